@@ -1,0 +1,143 @@
+"""Reading and writing the project's own files: atomic, versioned and safe in a spreadsheet."""
+
+import codecs
+import csv
+import difflib
+import io
+import json
+import os
+import secrets
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that replaces ``path`` only if the block finishes."""
+    target = Path(path).resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = target.with_name(f".{secrets.token_hex(8)}.part{target.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(text.encode())
+
+
+def write_csv(path: PathLike, rows: Sequence[Mapping[str, object]]) -> None:
+    """Write rows atomically. Text that a spreadsheet would run gets a leading apostrophe."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    writer.writerow(map(_as_text, rows[0]))
+    writer.writerows([_as_text(row[column]) for column in rows[0]] for row in rows)
+    write_text(path, buffer.getvalue())
+
+
+def _as_text(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell
+
+
+def write_document(path: PathLike, kind: str, version: int, body: Mapping[str, Any]) -> None:
+    """Write a JSON document that names its format and version, one key to a line."""
+    document = {"format": f"fom-gym {kind}", "version": version, **body}
+    lines = (f" {_dumps(key)}: {_layout(value)}" for key, value in document.items())
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _dumps(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+
+def _layout(value: object) -> str:
+    if isinstance(value, list) and value and isinstance(value[0], list | dict):
+        return "[\n  " + ",\n  ".join(map(_dumps, value)) + "\n ]"
+    return _dumps(value)
+
+
+@contextmanager
+def read_document(
+    path: PathLike,
+    kind: str,
+    version: int,
+    required: Collection[str],
+    optional: Collection[str] = (),
+) -> Iterator[dict[str, Any]]:
+    """Yield the body of a ``write_document`` file. Errors in the block gain the file's name."""
+    try:
+        document = json.loads(_decode(Path(path).read_bytes()), object_pairs_hook=_unique_keys)
+        found = document.get("format") if isinstance(document, dict) else None
+        if found != f"fom-gym {kind}":
+            raise ValueError(f'"format" must be "fom-gym {kind}", got {found!r}')
+        stored = document.get("version")
+        if type(stored) is not int or stored < 1:
+            raise ValueError(f'"version" must be a whole number from 1, got {stored!r}')
+        if stored > version:
+            raise ValueError(
+                f"it has format version {stored}, and this fom-gym reads up to version {version}; "
+                "upgrade fom-gym"
+            )
+        del document["format"], document["version"]
+        check_keys(document, required, optional)
+        yield document
+    except json.JSONDecodeError as error:
+        raise ValueError(f"{path}: not valid JSON: {error}") from None
+    except KeyError as error:
+        raise ValueError(f"{path}: missing key {error}") from None
+    except (ValueError, TypeError, RecursionError) as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _decode(data: bytes) -> str:
+    try:
+        return data.removeprefix(codecs.BOM_UTF8).decode(json.detect_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise ValueError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in result:
+            raise ValueError(f"the key {key!r} appears twice")
+        result[key] = value
+    return result
+
+
+def check_keys(
+    mapping: Collection[str], required: Collection[str], optional: Collection[str] = ()
+) -> None:
+    """Refuse unknown and missing keys."""
+    known = [*required, *optional]
+    for key in mapping:
+        if key not in known:
+            raise ValueError(unknown("key", key, known))
+    for key in required:
+        if key not in mapping:
+            raise ValueError(f"missing key {key!r}")
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> str:
+    """Word the error for a name outside a fixed set, with the nearest spelling."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    hint = f"did you mean {by_folded[near[0]]!r}? " if near else ""
+    return f"unknown {what} {name!r}; {hint}choose from: {', '.join(by_folded.values()) or 'none'}"

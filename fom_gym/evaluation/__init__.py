@@ -1,0 +1,1 @@
+"""Playing policies on shared traces and reporting their ratios."""

@@ -1,0 +1,1 @@
+"""Fixed studies built on evaluation: the paper's figures and the leaderboard."""

@@ -1,0 +1,1 @@
+"""Instances and traces: the data that every other layer reads."""

@@ -1,0 +1,1 @@
+"""The simulator: Numba kernels over a batch of markets."""
