@@ -1,0 +1,151 @@
+"""An instance's constructor arguments to and from networkx graphs and JSON files."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._checks import is_number
+from .._files import PathLike, check_keys, read_document, write_document
+from ..limits import check_limit
+from .sojourn import Sojourn, to_json
+
+FORMAT_VERSION = 1
+Name = str | int
+
+
+def as_name(name: Hashable) -> Name:
+    """Keep an integer, and turn any other label into text."""
+    is_integer = isinstance(name, int | np.integer) and not isinstance(name, bool)
+    return int(name) if is_integer else str(name)  # type: ignore[call-overload]
+
+
+def _edges(weights: Floats, names: Sequence[Name]) -> list[list[Any]]:
+    rows, columns = np.nonzero(np.triu(weights))
+    found = zip(rows.tolist(), columns.tolist(), weights[rows, columns].tolist(), strict=True)
+    return [[names[x], names[y], weight] for x, y, weight in found]
+
+
+def _matrix(edges: Any, names: Sequence[Hashable]) -> Floats:
+    index = {name: x for x, name in enumerate(names)}
+    weights = np.full((len(names), len(names)), -1.0)  # -1 marks a pair with no edge so far
+    for edge in edges:
+        if not isinstance(edge, list | tuple) or len(edge) != 3:
+            raise ValueError(f"each of edges must be [name, name, weight], got {edge!r}")
+        first, second, weight = edge
+        for name in (first, second):
+            if not isinstance(name, Hashable) or name not in index:
+                raise ValueError(f"the edge {edge!r} names {name!r}, which is not a type")
+        if not is_number(weight) or not 0 <= weight < np.inf:
+            raise ValueError(f"the weight of the edge {edge!r} must be a finite number from 0")
+        x, y = index[first], index[second]
+        if weights[x, y] not in (-1, weight):
+            raise ValueError(f"the edge {edge!r} is also given the weight {weights[x, y]}")
+        weights[x, y] = weights[y, x] = weight
+    return np.maximum(weights, 0, out=weights)
+
+
+def _per_node(graph: Any, given: Any, field: str, attribute: str) -> Any:
+    if given is None:
+        given = {node: data[attribute] for node, data in graph.nodes.items() if attribute in data}
+    if not isinstance(given, Mapping):
+        return given
+    for node in graph:
+        if node not in given:
+            raise ValueError(
+                f"{field} has no value for the node {node!r}; pass one or set the node "
+                f"attribute {attribute!r}"
+            )
+    return [given[node] for node in graph]
+
+
+def from_graph(
+    graph: Any, arrival_probs: Any, sojourns: Any, weight: str, given: dict[str, Any]
+) -> dict[str, Any]:
+    """Read the arguments from a graph. Those in ``given`` override the graph's attributes."""
+    if not hasattr(graph, "is_directed") or graph.is_directed() or graph.is_multigraph():
+        raise ValueError(f"graph must be an undirected networkx.Graph, got {type(graph).__name__}")
+    check_limit("types", len(graph), "graph")
+    unweighted = weight == "weight" and all(w is None for *_, w in graph.edges(data=weight))
+    edges = graph.edges(data=weight, default=1 if unweighted else None)
+    return {
+        "weights": _matrix(edges, list(graph)),
+        "arrival_probs": _per_node(graph, arrival_probs, "arrival_probs", "arrival_prob"),
+        "sojourns": _per_node(graph, sojourns, "sojourns", "sojourn"),
+        "names": list(graph),
+    } | {key: graph.graph.get(key) if value is None else value for key, value in given.items()}
+
+
+def to_graph(
+    weights: Floats,
+    arrival_probs: Floats,
+    sojourns: Sequence[Sojourn],
+    names: Sequence[Name],
+    **scalars: Any,
+) -> Any:
+    """Put the arguments into a graph."""
+    import networkx as nx
+
+    graph = nx.Graph(**{key: value for key, value in scalars.items() if value is not None})
+    for name, prob, sojourn in zip(names, arrival_probs.tolist(), sojourns, strict=True):
+        graph.add_node(name, arrival_prob=prob, sojourn=sojourn.public)
+    graph.add_weighted_edges_from(_edges(weights, names))
+    return graph
+
+
+def write_file(
+    path: PathLike,
+    weights: Floats,
+    arrival_probs: Floats,
+    sojourns: Sequence[Sojourn],
+    names: Sequence[Name],
+    **scalars: Any,
+) -> None:
+    """Store the arguments. A sojourn that all types share is written once."""
+    body = {key: value for key, value in scalars.items() if value is not None}
+    shared = len(set(sojourns)) == 1
+    if shared:
+        body["sojourn"] = to_json(sojourns[0])
+    body["types"] = [
+        {"name": name, "arrival_prob": prob} | ({} if shared else {"sojourn": to_json(sojourn)})
+        for name, prob, sojourn in zip(names, arrival_probs.tolist(), sojourns, strict=True)
+    ]
+    write_document(path, "instance", FORMAT_VERSION, body | {"edges": _edges(weights, names)})
+
+
+def _check_type(entry: Any, has_default_sojourn: bool) -> None:
+    if not isinstance(entry, dict):
+        raise ValueError(f"expected an object, got {entry!r}")
+    needed = ["name", "arrival_prob"] + ([] if has_default_sojourn else ["sojourn"])
+    check_keys(entry, needed, ["sojourn"])
+    if type(entry["name"]) not in (str, int):
+        raise ValueError(f"name must be text or an integer, got {entry['name']!r}")
+    if not is_number(entry["arrival_prob"]):
+        raise ValueError(f"arrival_prob must be a number, got {entry['arrival_prob']!r}")
+
+
+@contextmanager
+def read_file(path: PathLike) -> Iterator[dict[str, Any]]:
+    """Yield the stored arguments. Errors in the block gain the file's name."""
+    required, optional = ["horizon", "types", "edges"], ["arrival_rate", "sojourn"]
+    with read_document(path, "instance", FORMAT_VERSION, required, optional) as body:
+        for key in ("types", "edges"):
+            if not isinstance(body[key], list):
+                raise ValueError(f"{key} must be a list, got {body[key]!r}")
+        check_limit("types", len(body["types"]))
+        for x, entry in enumerate(body["types"]):
+            try:
+                _check_type(entry, "sojourn" in body)
+            except ValueError as error:
+                raise ValueError(f"types[{x}]: {error}") from None
+        names = [entry["name"] for entry in body["types"]]
+        yield {
+            "weights": _matrix(body["edges"], names),
+            "arrival_probs": [entry["arrival_prob"] for entry in body["types"]],
+            "sojourns": [entry.get("sojourn", body.get("sojourn")) for entry in body["types"]],
+            "horizon": body["horizon"],
+            "names": names,
+            "arrival_rate": body.get("arrival_rate"),
+        }
