@@ -1,0 +1,133 @@
+"""The best matching of a trace for someone who knows all of it beforehand."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fom_gym._arrays import Floats, Ints
+from fom_gym.limits import LIMITS, check_limit
+from fom_gym.model.instance import Instance
+from fom_gym.model.trace import Trace
+from fom_gym.oracles.blossom.graph import count_edges
+from fom_gym.oracles.blossom.solver import Solution, solve
+
+
+@dataclass(frozen=True, eq=False)
+class Duals:
+    """A solution of the dual of Edmonds' matching LP. Blossoms are nested sets of participants.
+
+    Attributes
+    ----------
+    participants : float array, shape (T,)
+        Each participant's dual.
+    blossoms : float array, shape (B,)
+        Each blossom's dual.
+    innermost : int array, shape (T,)
+        The smallest blossom that holds each participant, or -1.
+    parents : int array, shape (B,)
+        The smallest blossom around each blossom, which has a higher index, or -1.
+    """
+
+    participants: Floats
+    blossoms: Floats
+    innermost: Ints
+    parents: Ints
+
+
+@dataclass(frozen=True)
+class HindsightOptimum:
+    """A maximum-weight matching of a trace.
+
+    Attributes
+    ----------
+    value : float
+        The sum of the pairs' weights.
+    pairs : list of (int, int)
+        Arrival indices (i, j) with i < j, sorted.
+    duals : Duals or None
+        The proof of optimality, if it was asked for.
+    """
+
+    value: float
+    pairs: list[tuple[int, int]] = field(repr=False)
+    duals: Duals | None = field(default=None, repr=False, compare=False)
+
+
+def hindsight_opt(instance: Instance, trace: Trace, *, duals: bool = False) -> HindsightOptimum:
+    """Find the best matching of a trace, knowing every arrival and sojourn (the paper's OPT).
+
+    Parameters
+    ----------
+    instance : Instance
+        Gives the weights.
+    trace : Trace
+        Of any length.
+    duals : bool
+        Also return the duals, for `check_optimality`.
+
+    Returns
+    -------
+    HindsightOptimum
+
+    Raises
+    ------
+    ValueError
+        If the trace has a type that the instance lacks, or its graph has too many edges.
+
+    Examples
+    --------
+    >>> instance = Instance([[0, 3], [3, 1]], [0.5, 0.5], sojourns=1, horizon=3)
+    >>> best = hindsight_opt(instance, Trace(types=[1, 1, 0], sojourns=[1, 1, 0]))
+    >>> best.value, best.pairs
+    (3.0, [(1, 2)])
+    """
+    _check(instance, trace)
+    solution = solve(instance.weights, trace.types, trace.last_steps)
+    earlier = np.flatnonzero(solution.mate > np.arange(len(trace)))
+    later = solution.mate[earlier]
+    return HindsightOptimum(
+        value=math.fsum(instance.weights[trace.types[earlier], trace.types[later]].tolist()),
+        pairs=list(zip(earlier.tolist(), later.tolist(), strict=True)),
+        duals=_duals(solution) if duals else None,
+    )
+
+
+def prefix_opt(instance: Instance, trace: Trace) -> Floats:
+    """Find the hindsight optimum of every prefix of a trace, in one pass.
+
+    Parameters
+    ----------
+    instance : Instance
+    trace : Trace
+
+    Returns
+    -------
+    float array, shape (T,)
+        Entry t is the optimum of arrivals 0 to t. It never falls.
+    """
+    _check(instance, trace)
+    gains = solve(instance.weights, trace.types, trace.last_steps, gains=True).gains
+    return np.cumsum(gains, dtype=np.longdouble).astype(np.float64)
+
+
+def _check(instance: Instance, trace: Trace) -> None:
+    instance.check_trace(trace)
+    overlaps = int((trace.last_steps - np.arange(len(trace))).sum())
+    if overlaps > LIMITS["edges"]:  # Only then can the edges be too many.
+        check_limit("edges", count_edges(instance.weights, trace.types, trace.last_steps))
+
+
+def _duals(solution: Solution) -> Duals:
+    """Drop the unused blossoms and number the others by size, so that parents follow children."""
+    count = len(solution.mate)
+    used = count + np.flatnonzero(solution.sizes[count:])
+    order = used[np.argsort(solution.sizes[used], kind="stable")]
+    number = np.full(len(solution.sizes) + 1, -1)  # The last entry maps -1 to itself.
+    number[order] = np.arange(len(order))
+    return Duals(
+        participants=solution.duals[:count],
+        blossoms=solution.duals[order],
+        innermost=number[solution.parents[:count]],
+        parents=number[solution.parents[order]],
+    )
