@@ -10,7 +10,7 @@ from fom_gym.limits import LIMITS, check_limit
 from fom_gym.model.instance import Instance
 from fom_gym.model.trace import Trace
 from fom_gym.oracles.blossom.graph import count_edges
-from fom_gym.oracles.blossom.solver import Solution, solve
+from fom_gym.oracles.blossom.solver import Solution, prefix_values, solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def hindsight_opt(instance: Instance, trace: Trace, *, duals: bool = False) -> H
 
 
 def prefix_opt(instance: Instance, trace: Trace) -> Floats:
-    """Find the hindsight optimum of every prefix of a trace, in one pass.
+    """Find the hindsight optimum of every prefix of a trace.
 
     Parameters
     ----------
@@ -107,8 +107,15 @@ def prefix_opt(instance: Instance, trace: Trace) -> Floats:
         Entry t is the optimum of arrivals 0 to t. It never falls.
     """
     _check(instance, trace)
-    gains = solve(instance.weights, trace.types, trace.last_steps, gains=True).gains
-    return np.cumsum(gains, dtype=np.longdouble).astype(np.float64)
+    values, end = np.empty(len(trace)), len(trace)
+    while end:
+        head = prefix_values(instance.weights, trace.types[:end], trace.last_steps[:end])
+        values[:end] = head
+        # The weights' grid follows the heaviest edge, so far lighter prefixes get one of their own.
+        end = int(np.argmax(head >= head[-1] * 2.0**-12))
+        if not head[:end].any():
+            break
+    return np.maximum.accumulate(values)  # Rounding alone could make it fall.
 
 
 def _check(instance: Instance, trace: Trace) -> None:
