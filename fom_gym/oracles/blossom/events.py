@@ -8,6 +8,7 @@ blossom's dual reaches 0.
 from fom_gym._arrays import Array
 from fom_gym._jit import inline
 
+from .compiling import ZERO, internal
 from .state import NEVER, NONE, ODD, State
 
 
@@ -43,18 +44,18 @@ def pop_event(state: State) -> int:
     search, heap = state.search[0], state.heap
     if search.events == 0 or heap[0].key >= 2 * search.deadline:
         search.clock = search.deadline
-        return int(NONE)
+        return NONE
     vertex: int = heap[0].vertex
     own = state.vertices[vertex]
     search.clock, own.due, own.place = own.due, NEVER, NONE
     search.events -= 1
     if search.events:
         last = heap[search.events]
-        _settle(heap, state.vertices, search.events, NONE + 1, last.key, last.vertex)
+        _settle(heap, state.vertices, search.events, ZERO, last.key, last.vertex)
     return vertex
 
 
-@inline
+@internal
 def _settle(heap: Array, vertices: Array, length: int, hole: int, key: int, vertex: int) -> None:
     """Put an event where it belongs, starting from a hole in the heap."""
     while hole > 0 and key < heap[(hole - 1) >> 1].key:

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fom_gym._arrays import Array, Floats, Ints
-from fom_gym._jit import inline, jit
+from fom_gym._jit import inline, jit, kernel
+
+from .compiling import ZERO
 
 # A component's heaviest edge becomes an integer in [2**60, 2**61). No sum in the search has more
 # than four terms of that size, so none overflows.
@@ -31,11 +33,16 @@ class Pool(NamedTuple):
     partners: Ints  # The newcomer's neighbours.
 
 
-@jit
 def count_edges(weights: Floats, types: Ints, last_steps: Ints) -> int:
     """Count a trace's edges without visiting them, in time arrivals × types."""
-    waiting = np.zeros(len(weights), np.int64)
-    leaving = np.argsort(last_steps, kind="mergesort")
+    leaving = np.argsort(last_steps, kind="stable")
+    return _count_edges(weights, types, last_steps, leaving, np.zeros(len(weights), np.int64))
+
+
+@kernel
+def _count_edges(
+    weights: Floats, types: Ints, last_steps: Ints, leaving: Ints, waiting: Ints
+) -> int:
     gone = edges = 0
     for arrival in range(len(types)):
         while last_steps[leaving[gone]] < arrival:
@@ -83,7 +90,7 @@ def _visit_edges(
     """Advance both ends' cursors for each edge, and record it unless ``neighbours`` is empty."""
     for kind in range(len(weights)):
         pool.newest[kind] = -1
-    present = 0
+    present = ZERO
     for arrival in range(len(types)):
         kind = types[arrival]
         present, found = _find_partners(weights[kind], last_steps, pool, present, arrival)
@@ -108,7 +115,7 @@ def _find_partners(
     row: Floats, last_steps: Ints, pool: Pool, present: int, arrival: int
 ) -> tuple[int, int]:
     """Fill ``pool.partners``; return the number of types still present and of partners."""
-    kept = found = 0
+    kept = found = ZERO
     for index in range(present):
         kind = pool.present[index]
         if pool.stays_until[kind] < arrival:

@@ -5,14 +5,15 @@ vertex reaches dual 0, and may stay unmatched, or gets a tight edge to an unmatc
 """
 
 from fom_gym._arrays import Array
-from fom_gym._jit import inline, kernel
+from fom_gym._jit import inline
 
+from .compiling import ZERO, internal, spliced
 from .events import pop_event, schedule, touch
 from .nesting import close_blossom, join, open_blossom, set_mate
 from .state import EVEN, FREE, NEVER, NONE, ODD, State, level, move_to_ring, set_label, top
 
 
-@kernel
+@internal
 def search_from(state: State, root: int, budget: int) -> bool:
     """Settle ``root``, or give up after ``budget`` scans; return whether it is settled.
 
@@ -32,7 +33,7 @@ def search_from(state: State, root: int, budget: int) -> bool:
     return bool(vertex == NONE)
 
 
-@inline
+@spliced
 def _handle_event(state: State, vertex: int) -> None:
     vertices = state.vertices
     anchor, source = vertices[vertex].group, vertices[vertex].source
@@ -55,10 +56,10 @@ def _make_odd(state: State, entry: int, entered_from: int) -> None:
     touch(state, anchor)
     set_label(state, anchor, ODD)
     if group.top != anchor:
-        schedule(state, anchor, state.nodes[group.top].half_dual, int(NONE))
+        schedule(state, anchor, state.nodes[group.top].half_dual, NONE)
 
 
-@inline
+@spliced
 def _make_even(state: State, anchor: int) -> None:
     _label_even(state, anchor)
     _scan_rim(state, anchor)
@@ -74,7 +75,7 @@ def _label_even(state: State, anchor: int) -> None:
         search.deadline, search.end, search.end_mate = level(state.vertices, lowest), lowest, NONE
 
 
-@kernel
+@internal
 def _scan_rim(state: State, anchor: int) -> None:
     """Scan a group's rim, and bury the vertices that have no edge out until its blossom opens."""
     size, node = len(state.vertices), state.vertices[anchor].top
@@ -89,16 +90,16 @@ def _scan_rim(state: State, anchor: int) -> None:
             move_to_ring(state.links, vertex, size + node)
 
 
-@kernel
+@internal
 def _scan(state: State, vertex: int) -> bool:
-    """Schedule the events on an even or free vertex's edges; return whether any leaves its group."""
+    """Schedule events for an even or free vertex's edges; return whether any leaves its group."""
     graph, vertices, search = state.graph, state.vertices, state.search[0]
     anchor, own_level = vertices[vertex].group, level(vertices, vertex)
     even = vertices[anchor].label == EVEN
     least, nearest, leaves = NEVER, NONE, False
     search.scans += 1
     for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        other = graph.neighbours[edge]
+        other = graph.neighbours[edge] + ZERO
         if vertices[other].group == anchor:
             continue
         leaves = True
@@ -111,7 +112,7 @@ def _scan(state: State, vertex: int) -> bool:
                 least, nearest = slack, other
         elif even and label == FREE and slack < min(search.deadline, vertices[other].due):
             _reach(state, vertex, other, slack)
-    schedule(state, vertex, int(least >> 1 if even else least), int(nearest))
+    schedule(state, vertex, least >> 1 if even else least, nearest)
     return leaves
 
 
@@ -125,7 +126,7 @@ def _reach(state: State, vertex: int, other: int, due: int) -> None:
         schedule(state, other, due, vertex)
 
 
-@inline
+@spliced
 def _shrink(state: State, first: int, second: int) -> None:
     """Shrink the odd cycle that a tight edge between two even vertices closes."""
     vertices = state.vertices
@@ -144,7 +145,7 @@ def _shrink(state: State, first: int, second: int) -> None:
     _label_even(state, close_blossom(state, stem))
 
 
-@inline
+@spliced
 def _turn_even(state: State, anchor: int) -> None:
     """Get an odd group of a closing cycle scanned.
 
@@ -153,7 +154,7 @@ def _turn_even(state: State, anchor: int) -> None:
     """
     _label_even(state, anchor)
     if state.vertices[anchor].top == anchor:
-        schedule(state, anchor, state.search[0].clock, int(NONE))
+        schedule(state, anchor, state.search[0].clock, NONE)
     else:
         _scan_rim(state, anchor)
 
@@ -181,7 +182,7 @@ def _meeting_point(state: State, first: int, second: int) -> int:
     return first
 
 
-@inline
+@spliced
 def _expand(state: State, anchor: int) -> None:
     """Open an odd blossom of dual 0. The even-length way from its entry to its base stays."""
     vertices, nodes, group = state.vertices, state.nodes, state.vertices[anchor]

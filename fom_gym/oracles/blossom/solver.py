@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload
 
 from fom_gym._arrays import Floats, Ints
@@ -85,8 +86,10 @@ def _compiled() -> Callable[[Floats, Ints, Ints, int], Arrays]:
     matrix = numba.types.Array(numba.float64, 2, "C", readonly=True)
     vector = numba.types.Array(numba.int64, 1, "C", readonly=True)
     dispatcher = cast(Any, _solve)
-    dispatcher.compile((matrix, vector, vector, numba.int64))
-    dispatcher.disable_compile()
+    with global_compiler_lock:
+        if not dispatcher.signatures:  # Another thread may have been first.
+            dispatcher.compile((matrix, vector, vector, numba.int64))
+            dispatcher.disable_compile()
     return _solve
 
 

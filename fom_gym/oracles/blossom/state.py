@@ -17,13 +17,13 @@ import numpy as np
 from fom_gym._arrays import Array, Ints
 from fom_gym._jit import inline, jit
 
+from .compiling import constant
 from .graph import Graph
 
-# NumPy integers, because Numba compiles a function anew for each Python constant passed to it.
-NONE = np.int64(-1)
-NEVER = np.int64(np.iinfo(np.int64).max)
+NONE = constant(-1)
+NEVER = constant(2**63 - 1)
 # A group's label is the rate at which its vertices' duals change as the search's clock runs.
-EVEN, FREE, ODD = np.int64(-1), np.int64(0), np.int64(1)
+EVEN, FREE, ODD = constant(-1), constant(0), constant(1)
 
 
 def _record(*fields: str) -> np.dtype[np.void]:
@@ -146,7 +146,7 @@ def top(vertices: Array, vertex: int) -> int:
 
 
 @inline
-def set_label(state: State, anchor: int, label: np.int64) -> None:
+def set_label(state: State, anchor: int, label: int) -> None:
     """Change a group's label, and keep its duals as they are now."""
     group = state.vertices[anchor]
     shift = (group.label - label) * state.search[0].clock

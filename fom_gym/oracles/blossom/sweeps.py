@@ -1,17 +1,16 @@
 """The first duals and the order of the searches, which together keep the searches local."""
 
-import numpy as np
-
 from fom_gym._arrays import Floats
 from fom_gym._jit import inline
 
+from .compiling import ZERO, constant, spliced
 from .search import search_from
 from .state import NEVER, NONE, State, level
 
-FIRST_BUDGET = np.int64(16)  # Scans. From 8 to 32 the speed is much the same.
+FIRST_BUDGET = constant(16)  # Scans. From 8 to 32 the speed is much the same.
 
 
-@inline
+@spliced
 def optimise_whole(state: State) -> None:
     """Sweep over the unsettled vertices, with growing budgets, until none is left.
 
@@ -34,7 +33,7 @@ def optimise_whole(state: State) -> None:
         budget *= 4
 
 
-@inline
+@spliced
 def optimise_prefixes(state: State, parity: int, gains: Floats) -> None:
     """Admit the vertices in order, and restore optimality after each index of the given parity.
 
@@ -58,7 +57,7 @@ def _admit(state: State, vertex: int) -> int:
     """Add the next vertex with the least dual that covers its edges, and return that dual."""
     graph, dual = state.graph, 0
     for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        other = graph.neighbours[edge]
+        other = graph.neighbours[edge] + ZERO
         if other > vertex:
             break
         dual = max(dual, graph.weights[edge] - level(state.vertices, other))
