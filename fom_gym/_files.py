@@ -141,3 +141,8 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> str:
     near = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
     hint = f"did you mean {by_folded[near[0]]!r}? " if near else ""
     return f"unknown {what} {name!r}; {hint}choose from: {', '.join(by_folded.values()) or 'none'}"
+
+
+def printable(text: object) -> str:
+    """Spell out control characters, so that a name cannot steer a terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))

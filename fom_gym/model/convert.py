@@ -44,7 +44,8 @@ def _matrix(edges: Any, names: Sequence[Hashable]) -> Floats:
         if weights[x, y] not in (-1, weight):
             raise ValueError(f"the edge {edge!r} is also given the weight {weights[x, y]}")
         weights[x, y] = weights[y, x] = weight
-    return np.maximum(weights, 0, out=weights)
+    np.maximum(weights, 0, out=weights)
+    return weights
 
 
 def _per_node(graph: Any, given: Any, field: str, attribute: str) -> Any:

@@ -232,7 +232,7 @@ def generator(seed: Seed) -> np.random.Generator:
 
 
 def _checked_weights(weights: ArrayLike) -> Floats:
-    if isinstance(weights, Sized) and getattr(weights, "ndim", 1):
+    if isinstance(weights, Sized) and getattr(weights, "ndim", None) != 0:
         check_limit("types", len(weights), "weights")
     matrix = finite_array("weights", weights, 2)
     if matrix.shape[0] != matrix.shape[1] or not matrix.size:

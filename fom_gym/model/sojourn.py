@@ -227,7 +227,7 @@ def empirical(values: ArrayLike, weights: ArrayLike | None = None) -> Sojourn:
     distinct, which = np.unique(observed[counts > 0], return_inverse=True)
     masses = np.bincount(which, counts[counts > 0])
     if abs(masses.sum() - 1) > 1e-12:  # so that a stored table loads bit for bit
-        masses /= masses.sum()
+        masses = masses / masses.sum()
     items = (("probs", tuple(masses.tolist())), ("values", tuple(distinct.tolist())))
     return Sojourn("empirical", items)
 

@@ -1,1 +1,59 @@
 """Named instances and their recipes."""
+
+import inspect
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from .._files import unknown
+from ..model.instance import Instance
+from . import markets, paper
+
+DEFAULT = "FullyOnlineMatching"
+RECIPES: dict[str, Callable[..., Instance]] = {
+    DEFAULT: paper.table_1,
+    "RidePooling": markets.ride_pooling,
+    "RidePoolingMemoryless": markets.ride_pooling_memoryless,
+    "Matchmaking": markets.matchmaking,
+    "HeavyTail": markets.heavy_tail,
+    "KidneyExchange": markets.kidney_exchange,
+    "Tiny": markets.tiny,
+    "PaperGeometric": paper.geometric,
+    "PaperBinomial": paper.binomial,
+    "PaperPoisson": paper.poisson,
+    "TwoThirds": paper.two_thirds,
+    "OneThird": paper.one_third,
+}
+
+
+def env_id(name: str) -> str:
+    return f"fom_gym/{name}-v0"
+
+
+def short_name(name: str) -> str:
+    """Turn a scenario's name or env id into its name."""
+    for known in RECIPES:
+        if name in (known, f"{known}-v0", env_id(known)):
+            return known
+    raise ValueError(unknown("scenario", name, RECIPES))
+
+
+def scenario(name: str, /, **keywords: Any) -> Instance:
+    """Give the instance of a scenario, from its name or env id and its recipe's keywords.
+
+    Examples
+    --------
+    >>> scenario("Matchmaking", bands=10)
+    <Instance of 10 types, 55 edges, horizon 3000>
+    """
+    name = short_name(name)
+    known = inspect.signature(RECIPES[name]).parameters
+    for keyword, value in keywords.items():
+        if keyword not in known:
+            raise TypeError(f"{name} got {keyword}={value!r}: {unknown('keyword', keyword, known)}")
+    return RECIPES[name](**keywords) if keywords else _fixed(name)
+
+
+@lru_cache
+def _fixed(name: str) -> Instance:
+    return RECIPES[name]()

@@ -1,0 +1,152 @@
+"""The Gymnasium environment: a batch of one market."""
+
+import operator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from .. import scenarios
+from .._arrays import Array, Bools, Info
+from .._checks import whole
+from ..model.instance import Instance
+from ..model.trace import Trace
+from ..sim.markets import ActionError, single_info
+from . import render
+from .source import InstanceOrGenerator, Source, check_options, make_spaces
+
+
+def as_action(action: Any) -> int:
+    """Return one action as an int."""
+    try:
+        return operator.index(action)
+    except TypeError:
+        raise ActionError(f"an action must be one integer, got {action!r}") from None
+
+
+class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
+    """Participants arrive at random, wait for a hidden time and leave; pair them for reward.
+
+    The policy sees K slots. Slot 0 is the newcomer. The others hold those who wait, by falling
+    weight to the newcomer, the oldest first among equals.
+
+    Actions
+    -------
+    0 waits for the next arrival. Action a >= 1 matches the two slots at place a - 1 of
+    ``np.triu_indices(K, 1)``, so 1 to K - 1 match the newcomer with that slot and 1 is greedy.
+    A match is legal if both slots are filled and their weight is positive.
+
+    Observation
+    -----------
+    A flat float32 vector in [0, 1]: the share of the horizon left and the share of slots filled;
+    for each slot its weight to the newcomer, mean weight, age and mean sojourn; and with
+    ``pairs="any"`` the weight of each pair. docs/environment.md gives the scaling.
+
+    ``info`` holds ``action_mask``, ``types``, ``ages``, ``time``, ``hidden`` and
+    ``invalid_actions``, and in continuous time also ``clock`` and ``waited``.
+
+    Reward
+    ------
+    The matched weight, unscaled.
+
+    Start and end
+    -------------
+    ``reset(seed=s)`` plays ``instance.sample(s)``, and ``reset(options={"trace": t})`` replays a
+    trace. The episode terminates after the last arrival's decisions, on an empty market.
+
+    Parameters
+    ----------
+    instance
+        An ``Instance``, or a function from an integer seed to one for a new instance each
+        episode. By default it is the scenario's.
+    pairs
+        "newcomer": only the newcomer can be matched, and time moves on after every action.
+        "any": any two slots can be matched, and time moves on after action 0.
+    slots
+        K. By default the pool exceeds it with a chance below 1e-9 a step. Those who find no slot
+        wait unseen, and ``info["hidden"]`` counts them.
+    strict
+        Raise on an illegal action. Otherwise it acts as 0 and is counted.
+    render_mode
+        "ansi" or "rgb_array".
+    scenario, **recipe
+        The scenario's name, which an env id sets, and its recipe's keywords.
+    """
+
+    metadata: dict[str, Any] = render.METADATA
+
+    def __init__(
+        self,
+        instance: InstanceOrGenerator | None = None,
+        pairs: str = "newcomer",
+        slots: int | None = None,
+        strict: bool = False,
+        render_mode: str | None = None,
+        *,
+        scenario: str = scenarios.DEFAULT,
+        **recipe: Any,
+    ):
+        self.metadata = dict(self.metadata)  # Gymnasium's vector envs write to it
+        self.render_mode = render.check_mode(render_mode)
+        self._source = Source(instance, scenario, recipe)
+        self._markets = self._source.markets(1, pairs, slots, strict)
+        self.pairs, self.slots = pairs, self._markets.slots
+        self.observation_space, self.action_space = make_spaces(self._markets)
+        self._instance = self._source.first
+        self._trace: Trace | None = None
+        self._running = False
+        self._action = np.zeros(1, np.int64)
+        self._earned = 0.0
+
+    @property
+    def instance(self) -> Instance:
+        """The instance in play."""
+        return self._instance
+
+    @property
+    def trace(self) -> Trace:
+        """The trace just played. It holds the future, so it is withheld until the episode ends."""
+        if self._running or self._trace is None:
+            raise AttributeError("the trace is available only once its episode has ended")
+        return self._trace
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, Info]:
+        trace = check_options(options, "trace").get("trace")
+        super().reset(seed=None if seed is None else whole("seed", seed))
+        self._instance, self._trace = self._source.episode(self.np_random, trace)
+        self._markets.load(0, self._instance, self._trace)
+        self._running, self._earned = True, 0.0
+        view = self._markets.observe()
+        return view.obs[0], single_info(view, 0)
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
+        if not self._running:
+            self._check_started("step")
+            raise gym.error.ResetNeeded("step was called after the episode's end; call reset")
+        try:
+            self._action[0] = as_action(action)
+        except OverflowError:
+            raise self._markets.refusal(action, 0) from None
+        view, rewards, _, endings = self._markets.step(self._action)
+        reward = rewards.item()
+        self._running = not endings
+        self._earned += reward
+        return view.obs[0], reward, not self._running, False, single_info(view, 0)
+
+    def action_masks(self) -> Bools:
+        """Tell which actions are legal now."""
+        self._check_started("action_masks")
+        return np.asarray(self._markets.observe().mask[0], np.bool_)
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        self._check_started("render")
+        info = single_info(self._markets.observe(), 0)
+        return render.draw(self.render_mode, self._instance, info, self._earned)
+
+    def _check_started(self, call: str) -> None:
+        if self._trace is None:
+            raise gym.error.ResetNeeded(f"{call} was called before reset")

@@ -1,0 +1,78 @@
+"""Where an env's episodes come from: a fixed instance, or a new one each time."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from .. import scenarios
+from .._files import unknown
+from ..model.instance import Instance
+from ..model.trace import Trace
+from ..sim.markets import Markets
+from ..sim.slots import default_slots
+
+InstanceOrGenerator = Instance | Callable[[int], Instance]
+_PROBES = 8  # instances from a generator that decide the default number of slots
+
+
+class Source:
+    """Hand out each episode's instance and trace."""
+
+    def __init__(self, instance: InstanceOrGenerator | None, scenario: str, recipe: dict[str, Any]):
+        if instance is None:
+            instance = scenarios.scenario(scenario, **recipe)
+        elif recipe:
+            keyword, value = next(iter(recipe.items()))
+            raise TypeError(f"unknown keyword {keyword}={value!r} for an env given an instance")
+        if not (isinstance(instance, Instance) or callable(instance)):
+            raise ValueError(
+                "instance must be a fom_gym.Instance or a function from an integer seed to one, "
+                f"got {instance!r}"
+            )
+        self._given = instance
+        self.first = self._instance(0)
+
+    def _instance(self, seed: int) -> Instance:
+        instance = self._given if isinstance(self._given, Instance) else self._given(seed)
+        if not isinstance(instance, Instance):
+            raise ValueError(f"the instance generator returned {instance!r}, not an Instance")
+        return instance
+
+    def markets(self, count: int, pairs: str, slots: int | None, strict: bool) -> Markets:
+        """Make a batch that can hold this source's episodes."""
+        shared = isinstance(self._given, Instance)
+        if slots is None:
+            probes = [self.first, *map(self._instance, range(1, 1 if shared else _PROBES))]
+            slots = max(map(default_slots, probes))
+        return Markets(count, self.first, pairs, slots, strict=strict, shared=shared)
+
+    def episode(self, random: np.random.Generator, trace: Trace | None) -> tuple[Instance, Trace]:
+        """Draw an episode, or check a given trace against the episode's instance."""
+        instance = self.first
+        if not isinstance(self._given, Instance):
+            # A jumped copy leaves ``random`` as it is, so seed s still plays instance.sample(s).
+            jumped = random.bit_generator.jumped()  # type: ignore[attr-defined]
+            instance = self._instance(int(jumped.random_raw() >> 32))
+            if (instance.arrival_rate is None) != (self.first.arrival_rate is None):
+                raise ValueError("the instance generator mixes discrete and continuous time")
+        if trace is None:
+            return instance, instance.sample(random)
+        instance.check_trace(trace)
+        return instance, trace
+
+
+def check_options(options: Mapping[str, Any] | None, *known: str) -> Mapping[str, Any]:
+    """Refuse a reset option outside ``known``."""
+    for key in options or {}:
+        if key not in known:
+            raise ValueError(unknown("reset option", key, known))
+    return options or {}
+
+
+def make_spaces(markets: Markets) -> tuple[spaces.Box, "spaces.Discrete[np.int64]"]:
+    """Give one market's observation space and action space."""
+    return spaces.Box(0, 1, (markets.observation_size,), np.float32), spaces.Discrete(
+        markets.actions
+    )

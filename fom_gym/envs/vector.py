@@ -1,0 +1,181 @@
+"""The native vector environment, on the same kernels as the single one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from .. import scenarios
+from .._arrays import Array, Bools, Floats, Info
+from .._checks import whole
+from ..model.instance import Instance, generator
+from ..model.trace import Trace
+from ..sim.markets import batch_info, single_info
+from ..sim.observation import View
+from . import render
+from .source import InstanceOrGenerator, Source, check_options, make_spaces
+
+_FLAGS = ("_action_mask", "_types", "_ages", "_time", "_hidden", "_invalid_actions")
+
+
+class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
+    """Many markets stepped in one call. ``gym.make_vec(id, n)`` returns it.
+
+    Under ``reset(seed=s)``, sub-env i equals a single env under seed s + i, across episode ends.
+    ``reset`` takes the options ``reset_mask`` (a bool for each sub-env) and ``trace`` (one for all
+    or a list). The arguments are ``FullyOnlineMatchingEnv``'s, with ``num_envs`` and
+    ``autoreset_mode``, which is any of Gymnasium's three.
+    """
+
+    metadata: dict[str, Any] = render.METADATA
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        instance: InstanceOrGenerator | None = None,
+        pairs: str = "newcomer",
+        slots: int | None = None,
+        strict: bool = False,
+        render_mode: str | None = None,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        scenario: str = scenarios.DEFAULT,
+        **recipe: Any,
+    ):
+        self.num_envs = count = whole("num_envs", num_envs, 1)
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.render_mode = render.check_mode(render_mode)
+        self._source = Source(instance, scenario, recipe)
+        self._markets = self._source.markets(count, pairs, slots, strict)
+        self.pairs, self.slots = pairs, self._markets.slots
+        self.single_observation_space, self.single_action_space = make_spaces(self._markets)
+        self.observation_space = batch_space(self.single_observation_space, count)
+        self.action_space = batch_space(self.single_action_space, count)
+        self._instances = [self._source.first] * count
+        self._generators: list[np.random.Generator] = []
+        self._finished: list[int] = []  # the sub-envs that wait for a reset
+        self._earned = np.zeros(count)
+        self._flags = _FLAGS + (("_waited", "_clock") if self._markets.timed else ())
+        self._all_true = np.ones(count, np.bool_)
+
+    @property
+    def instances(self) -> tuple[Instance, ...]:
+        """The instance in play in each sub-env."""
+        return tuple(self._instances)
+
+    @property
+    def instance(self) -> Instance:
+        """The instance in play, where all sub-envs share one."""
+        if any(instance is not self._instances[0] for instance in self._instances):
+            raise AttributeError("the sub-envs play different instances; use instances")
+        return self._instances[0]
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Array, Info]:
+        chosen = check_options(options, "reset_mask", "trace")
+        rows = self._rows_of(chosen.get("reset_mask"))
+        if not isinstance(seed, Sequence | np.ndarray | None):
+            super().reset(seed=(first := whole("seed", seed)))
+            seed = range(first, first + self.num_envs)
+        seeds, traces = self._each("seed", seed), self._each("trace", chosen.get("trace"))
+        generators = list(self._generators) or [generator(None) for _ in rows]
+        for i in rows:
+            if seeds[i] is not None:
+                generators[i] = generator(seeds[i])
+        episodes = [self._source.episode(generators[i], traces[i]) for i in rows]
+        self._generators = generators
+        for i, episode in zip(rows, episodes, strict=True):
+            self._start(i, *episode)
+        self._finished = sorted(set(self._finished).difference(rows))
+        view = self._markets.observe()
+        return view.obs, self._info(view)
+
+    def _rows_of(self, reset_mask: Any) -> list[int]:
+        if reset_mask is None:
+            return list(range(self.num_envs))
+        mask = np.asarray(reset_mask)
+        if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
+            raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {reset_mask!r}")
+        if not mask.all():
+            self._check_started("a partial reset")
+        return list(np.flatnonzero(mask).tolist())
+
+    def _each(self, field: str, value: Any) -> Sequence[Any]:
+        if not isinstance(value, Sequence | np.ndarray):
+            return [value] * self.num_envs
+        if len(value) != self.num_envs:
+            raise ValueError(f"{field} has {len(value)} entries for {self.num_envs} envs")
+        return list(value)
+
+    def _start(self, i: int, instance: Instance, trace: Trace) -> None:
+        self._markets.load(i, instance, trace)
+        self._instances[i], self._earned[i] = instance, 0.0
+
+    def _restart(self, rows: list[int]) -> View:
+        for i in rows:
+            self._start(i, *self._source.episode(self._generators[i], None))
+        return self._markets.observe()
+
+    def step(self, actions: Any) -> tuple[Array, Floats, Bools, Bools, Info]:
+        self._check_started("step")
+        if self._finished and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded(
+                f"step was called after the episode's end in envs {self._finished}; "
+                'reset them with options={"reset_mask": ...}'
+            )
+        view, rewards, ended, endings = self._markets.step(self._markets.as_actions(actions))
+        if self.render_mode is not None:
+            self._earned += rewards
+        if self._finished:
+            view = self._restart(self._finished)
+        self._finished = np.flatnonzero(ended).tolist() if endings else []
+        final: Info = {}
+        if endings and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            final = self._final_info(view, ended)
+            view, self._finished = self._restart(self._finished), []
+        truncated = np.zeros(self.num_envs, np.bool_)
+        return view.obs, rewards, ended, truncated, self._info(view, final)
+
+    def _info(self, view: View, extra: Info | None = None) -> Info:
+        info, present = batch_info(view), self._all_true.copy()
+        for flag in self._flags:  # Gymnasium's marks for the sub-envs that have each key
+            info[flag] = present
+        return info | extra if extra else info
+
+    def _final_info(self, view: View, ended: Bools) -> Info:
+        observations = np.full(self.num_envs, None, object)
+        for i in np.flatnonzero(ended):
+            observations[i] = view.obs[i]
+        info = batch_info(view)
+        for values in info.values():
+            values[~ended] = 0
+        info |= {flag: ended.copy() for flag in self._flags}
+        flags = {"_final_obs": ended.copy(), "_final_info": ended.copy()}
+        return {"final_obs": observations, "final_info": info} | flags
+
+    def action_masks(self) -> Bools:
+        """Tell which actions are legal now, a row for each sub-env."""
+        self._check_started("action_masks")
+        return self._markets.observe().mask.view(np.bool_)
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        self._check_started("render")
+        view = self._markets.observe()
+        return tuple(
+            render.draw(self.render_mode, instance, single_info(view, i), self._earned[i])
+            for i, instance in enumerate(self._instances)
+        )
+
+    def _check_started(self, call: str) -> None:
+        if not self._generators:
+            raise gym.error.ResetNeeded(f"{call} was called before reset")

@@ -1,0 +1,143 @@
+"""The market's dynamics. They exist here only, as kernels over a batch of markets."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Floats, Ints
+from .._jit import inline, kernel
+from .ranking import Scratch, rank_falling
+
+# Columns of State.cursor.
+TIME, LENGTH, SIZE, HIDDEN, INVALID, RULES, TRACE = range(7)
+CURSOR_COLUMNS = 8
+# Columns of State.arrivals (the first two) and State.pool.
+TYPE, LAST, INDEX = range(3)
+EMPTY = -1
+
+
+class State(NamedTuple):
+    """A batch of n markets with K slots each. Row i of ``cursor``, ``pool`` and ``slots`` is one.
+
+    Invariant: ``pool[i, :SIZE]`` is in order of arrival and ends with the newcomer. It holds all
+    who are present and, with a LAST of -1, those matched since the newcomer came.
+    Invariant: a filled slot gives the place in the pool of someone unmatched.
+    Invariant: a finished market has TIME == LENGTH and is empty.
+    """
+
+    cursor: Ints  # [n, CURSOR_COLUMNS]; RULES and TRACE name rows of the next two arrays
+    weights: Floats  # [instances, m, m]
+    arrivals: Array  # [traces, T, 2]; the future, which only this file reads
+    pool: Array  # [n, capacity, 3]
+    slots: Array  # [n, K]
+    scratch: Scratch
+
+
+@inline
+def is_finished(state: State, i: int) -> bool:
+    return state.cursor[i, TIME] >= state.cursor[i, LENGTH]  # type: ignore[no-any-return]
+
+
+@inline
+def _drop_departed(state: State, i: int, time: int, newcomer: int) -> int:
+    """Close up the pool, note each stayer's weight to the newcomer, and count the stayers."""
+    pool, keys, kept = state.pool[i], state.scratch.keys, 0
+    to_newcomer = state.weights[np.uintp(state.cursor[i, RULES]), np.uintp(newcomer)]
+    for place in range(np.uintp(state.cursor[i, SIZE])):
+        to, kind, last = np.uintp(kept), pool[place, TYPE], pool[place, LAST]
+        pool[to, TYPE], pool[to, LAST], pool[to, INDEX] = kind, last, pool[place, INDEX]
+        keys[to] = to_newcomer[np.uintp(kind)]
+        kept += last >= time
+    return kept
+
+
+@inline
+def advance(state: State, i: int) -> None:
+    """Move market i on: those whose time is up leave, and the next participant arrives.
+
+    The newcomer takes slot 0, and the others follow by falling weight to it, the oldest first.
+    """
+    cursor, slots = state.cursor[i], state.slots[i]
+    time = cursor[TIME] = cursor[TIME] + 1
+    if time == cursor[LENGTH]:
+        cursor[SIZE] = cursor[HIDDEN] = 0
+        slots[:] = EMPTY
+        return
+    arrival = state.arrivals[np.uintp(cursor[TRACE]), np.uintp(time)]
+    waiting = _drop_departed(state, i, time, arrival[TYPE])
+    entry = state.pool[i, np.uintp(waiting)]
+    entry[TYPE], entry[LAST], entry[INDEX] = arrival[TYPE], arrival[LAST], time
+    rank_falling(state.scratch, waiting)
+    slots[0] = waiting
+    for rank in range(len(slots) - 1):  # no branch depends on the pool's size
+        place = state.scratch.order[rank]
+        slots[rank + 1] = place if rank < waiting else EMPTY
+    cursor[SIZE], cursor[HIDDEN] = waiting + 1, max(waiting + 1 - len(slots), 0)
+
+
+@kernel
+def start(state: State, i: int, trace: int, length: int) -> None:
+    """Put market i at the first arrival of a trace."""
+    cursor = state.cursor[i]
+    cursor[TIME], cursor[LENGTH], cursor[INVALID], cursor[TRACE] = -1, length, 0, trace
+    cursor[SIZE] = 0
+    advance(state, i)
+
+
+@inline
+def pair_weight(state: State, i: int, first: int, second: int) -> float:
+    """Give the weight between two slots, or 0 if either is empty."""
+    a, b = state.slots[i, first], state.slots[i, second]
+    if a == EMPTY or b == EMPTY:
+        return 0.0
+    x, y = state.pool[i, a, TYPE], state.pool[i, b, TYPE]
+    return state.weights[state.cursor[i, RULES], x, y]  # type: ignore[no-any-return]
+
+
+@inline
+def match(state: State, i: int, first: int, second: int) -> float:
+    """Match two slots and return their weight. An illegal pair gives 0 and changes nothing."""
+    weight = pair_weight(state, i, first, second)
+    if weight > 0:
+        for slot in (np.intp(first), np.intp(second)):
+            state.pool[i, state.slots[i, slot], LAST] = EMPTY
+            state.slots[i, slot] = EMPTY
+    return weight
+
+
+@inline
+def slots_of(action: int, slots: int) -> tuple[int, int]:
+    """Give the two slots of an action from 1, in the order of ``np.triu_indices``."""
+    first = 0
+    while action >= slots - first:
+        action -= slots - first - 1
+        first += 1
+    return first, first + action
+
+
+@inline
+def action_of(first: int, second: int, slots: int) -> int:
+    """Invert ``slots_of``. The slots may come in either order."""
+    low, high = min(first, second), max(first, second)
+    return low * (2 * slots - low - 1) // 2 + high - low
+
+
+@inline
+def is_legal(state: State, i: int, action: int) -> bool:
+    if action == 0:
+        return True
+    first, second = slots_of(action, state.slots.shape[1])
+    return pair_weight(state, i, first, second) > 0
+
+
+@inline
+def play(state: State, i: int, action: int, any_pair: bool) -> float:
+    """Apply an action from the action space to an unfinished market and return the reward."""
+    reward = 0.0
+    if action != 0:
+        first, second = slots_of(action, state.slots.shape[1])
+        reward = match(state, i, first, second)
+        state.cursor[i, INVALID] += reward == 0
+    if reward == 0 or not any_pair:
+        advance(state, i)
+    return reward

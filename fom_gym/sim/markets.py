@@ -1,0 +1,258 @@
+"""A batch of markets: the arrays behind every env, and the calls into the kernels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, Bools, Floats, Info, Ints
+from .._checks import whole
+from .._files import unknown
+from .._jit import Pinned, kernel
+from ..limits import check_limit
+from ..model.instance import Instance
+from ..model.trace import Trace
+from .dynamics import (
+    CURSOR_COLUMNS,
+    EMPTY,
+    LAST,
+    RULES,
+    TYPE,
+    State,
+    is_finished,
+    is_legal,
+    play,
+    start,
+)
+from .observation import Features, View, action_count, describe, observation_size, observe
+from .ranking import make_scratch
+
+PAIRS = ("newcomer", "any")
+_FLOAT32, _INT8, _INT32, _INT64 = map(np.dtype, ("f4", "i1", "i4", "i8"))
+
+
+class ActionError(ValueError):
+    """An action outside the space, or an illegal one under ``strict``. No market has moved."""
+
+    def __init__(self, message: str, row: int = 0):
+        super().__init__(message)
+        self.row = row
+
+
+@kernel
+def _step(
+    state: State,
+    features: Features,
+    view: View,
+    turn: tuple[Ints, Floats, Bools],
+    options: tuple[int, bool, bool],
+) -> int:
+    """Play an action in each unfinished market, observe all, and count those that just ended.
+
+    If the action of market i must be refused, return -1 - i with nothing changed.
+    """
+    actions, rewards, ended = turn
+    choices, any_pair, strict = options
+    for i in range(len(actions)):
+        if not 0 <= actions[i] < choices:
+            return -1 - i
+        if strict and not is_finished(state, i) and not is_legal(state, i, actions[i]):
+            return -1 - i
+    endings = 0
+    for i in range(len(actions)):
+        if not is_finished(state, i):
+            rewards[i] = play(state, i, actions[i], any_pair)
+            ended[i] = is_finished(state, i)
+            endings += ended[i]
+    observe(state, features, view)
+    return endings
+
+
+@kernel
+def _store(arrivals: Array, types: Ints, last_steps: Ints) -> int:
+    """Copy a trace in, and return a bound on its pool's size."""
+    longest = 0
+    for step in range(len(types)):
+        arrivals[step, TYPE], arrivals[step, LAST] = types[step], last_steps[step]
+        longest = max(longest, last_steps[step] - step)
+    return longest + 1
+
+
+def _grown(array: Array, *shape: int) -> Array:
+    """Return ``array``, or a copy padded with zeros if its leading axes fall short of ``shape``."""
+    if all(have >= need for have, need in zip(array.shape, shape, strict=False)):
+        return array
+    larger = np.zeros((*map(max, array.shape, shape), *array.shape[len(shape) :]), array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger
+
+
+def check_pairs(pairs: str) -> str:
+    if pairs not in PAIRS:
+        raise ValueError(unknown("pairs mode", pairs, PAIRS))
+    return pairs
+
+
+def check_slots(slots: int, pairs: str) -> int:
+    slots = whole("slots", slots, 1)
+    check_limit('slots with pairs="any"' if pairs == "any" else "slots", slots, "slots")
+    return slots
+
+
+class Markets:
+    """Hold ``count`` markets and step them together.
+
+    With ``shared``, all play one instance. With ``slots_only``, a view leaves out the observation
+    and the mask, whose size is quadratic in the slots under ``pairs="any"``.
+    """
+
+    def __init__(
+        self,
+        count: int,
+        instance: Instance,
+        pairs: str,
+        slots: int,
+        *,
+        strict: bool = False,
+        shared: bool = True,
+        slots_only: bool = False,
+    ):
+        any_pair = check_pairs(pairs) == "any"
+        self.count, self.slots = count, check_slots(slots, pairs)
+        check_limit("arrivals across a batch of envs", count * instance.horizon, "num_envs")
+        self.actions = action_count(self.slots, any_pair)
+        self.observation_size = observation_size(self.slots, any_pair)
+        self.timed = instance.arrival_rate is not None
+        self._options = (self.actions, any_pair, bool(strict))
+        self._widths = (0, 0) if slots_only else (self.observation_size, self.actions)
+        self._no_columns = np.zeros((count, 0))
+        self._instances: list[Instance | None] = [None] * (1 if shared else count)
+        rules = len(self._instances)
+        self.state = State(
+            cursor=np.zeros((count, CURSOR_COLUMNS), np.int64),
+            weights=np.zeros((rules, 0, 0)),
+            arrivals=np.zeros((count, 0, 2), np.int32),
+            pool=np.zeros((count, 0, 3), np.int32),
+            slots=np.full((count, self.slots), EMPTY, np.int32),
+            scratch=make_scratch(self.slots),
+        )
+        self._start, self._step, self._observe = map(Pinned, (start, _step, observe))
+        self.state.cursor[:, RULES] = np.arange(count) % rules
+        self._features = Features(
+            np.zeros((rules, 2)), np.zeros((rules, 0, 3), np.float32), np.zeros((count, 0))
+        )
+
+    @classmethod
+    def playing(
+        cls, instance: Instance, traces: Sequence[Trace], pairs: str, slots: int, **options: Any
+    ) -> "Markets":
+        """Make a batch with one market at the start of each trace."""
+        markets = cls(len(traces), instance, pairs, slots, **options)
+        for i, trace in enumerate(traces):
+            markets.load(i, instance, trace)
+        return markets
+
+    def load(self, i: int, instance: Instance, trace: Trace) -> None:
+        """Start market i on a trace that fits the instance."""
+        i = int(i)
+        rules = i % len(self._instances)
+        if self._instances[rules] is not instance:
+            self._load_rules(rules, instance)
+        if len(trace) > self.state.arrivals.shape[1]:
+            check_limit("arrivals across a batch of envs", self.count * len(trace), "trace")
+            self.state = self.state._replace(arrivals=_grown(self.state.arrivals, 0, len(trace)))
+        capacity = _store(self.state.arrivals[i], trace.types, trace.last_steps)
+        if capacity > self.state.pool.shape[1]:
+            pool = _grown(self.state.pool, 0, capacity)
+            scratch = make_scratch(max(capacity, self.slots))
+            self.state = self.state._replace(pool=pool, scratch=scratch)
+        if trace.times is not None:
+            times = _grown(self._features.times, 0, len(trace))
+            times[i, : len(trace)] = trace.times
+            self._features = self._features._replace(times=times)
+        self._start.call(self.state, i, i, len(trace))
+
+    def _load_rules(self, row: int, instance: Instance) -> None:
+        types = len(instance.weights)
+        weights = _grown(self.state.weights, 0, types, types)
+        of_type = _grown(self._features.of_type, 0, types)
+        weights[row, :types, :types] = instance.weights
+        self._features.of_market[row], of_type[row, :types] = describe(instance)
+        self.state = self.state._replace(weights=weights)
+        self._features = self._features._replace(of_type=of_type)
+        self._instances[row] = instance
+
+    def _blank_view(self) -> View:
+        count, slots = self.count, self.slots
+        return View(
+            np.zeros((count, self._widths[0]), _FLOAT32),
+            np.zeros((count, self._widths[1]), _INT8),
+            np.empty((count, slots), _INT32),
+            np.zeros((count, slots), _INT32),
+            np.zeros((count, slots + 1)) if self.timed else self._no_columns,
+            np.empty((3, count), _INT64),
+        )
+
+    def observe(self) -> View:
+        """Return new arrays that show every market."""
+        view = self._blank_view()
+        self._observe.call(self.state, self._features, view)
+        return view
+
+    def step(self, actions: Ints) -> tuple[View, Floats, Bools, int]:
+        """Play a step. Return the view, the rewards, which markets just ended, and how many."""
+        view, rewards = self._blank_view(), np.zeros(self.count)
+        ended = np.zeros(self.count, np.bool_)
+        turn = (actions, rewards, ended)
+        endings = self._step.call(self.state, self._features, view, turn, self._options)
+        if endings < 0:
+            raise self.refusal(actions[-1 - endings], -1 - endings)
+        return view, rewards, ended, endings
+
+    def refusal(self, action: int, row: int) -> ActionError:
+        """Word the error for an action that ``step`` does not take."""
+        subject = f"action {action}" + (f" of env {row}" if self.count > 1 else "")
+        if 0 <= action < self.actions:
+            return ActionError(f"{subject} is illegal: a slot is empty or the weight is 0", row)
+        return ActionError(f"{subject} is outside the action space, 0 to {self.actions - 1}", row)
+
+    def as_actions(self, actions: Any) -> Ints:
+        """Check the shape and type of a batch of actions."""
+        array = np.asarray(actions)
+        if array.dtype.kind not in "iu" or array.shape != (self.count,):
+            raise ActionError(
+                f"actions must be {self.count} integers, got {array.dtype} of shape {array.shape}"
+            )
+        return array.astype(np.int64)
+
+
+def batch_info(view: View) -> Info:
+    """Arrange a view as a vector env's ``info``."""
+    counters = view.counters
+    info = {
+        "action_mask": view.mask,
+        "types": view.types,
+        "ages": view.ages,
+        "time": counters[0],
+        "hidden": counters[1],
+        "invalid_actions": counters[2],
+    }
+    if view.waited.shape[1]:
+        info["waited"], info["clock"] = view.waited[:, :-1].copy(), view.waited[:, -1].copy()
+    return info
+
+
+def single_info(view: View, i: int) -> Info:
+    """Arrange one row of a view as a single env's ``info``."""
+    time, hidden, invalid_actions = view.counters[:, i].tolist()
+    info = {
+        "action_mask": view.mask[i],
+        "types": view.types[i],
+        "ages": view.ages[i],
+        "time": time,
+        "hidden": hidden,
+        "invalid_actions": invalid_actions,
+    }
+    if view.waited.shape[1]:
+        info["waited"], info["clock"] = view.waited[i, :-1], float(view.waited[i, -1])
+    return info

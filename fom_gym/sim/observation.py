@@ -1,0 +1,128 @@
+"""What a policy sees of a market. Nothing here reads the future or anyone's sojourn."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Floats, Ints
+from .._jit import inline, kernel
+from ..model.instance import Instance
+from .dynamics import EMPTY, HIDDEN, INDEX, INVALID, RULES, SIZE, TIME, TRACE, TYPE, State
+
+MARKET_FEATURES = 2  # time left, share of slots filled
+SLOT_FEATURES = 4  # weight to the newcomer, mean weight, age, mean sojourn
+_USUAL_SOJOURN = 10.0  # steps
+
+# Columns of Features.of_market and Features.of_type.
+_HORIZON, _USUAL_WEIGHT = range(2)
+_MEAN_WEIGHT, _SOJOURN, _AGE_SCALE = range(3)
+
+
+class Features(NamedTuple):
+    """What the observation needs beside the state."""
+
+    of_market: Floats  # [instances, 2]
+    of_type: Array  # [instances, m, 3]
+    times: Floats  # [traces, T], with no columns in discrete time
+
+
+class View(NamedTuple):
+    """The arrays that one step returns. They start as zeros, and one not wanted has no columns."""
+
+    obs: Array
+    mask: Array
+    types: Array
+    ages: Array
+    waited: Floats  # [n, K + 1] in continuous time: each slot's wait, then the clock
+    counters: Ints  # [3, n]: time, hidden, invalid actions
+
+
+def action_count(slots: int, any_pair: bool) -> int:
+    return 1 + slots * (slots - 1) // 2 if any_pair else slots
+
+
+def observation_size(slots: int, any_pair: bool) -> int:
+    pairs = action_count(slots, True) - 1 if any_pair else 0
+    return MARKET_FEATURES + SLOT_FEATURES * slots + pairs
+
+
+def describe(instance: Instance) -> tuple[Floats, Floats]:
+    """Work out an instance's rows of ``Features.of_market`` and ``Features.of_type``."""
+    probs = instance.arrival_probs
+    mean_weights = (instance.weights * probs).sum(axis=1)
+    overall = (mean_weights * probs).sum()
+    edge_chance = (((instance.weights > 0) * probs).sum(axis=1) * probs).sum()
+    steps = instance.mean_sojourn_steps
+    of_type = [
+        mean_weights / (mean_weights + (overall or 1.0)),
+        steps / (steps + _USUAL_SOJOURN),
+        np.clip(instance.mean_sojourns, 1e-30, 1e30),
+    ]
+    usual_weight = overall / edge_chance if overall > 0 else 1.0
+    return np.array([instance.horizon, usual_weight]), np.column_stack(of_type)
+
+
+@inline
+def _write_slots(state: State, features: Features, view: View, i: int, reach: int) -> None:
+    """Write everything that is one number a slot, in one pass."""
+    pool, slots, time = state.pool[i], state.slots[i], state.cursor[i, TIME]
+    rules, times = np.uintp(state.cursor[i, RULES]), features.times[state.cursor[i, TRACE]]
+    usual, of_type = features.of_market[rules, _USUAL_WEIGHT], features.of_type[rules]
+    has_newcomer, obs, filled = slots[0] != EMPTY, view.obs[i], 0
+    to_newcomer = state.weights[rules, np.uintp(pool[max(slots[0], 0), TYPE])]
+    for slot in range(reach):
+        if slots[slot] == EMPTY:
+            continue
+        x, index = np.uintp(pool[np.uintp(slots[slot]), TYPE]), pool[np.uintp(slots[slot]), INDEX]
+        view.types[i, slot], view.ages[i, slot] = x, time - index
+        age = np.float32(time - index)
+        if len(times):
+            view.waited[i, slot] = times[time] - times[index]
+            age = np.float32(view.waited[i, slot])
+        if len(obs):
+            weight, at = to_newcomer[x] * has_newcomer, MARKET_FEATURES + slot * SLOT_FEATURES
+            obs[at] = weight / (weight + usual)
+            obs[at + 1] = of_type[x, _MEAN_WEIGHT]
+            obs[at + 2] = age / (age + of_type[x, _AGE_SCALE])
+            obs[at + 3] = of_type[x, _SOJOURN]
+            view.mask[i, slot] = weight > 0
+        filled += 1
+    if len(times):
+        view.waited[i, -1] = times[time if reach else time - 1]
+    if len(obs):
+        horizon = features.of_market[rules, _HORIZON]
+        obs[0], obs[1] = max(horizon - 1 - time, 0.0) / horizon, filled / len(slots)
+        obs[MARKET_FEATURES] = has_newcomer  # slot 0 has no weight to itself: it shows presence
+        view.mask[i, 0] = 1
+
+
+@kernel
+def _write_pairs(state: State, features: Features, view: View, i: int, reach: int) -> None:
+    rules, types = state.cursor[i, RULES], view.types[i]
+    usual, slots = features.of_market[rules, _USUAL_WEIGHT], len(types)
+    pairs = view.obs[i, MARKET_FEATURES + SLOT_FEATURES * slots - 1 :]  # indexed by action
+    base = 0  # invariant: the action that matches ``first`` with ``second`` is base + second
+    for first in range(reach):
+        if types[first] != EMPTY:
+            weights = state.weights[rules, types[first]]
+            for second in range(first + 1, reach):
+                weight = weights[types[second]] if types[second] != EMPTY else 0.0
+                pairs[base + second] = weight / (weight + usual)
+                view.mask[i, base + second] = weight > 0
+        base += slots - first - 2
+
+
+@kernel
+def observe(state: State, features: Features, view: View) -> None:
+    """Write every market into its row of the view."""
+    slots = state.slots.shape[1]
+    for place in range(view.types.size):
+        view.types.flat[place] = EMPTY
+    for i in range(len(state.cursor)):
+        cursor = state.cursor[i]
+        view.counters[0, i], view.counters[1, i] = cursor[TIME], cursor[HIDDEN]
+        view.counters[2, i] = cursor[INVALID]
+        _write_slots(state, features, view, i, min(cursor[SIZE], slots))
+    if view.obs.shape[1] > MARKET_FEATURES + SLOT_FEATURES * slots:
+        for i in range(len(state.cursor)):
+            _write_pairs(state, features, view, i, min(state.cursor[i, SIZE], slots))

@@ -1,0 +1,54 @@
+"""The default number of slots."""
+
+import numpy as np
+
+from .._arrays import Floats
+from .._jit import kernel
+from ..limits import LIMITS
+from ..model.instance import Instance
+
+OVERFLOW_CHANCE = 1e-9
+
+
+def default_slots(instance: Instance) -> int:
+    """Find the least size that a pool with no matches exceeds with chance below 1e-9 a step."""
+    if instance.arrival_rate is not None:
+        from scipy.special import pdtrc
+
+        # Those who wait at an arrival are as many as in an M/G/infinity queue: Poisson.
+        mean = float(instance.arrival_probs @ instance.mean_sojourn_steps)
+        sizes = np.arange(min(instance.horizon - 1, int(mean + 10 * mean**0.5 + 20)))
+        return 1 + int(np.count_nonzero(pdtrc(sizes, mean) >= OVERFLOW_CHANCE))
+    chances = _chances_of_presence(instance)
+    certain = int(np.count_nonzero(chances > 1 - 1e-15))
+    mean = chances[certain:].sum()
+    if certain + mean > LIMITS["slots"]:
+        return int(certain + mean)  # the caller refuses it, so the exact size is not needed
+    masses = np.zeros(int(mean + 10 * mean**0.5 + 30))
+    _count_distribution(chances[certain:], masses)
+    more_than = np.cumsum(masses[::-1])[::-1][1:]
+    return 1 + certain + int(np.count_nonzero(more_than >= OVERFLOW_CHANCE))
+
+
+def _chances_of_presence(instance: Instance) -> Floats:
+    """Give the chance that the arrival 1, 2, ... steps before the last is still there."""
+    laws, law_of = instance._distinct_laws
+    tables = [law.table(instance.horizon) for law in laws]
+    shares = np.bincount(law_of, instance.arrival_probs)
+    stays = np.minimum(np.concatenate([values for values, _ in tables]), instance.horizon - 1)
+    masses = np.concatenate([s * table[1] for s, table in zip(shares, tables, strict=True)])
+    at_least = np.cumsum(np.bincount(stays.astype(np.int64), masses)[::-1])[::-1]
+    return np.asarray(at_least[1:] / at_least[0])
+
+
+@kernel
+def _count_distribution(chances: Floats, masses: Floats) -> None:
+    """Fill ``masses`` with the distribution of the number of independent events that happen."""
+    masses[0] = 1.0
+    low = high = 0  # invariant: all the mass that matters lies in masses[low : high + 1]
+    for chance in chances:
+        high = min(high + (masses[high] > 1e-30), len(masses) - 1)
+        for count in range(high, low, -1):
+            masses[count] += (masses[count - 1] - masses[count]) * chance
+        masses[low] *= 1 - chance
+        low += masses[low] < 1e-30
