@@ -1,0 +1,45 @@
+"""COLLINA: the algorithm of Collina et al. (2021), as the paper's authors implement it."""
+
+import numpy as np
+
+from fom_gym import Instance, solve_lp
+from fom_gym._arrays import Array, Info, Ints
+from fom_gym._checks import within
+from fom_gym._jit import kernel
+
+from .base import Agent, Seen
+from .sam import per_waiting_participant, sample_partners
+
+
+@kernel
+def _hide_repeats(types: Array, found: Array) -> None:
+    """Keep the oldest waiting participant of each type. ``found`` is all False before and after."""
+    for row in range(len(types)):
+        for slot in range(1, types.shape[1]):
+            if types[row, slot] >= 0 and found[types[row, slot]]:
+                types[row, slot] = -1
+            elif types[row, slot] >= 0:
+                found[types[row, slot]] = True
+        for slot in range(1, types.shape[1]):
+            found[max(types[row, slot], 0)] = False
+
+
+class COLLINA(Agent):
+    """Like SAM, but with one toss for each distinct waiting type.
+
+    The probability is min(1, γ α[x, y] max(1, 1 / (p[x] D[x]))).
+    """
+
+    knows = "mean sojourns"
+
+    def __init__(self, gamma: float = 0.5):
+        self.gamma = within("gamma", gamma, 0, 1, "(]")
+
+    def _prepare(self, instance: Instance) -> None:
+        scaled = np.maximum(per_waiting_participant(instance), solve_lp(instance).alpha.T)
+        self._chances = np.ascontiguousarray(np.minimum(self.gamma * scaled, 1))
+
+    def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
+        types = seen.types.copy()
+        _hide_repeats(types, np.zeros(len(self._chances), np.bool_))
+        sample_partners(self._chances, types, self._streams, actions)

@@ -1,0 +1,98 @@
+"""RCP: the randomised compatibility policy of Aouad and Sarıtaç, Appendix B.3."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fom_gym import Instance
+from fom_gym._arrays import Array, Floats, Info, Ints
+from fom_gym._jit import kernel
+from fom_gym.oracles.lp import maximise, usable_edges
+
+from .base import NoteTaker, Seen, uniform
+
+
+class Labels(NamedTuple):
+    """Type i's label l accepts the types j with ``ranks[i, j] <= l``."""
+
+    ranks: Array
+    cdf: Floats  # over each type's labels; a type with no partner has only a label that is void
+
+
+def solve_rates(instance: Instance) -> Floats:
+    """Solve the policy's LP, with λ = p and μ = 1/D, for the match rates x[i, j]."""
+    from scipy import sparse
+
+    probs, rates = instance.arrival_probs, np.zeros(instance.weights.shape)
+    i, j = usable_edges(instance)
+    types, edges = len(probs), np.arange(len(i))
+    if not len(edges):
+        return rates
+    # Variables are x[i, j] as a share of ``most``, then a[i] as a share of p[i]. A larger a only
+    # loosens the other constraints, so the balance equations can be inequalities.
+    reach = probs[i] * probs[j] * instance.mean_sojourn_steps[i]
+    most = np.minimum(reach, np.minimum(probs[i], probs[j]))
+    ends, both = np.concatenate([i, j]), np.tile(edges, 2)
+    balance = sparse.csc_array((most[both] / probs[ends], (ends, both)), (types, len(i)))
+    waiting = sparse.csc_array((-np.ones(len(i)), (edges, i)), (len(i), types))
+    rows = sparse.block_array(
+        [[balance, sparse.eye_array(types)], [sparse.diags_array(most / reach), waiting]]
+    )
+    gains = np.append(instance.weights[i, j] * most, np.zeros(types))
+    shares, _ = maximise(gains, rows, np.append(np.ones(types), np.zeros(len(i))))
+    rates[i, j] = shares[edges] * most
+    return rates
+
+
+@lru_cache(maxsize=2)
+def _labels(instance: Instance) -> Labels:
+    probs, stays, rates = instance.arrival_probs, instance.mean_sojourn_steps, solve_rates(instance)
+    labels = Labels(np.full(rates.shape, len(probs), np.int32), np.ones(rates.shape))
+    for i in np.flatnonzero(rates.any(axis=1)):
+        partners = np.flatnonzero(rates[i])
+        z = (rates[i, partners] / 4) / (probs[partners] / 2)
+        order = np.argsort(-z, kind="stable")
+        partners, z = partners[order], z[order]
+        weights = (1 / stays[i] + np.cumsum(probs[partners]) / 2) * -np.diff(z, append=0)
+        labels.ranks[i, partners] = np.arange(len(partners))
+        cumulative = np.cumsum(weights)
+        labels.cdf[i, : len(partners)] = cumulative / cumulative[-1]
+    return labels
+
+
+@kernel
+def _play(labels: Labels, seen: Seen, drawn: Floats, streams: Array, actions: Ints) -> None:
+    """``drawn`` holds each active participant's label, and -1 for a passive one."""
+    for row in range(len(actions)):
+        types, time = seen.types[row], seen.time[row]
+        if types[0] < 0:
+            continue
+        if uniform(streams, row) < 0.5:
+            label, draw = 0, uniform(streams, row)
+            while draw >= labels.cdf[types[0], label]:
+                label += 1
+            drawn[row, time] = label
+            continue
+        drawn[row, time] = -1
+        for slot in range(1, len(types)):  # heaviest first
+            held = drawn[row, time - seen.ages[row, slot]]
+            if types[slot] >= 0 and labels.ranks[types[slot], types[0]] <= held:
+                actions[row] = slot
+                break
+
+
+class RCP(NoteTaker):
+    """Half the arrivals wait with a random set of acceptable partners; the other half choose.
+
+    A passive arrival takes the heaviest waiting active participant whose set holds its type, or
+    is never matched. The sets come from an LP that treats sojourns as memoryless.
+    """
+
+    knows = "mean sojourns"
+
+    def _prepare(self, instance: Instance) -> None:
+        self._labels = _labels(instance)
+
+    def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
+        _play(self._labels, seen, self._notes_for(seen), self._streams, actions)
