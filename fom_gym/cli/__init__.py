@@ -1,1 +1,39 @@
-"""The command line."""
+"""The ``fom-gym`` command. Each subcommand has a file of its own."""
+
+import typer
+
+from .._version import __version__
+from .common import friendly
+from .evaluate import evaluate
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+COMMANDS = {
+    "evaluate": evaluate,
+}
+for _name, _command in COMMANDS.items():
+    app.command(_name)(friendly(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"fom-gym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """A benchmark for fully online matching."""
+
+
+def main() -> None:
+    app(prog_name="fom-gym")

@@ -1,0 +1,213 @@
+"""The results of an evaluation on one instance, and their stored forms."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._arrays import Floats
+from .._checks import finite_array, read_only
+from .._files import PathLike, read_document, unknown, write_csv, write_document
+from ..oracles.theory import Guarantee
+from .play import Outcome
+from .stats import Estimate, ratio_of_sums
+
+FORMAT_VERSION = 1
+BASELINE = "SAM"
+
+
+class Failure(NamedTuple):
+    """Where a policy raised. ``step`` is None in ``reset``, and ``seed`` for a given trace."""
+
+    episode: int
+    seed: int | None
+    step: int | None
+    error: str
+    traceback: str
+
+    def describe(self, name: str) -> str:
+        moment = "in reset" if self.step is None else f"at step {self.step}"
+        seed = "" if self.seed is None else f" (trace seed {self.seed})"
+        return f"policy {name!r} failed {moment} of episode {self.episode}{seed}: {self.error}"
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyResult:
+    """One policy's row of a report.
+
+    Attributes
+    ----------
+    rewards
+        The total reward of each episode.
+    ecr, ci
+        The empirical competitive ratio, Σ rewards / Σ optima, and its 95% interval.
+        ``ratio`` holds both. The ratio is NaN where every optimum is 0.
+    lp_ratio
+        The same ratio against the LP.
+    guarantee
+        The policy's own proven bound, or the reason that it has none.
+    clears
+        Whether the whole interval is above (True) or below (False) the policy's own bound, or
+        SAM's if it has none. None if there is no bound or the interval straddles it.
+    seconds
+        The run time over all episodes, set-up included.
+    """
+
+    description: str
+    pairs: str
+    slots: int
+    guarantee: Guarantee
+    rewards: Floats = field(repr=False)
+    ratio: Estimate
+    lp_ratio: Estimate
+    clears: bool | None
+    outcome: Outcome = field(repr=False)
+
+    @property
+    def ecr(self) -> float:
+        return self.ratio.value
+
+    @property
+    def ci(self) -> tuple[float, float]:
+        return self.ratio.ci
+
+    @property
+    def seconds(self) -> float:
+        return sum(self.outcome.seconds) + sum(self.outcome.setup_seconds)
+
+
+class Report(Mapping[str, PolicyResult]):
+    """What ``evaluate`` returns: a mapping from each policy's name to its result.
+
+    ``print(report)`` shows the table.
+
+    Attributes
+    ----------
+    opt
+        The hindsight optimum of each episode.
+    lp
+        The LP's value over the instance's horizon, or None if it was not asked for.
+    guarantee
+        SAM's bound on this instance, or the reason that there is none.
+    seed, trace_seeds
+        The evaluation's seed, and the seed of each trace, which is None for given traces.
+    failures
+        The policies that raised, by name. They have no result.
+    """
+
+    def __init__(self, record: dict[str, Any]):
+        self._record = record
+        self.name: str = record["name"]
+        self.seed: int = record["seed"]
+        self.trace_seeds: list[int] | None = record["trace_seeds"]
+        self.versions: dict[str, str] = record["versions"]
+        self.opt: Floats = read_only(finite_array("opt", record["opt"], 1))
+        self.lp: float | None = record["lp"]
+        self.guarantee = Guarantee(**record["guarantee"])
+        self.failures = {name: Failure(**entry) for name, entry in record["failures"].items()}
+        self._results = {entry["name"]: self._result(entry) for entry in record["policies"]}
+
+    def _result(self, entry: dict[str, Any]) -> PolicyResult:
+        outcome = Outcome(**entry["episodes"])
+        rewards = read_only(finite_array("rewards", outcome.rewards, 1))
+        if len(rewards) != len(self.opt):
+            raise ValueError(f"rewards has {len(rewards)} entries but opt has {len(self.opt)}")
+        ratio, guarantee = ratio_of_sums(rewards, self.opt, 0, 1), Guarantee(**entry["guarantee"])
+        shares = np.array(self._record["arrivals"]) / self._record["instance"]["horizon"]
+        bound = guarantee.value or self.guarantee.value or math.nan
+        return PolicyResult(
+            entry["description"],
+            entry["pairs"],
+            entry["slots"],
+            guarantee,
+            rewards,
+            ratio,
+            ratio_of_sums(rewards, (self.lp or 0.0) * shares, 0),
+            True if ratio.ci[0] >= bound else False if ratio.ci[1] < bound else None,
+            outcome,
+        )
+
+    def __getitem__(self, name: str) -> PolicyResult:
+        if name in self.failures:
+            raise KeyError(self.failures[name].describe(name))
+        if name not in self._results:
+            raise KeyError(unknown("policy", name, self._results))
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        from .table import report_text
+
+        return report_text(self)
+
+    def compare(self, name: str, baseline: str = BASELINE) -> Estimate:
+        """Give the difference of two policies' ratios, with its interval from paired episodes."""
+        return ratio_of_sums(self[name].rewards - self[baseline].rewards, self.opt)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Give a flat row for each policy, failed ones too, as ``to_csv`` writes them."""
+        shared = {
+            "episodes": len(self.opt),
+            "mean_opt": float(self.opt.mean()),
+            "lp": self.lp,
+            "seed": self.seed,
+            "trace_seeds": " ".join(map(str, self.trace_seeds or [])),
+            "instance_fingerprint": self._record["instance"]["fingerprint"],
+            "versions": " ".join(f"{name}={number}" for name, number in self.versions.items()),
+            "format_version": FORMAT_VERSION,
+        }
+        names = [*self, *self.failures]
+        return [{"instance": self.name, "policy": n} | self._cells(n) | shared for n in names]
+
+    def _cells(self, name: str) -> dict[str, Any]:
+        result, cells = self.get(name), {}
+        estimates = {
+            "ecr": result and result.ratio,
+            "vs_sam": result and BASELINE in self and self.compare(name),
+            "lp_ratio": result and result.lp_ratio,
+        }
+        for column, estimate in estimates.items():
+            numbers = (estimate.value, *estimate.ci) if estimate else (math.nan,) * 3
+            for suffix, number in zip(("", "_low", "_high"), numbers, strict=True):
+                cells[column + suffix] = None if math.isnan(number) else number
+        return cells | {
+            "guarantee": result and result.guarantee.value,
+            "guarantee_note": result and result.guarantee.note,
+            "clears_guarantee": result and result.clears,
+            "mean_reward": result and float(result.rewards.mean()),
+            "invalid_actions": result and sum(result.outcome.invalid_actions),
+            "seconds": result and result.seconds,
+            "pairs": result and result.pairs,
+            "slots": result and result.slots,
+            "failure": None if result else self.failures[name].describe(name),
+        }
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write a row for each policy. An undefined figure is an empty cell."""
+        write_csv(path, self.rows())
+
+    def _stored(self) -> dict[str, Any]:
+        return self._record | {"summary": self.rows()}
+
+    def save(self, path: PathLike) -> None:
+        """Write everything, down to each episode's rewards, as versioned JSON."""
+        write_document(path, "report", FORMAT_VERSION, self._stored())
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a report that ``save`` or ``fom-gym evaluate --json`` wrote."""
+        with read_document(path, "report", FORMAT_VERSION, _KEYS, ["summary"]) as record:
+            return cls(record)
+
+
+_KEYS = (
+    "name", "instance", "seed", "trace_seeds", "policy_seeds", "versions", "arrivals", "opt",
+    "opt_seconds", "lp", "guarantee", "policies", "failures",
+)  # fmt: skip
