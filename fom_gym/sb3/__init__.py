@@ -1,1 +1,13 @@
-"""Stable-Baselines3."""
+"""Stable-Baselines3: a native ``VecEnv``, models as policies, and a callback for the ratio."""
+
+from importlib.util import find_spec
+
+if find_spec("stable_baselines3") is None:
+    raise ModuleNotFoundError(
+        'Stable-Baselines3 is not installed. Install it with: pip install "fom-gym[rl]"',
+        name="stable_baselines3",
+    )
+
+from .vec_env import FullyOnlineMatchingVecEnv, make_vec_env
+
+__all__ = ["FullyOnlineMatchingVecEnv", "make_vec_env"]

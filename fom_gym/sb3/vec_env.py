@@ -1,0 +1,178 @@
+"""The native vector environment behind Stable-Baselines3's ``VecEnv`` interface."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from .. import scenarios
+from .._arrays import Array, Bools, Info
+from .._checks import whole
+from ..envs import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv
+from ..envs.source import check_options
+
+_SHARED_ATTRIBUTES = ("render_mode", "pairs", "slots", "metadata")
+_METHODS = ("action_masks", "render")
+
+
+def make_vec_env(
+    env_id: str, n_envs: int = 1, seed: int | None = None, **kwargs: Any
+) -> "FullyOnlineMatchingVecEnv":
+    """Make a native ``VecEnv``, in place of Stable-Baselines3's function of this name.
+
+    Parameters
+    ----------
+    env_id
+        An env id or a scenario's name.
+    n_envs
+        The number of markets.
+    seed
+        The first reset plays seed + i in market i. A model's own ``seed`` replaces it.
+    **kwargs
+        As for ``gym.make``: ``instance``, ``pairs``, ``slots``, ``strict``, ``render_mode`` and
+        the scenario's keywords.
+    """
+    env = FullyOnlineMatchingVecEnv(n_envs, **_registered_keywords(env_id) | kwargs)
+    if seed is not None:
+        env.seed(whole("seed", seed))
+    return env
+
+
+def _registered_keywords(env_id: str) -> dict[str, Any]:
+    if not isinstance(env_id, str):
+        raise ValueError(f"env_id must be an env id, got {env_id!r}; pass an instance as instance=")
+    if env_id not in gym.registry:
+        return {"scenario": scenarios.short_name(env_id)}
+    spec = gym.spec(env_id)
+    maker = spec.entry_point
+    maker = gym.envs.registration.load_env_creator(maker) if isinstance(maker, str) else maker
+    if maker is not FullyOnlineMatchingEnv or spec.additional_wrappers or spec.max_episode_steps:
+        raise ValueError(
+            f"{env_id} is not a plain fom-gym env; use Stable-Baselines3's own make_vec_env"
+        )
+    return dict(spec.kwargs)
+
+
+class FullyOnlineMatchingVecEnv(VecEnv):
+    """Many markets stepped in one call, as a Stable-Baselines3 ``VecEnv``.
+
+    It returns what a ``DummyVecEnv`` of ``Monitor``-wrapped single envs returns. The arguments
+    after ``n_envs`` are ``FullyOnlineMatchingEnv``'s.
+    """
+
+    def __init__(self, n_envs: int = 1, **kwargs: Any):
+        count = whole("n_envs", n_envs, 1)
+        core = FullyOnlineMatchingVectorEnv(count, autoreset_mode=AutoresetMode.DISABLED, **kwargs)
+        self._core, self.pairs, self.slots = core, core.pairs, core.slots
+        self._masks: Bools | None = None
+        self._earned, self._steps = np.zeros(count), np.zeros(count, np.int64)
+        self._began = time.time()
+        super().__init__(count, core.single_observation_space, core.single_action_space)
+
+    def reset(self) -> Array:
+        traces = [check_options(options, "trace").get("trace") for options in self._options]
+        obs = self._restart(np.ones(self.num_envs, np.bool_), self._seeds, traces)
+        self._reset_seeds()
+        self._reset_options()
+        return obs
+
+    def _restart(self, rows: Bools, seeds: Any = None, traces: Any = None) -> Array:
+        obs, info = self._core.reset(seed=seeds, options={"reset_mask": rows, "trace": traces})
+        self._masks = info["action_mask"].astype(np.bool_)
+        self._earned[rows], self._steps[rows] = 0.0, 0
+        for i, entry in zip(np.flatnonzero(rows), _split(info, rows), strict=True):
+            del entry["TimeLimit.truncated"]
+            self.reset_infos[i] = entry
+        return obs
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        obs, rewards, ended, _, info = self._core.step(self._actions)
+        self._masks = info["action_mask"].astype(np.bool_)
+        self._earned += rewards
+        self._steps += 1
+        infos = _split(info, slice(None))
+        if ended.any():
+            seconds = round(time.time() - self._began, 6)
+            for i in np.flatnonzero(ended):
+                earned, steps = round(self._earned.item(i), 6), self._steps.item(i)
+                infos[i]["episode"] = {"r": earned, "l": steps, "t": seconds}
+                infos[i]["terminal_observation"] = obs[i].copy()
+            obs = self._restart(ended)
+        return obs, rewards.astype(np.float32), ended, infos
+
+    def action_masks(self) -> Bools:
+        """Tell which actions are legal now, a row for each market."""
+        if self._masks is None:
+            raise gym.error.ResetNeeded("action_masks was called before reset")
+        return self._masks.copy()
+
+    def get_images(self) -> Sequence[Any]:
+        return list(self._core.render() or [None] * self.num_envs)
+
+    def close(self) -> None:
+        self._core.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        rows = list(self._get_indices(indices))
+        if attr_name == "instance":
+            instances = self._core.instances
+            return [instances[i] for i in rows]
+        if attr_name in _METHODS:
+            return [lambda i=i: self.env_method(attr_name, indices=i)[0] for i in rows]
+        if attr_name in ("observation_space", "action_space"):
+            return [getattr(self, attr_name)] * len(rows)
+        if attr_name in _SHARED_ATTRIBUTES:
+            return [getattr(self._core, attr_name)] * len(rows)
+        raise AttributeError(f"the markets of a native VecEnv have no attribute {attr_name!r}")
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"cannot set {attr_name!r}: a native VecEnv's settings are fixed")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name not in _METHODS:
+            raise AttributeError(
+                f"the markets of a native VecEnv offer {' and '.join(_METHODS)}, "
+                f"not {method_name!r}"
+            )
+        method = self.action_masks if method_name == "action_masks" else self.get_images
+        results = list(method(*args, **kwargs))
+        return results if indices is None else [results[i] for i in self._get_indices(indices)]
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        # Stable-Baselines3 asks this to learn whether ``info["episode"]`` is there.
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+
+def _split(info: Info, rows: Bools | slice) -> list[Info]:
+    """Turn some rows of a vector env's ``info`` into a single env's each."""
+    arrays = (info[key][rows] for key in ("action_mask", "types", "ages"))
+    numbers = (info[key][rows].tolist() for key in ("time", "hidden", "invalid_actions"))
+    infos = [
+        {
+            "action_mask": mask,
+            "types": types,
+            "ages": ages,
+            "time": step,
+            "hidden": hidden,
+            "invalid_actions": invalid_actions,
+            "TimeLimit.truncated": False,
+        }
+        for mask, types, ages, step, hidden, invalid_actions in zip(*arrays, *numbers, strict=True)
+    ]
+    if "clock" in info:
+        timing = zip(infos, info["waited"][rows], info["clock"][rows].tolist(), strict=True)
+        for entry, waited, clock in timing:
+            entry["waited"], entry["clock"] = waited, clock
+    return infos
