@@ -1,0 +1,126 @@
+"""The best online policy of a small instance, by dynamic programming."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Info
+from ..model.instance import Instance
+from .online_kernels import Policy, choose_matches, play_policy, value_of_waiting
+from .online_states import Space, build_space
+
+_SETTLED = 1e-12  # the relative error allowed in the value of steps that only repeat earlier ones
+
+
+class OnlineAgent:
+    """The policy that ``online_opt`` found. It reads only ``info``, of one env or of a batch."""
+
+    pairs = "any"
+    knows = "sojourn distributions"
+    batched = True
+    _slots_only = True  # ``act`` reads neither the observation nor the mask's entries
+
+    def __init__(self, instance: Instance, space: Space, policy: Policy):
+        self._instance, self._space, self._policy = instance, space, policy
+
+    def __repr__(self) -> str:
+        return f"online_opt({self._instance!r}).agent"
+
+    def check_instance(self, instance: Instance) -> None:
+        """Raise unless this is the instance that was solved."""
+        if instance != self._instance:
+            raise ValueError(f"{self!r} cannot play another instance, got {instance!r}")
+
+    def reset(self, instance: Instance, seed: Any = None) -> None:
+        """Get ready for an episode. The policy has no memory and draws no random numbers."""
+        self.check_instance(instance)
+
+    def act(self, obs: Any, info: Info) -> Any:
+        """Choose an action, or an array of them for a vector env's batch."""
+        types, ages = (np.array(info[key], np.int64, ndmin=2) for key in ("types", "ages"))
+        slots = types.shape[1]
+        if np.shape(info["action_mask"])[-1] not in (0, 1 + slots * (slots - 1) // 2):
+            raise ValueError(f'{self!r} needs an env made with pairs="any", not pairs="newcomer"')
+        if types.max() >= len(self._instance.weights) or "waited" in info:
+            raise ValueError(f"{self!r} was solved for another instance than the env's")
+        time = np.array(info["time"], np.int64, ndmin=1)
+        to_come = np.maximum(self._instance.horizon - 1 - time, 0)
+        actions = play_policy(self._space, self._policy, types, ages, to_come)
+        return actions if np.ndim(info["time"]) else int(actions[0])
+
+
+@dataclass(frozen=True, eq=False)
+class OnlineOptimum:
+    """What ``online_opt`` returns.
+
+    Attributes
+    ----------
+    value
+        The highest expected total reward of any online policy, over the instance's horizon.
+    agent
+        A policy that earns it. It needs ``pairs="any"``.
+    states
+        The number of states at each step.
+    """
+
+    value: float
+    agent: OnlineAgent
+    states: int
+
+
+def online_opt(instance: Instance) -> OnlineOptimum:
+    """Find the best online policy and its expected reward over the finite horizon.
+
+    The policy knows the sojourn distributions and may match any pairs, any number at a step.
+    Sojourns may be bounded, geometric or a mix; any other is bounded by the horizon. The value is
+    exact to about twelve digits.
+
+    Raises
+    ------
+    ValueError
+        If time is continuous, or if there are too many states. The message has count and limit.
+
+    Examples
+    --------
+    >>> online_opt(Instance([[0, 1], [1, 0]], [0.5, 0.5], [2, 0], horizon=3)).value
+    0.5
+    """
+    if not isinstance(instance, Instance):
+        raise ValueError(f"instance must be a fom_gym.Instance, got {instance!r}")
+    if instance.arrival_rate is not None:
+        raise ValueError("online_opt needs discrete time, but the instance has an arrival_rate")
+    space = build_space(instance)
+    value, policy = _solve(space, instance.horizon)
+    return OnlineOptimum(value, OnlineAgent(instance, space, policy), policy.tables.shape[1])
+
+
+def _solve(space: Space, horizon: int) -> tuple[float, Policy]:
+    """Work back from the last arrival. Values are kept relative to the empty state, number 0."""
+    states = int(space.ages.sizes[-1] * space.ages.strides[-1])
+    code = np.min_scalar_type((len(space.ages.sizes) + len(space.groups.types)) ** 2)
+    decisions, history = np.empty(states, np.int64), [np.zeros(states)]
+    tables: dict[bytes, int] = {}
+    table_at, gains = [], []
+    for earlier in reversed(range(horizon)):
+        values = history[-1].copy()
+        choose_matches(space, values, decisions)
+        table_at.append(tables.setdefault(decisions.astype(code).tobytes(), len(tables)))
+        values = value_of_waiting(space, values)
+        gains.append(float(values[0]))
+        history = [*history[-2:], values - values[0]]
+        if earlier % 2 == 0 and _has_settled(history, cycle := sum(gains[-2:])):
+            gains.append(cycle * (earlier // 2))
+            break
+    stacked = np.frombuffer(b"".join(tables), code).reshape(len(tables), states).copy()
+    return math.fsum(gains), Policy(stacked, np.array(table_at))
+
+
+def _has_settled(history: list[Floats], gain: float) -> bool:
+    """Tell whether the last two steps added the same ``gain`` to every state.
+
+    The range of what two steps add can only narrow, so each further two add that gain as well.
+    Two steps, since a policy may depend on the parity of the time left.
+    """
+    return len(history) == 3 and bool(np.ptp(history[2] - history[0]) <= _SETTLED * gain)
