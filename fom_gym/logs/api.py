@@ -1,0 +1,113 @@
+"""``fit`` and ``replay``."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+from .._files import PathLike, check_keys
+from ..model.instance import Instance
+from .fitting import adopt, fit_log
+from .options import Notes, Options, choose
+from .traces import Replay, make_replay
+
+
+def fit(log: Any, *, time: str, type: str, **options: Any) -> Instance:
+    """Fit an instance in continuous time, with seconds as its unit, to a log of arrivals.
+
+    Every keyword is also a flag of ``fom-gym fit``, and errors name it in that spelling.
+
+    Parameters
+    ----------
+    log
+        A data frame, or the path of a CSV, .xlsx or Parquet file, with a row for each arrival.
+    time, type
+        The columns of arrival times and type names.
+    date : str, optional
+        The column of dates, where ``time`` has only the time of day.
+    weights : path or data frame, optional
+        An undirected edge list ``a,b,weight``, or a labelled matrix.
+    coordinates : four str, optional
+        Instead, the columns of pickup longitude and latitude and drop-off longitude and latitude.
+        A pair weighs the km that it saves by sharing a cab.
+    km_per_degree : two floats, optional
+        Of longitude and of latitude. By default those of a sphere at the median pickup.
+    rating : str, optional
+        Instead, a column of ratings. A pair weighs exp(-difference / ``tolerance``).
+    tolerance : float, optional
+        By default 0.3 standard deviations of the ratings.
+    patience : float, distribution or str
+        Seconds, a frozen scipy distribution, text such as ``"expon(scale=60)"``, or a column.
+    matched, matched_value : str, optional
+        A yes-or-no column that marks waits ended by a match, which are censored; and the text
+        that stands for yes, if it is not a usual one.
+    min_departures : int, default 10
+        A type with fewer takes the patience of all rows together.
+    split : "day", "none" or float, default "day"
+        Where episodes end: at midnight, nowhere, or at a silence of more than so many seconds.
+    fit_first : int, optional
+        Fit on only so many of the first episodes.
+    timezone, date_order, time_format, decimal, encoding, sheet : str, optional
+        Settle what a file leaves open. The error that needs one names it.
+    skip_bad_rows : bool, default False
+        Leave out rows that cannot be read, with a warning, instead of raising.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> log = pd.DataFrame({"at": [0, 5, 10, 30], "who": ["a", "b", "a", "a"]})
+    >>> edges = pd.DataFrame({"a": ["a"], "b": ["b"], "weight": [2.5]})
+    >>> instance = fit(log, time="at", type="who", weights=edges, patience=60)
+    >>> instance.arrival_probs.tolist(), instance.arrival_rate
+    ([0.75, 0.25], 0.1)
+    """
+    notes = Notes()
+    instance = fit_log(log, _options(time, type, options), notes).instance
+    _warn(notes)
+    return instance
+
+
+def replay(
+    log: Any,
+    *,
+    time: str,
+    type: str,
+    instance: Instance | PathLike | None = None,
+    unseen: str = "keep",
+    ties: str = "random",
+    seed: int = 0,
+    **options: Any,
+) -> Replay:
+    """Fit an instance to a log, and cut the log into traces on which to score policies.
+
+    Parameters
+    ----------
+    log, time, type, **options
+        As for ``fit``. With ``fit_first``, only the later episodes become traces.
+    instance
+        An instance in seconds, or its file, to use instead of fitting one. Its sojourns serve
+        unless ``patience`` is given.
+    unseen
+        "keep" or "drop" the arrivals of types that the fit never saw.
+    ties
+        The order of equal times: "random", which makes the order of the rows irrelevant, or
+        "file". The hindsight optimum is the same in either.
+    seed
+        For that order, and for each patience that has to be drawn.
+    """
+    choose("--unseen", unseen, ["keep", "drop"])
+    choose("--ties", ties, ["random", "file"])
+    notes, given = Notes(), _options(time, type, options)
+    fitted = fit_log(log, given, notes) if instance is None else adopt(log, instance, given, notes)
+    result = make_replay(fitted, given.fit_first is not None, unseen, ties, seed, notes)
+    _warn(notes)
+    return result
+
+
+def _options(time: str, type: str, options: dict[str, Any]) -> Options:
+    check_keys(options, (), [field.name for field in dataclasses.fields(Options)])
+    return Options(time=time, type=type, **options)
+
+
+def _warn(notes: Notes) -> None:
+    for line in notes.warnings:
+        warnings.warn(line, UserWarning, stacklevel=3)

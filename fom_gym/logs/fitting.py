@@ -1,0 +1,121 @@
+"""From a log's arrivals to an instance in continuous time."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..limits import check_limit
+from ..model.instance import Instance
+from ..model.sojourn import Sojourn
+from .arrivals import Arrivals, read_arrivals
+from .options import Notes, Options, counted
+from .patience import fit_patience, read_patience
+from .times import SECOND
+from .weights import fit_weights
+
+
+class Fitted(NamedTuple):
+    """An instance, the log's arrivals, and how many of the first episodes went into the fit."""
+
+    instance: Instance
+    arrivals: Arrivals
+    episodes: int
+
+
+def fit_log(log: Any, options: Options, notes: Notes) -> Fitted:
+    """Read a log and fit an instance, whose types are all those of the log."""
+    if len(options.weight_sources) != 1:
+        given = " and ".join(options.weight_sources) or "none"
+        raise ValueError(f"give exactly one of --weights, --coordinates and --rating, got {given}")
+    if options.patience is None:
+        raise ValueError(
+            "give --patience: seconds, a distribution such as expon(scale=60), or a column"
+        )
+    arrivals, patience = read_log(log, options, notes)
+    episodes = int(options.fit_first or len(arrivals.labels))
+    if episodes > len(arrivals.labels):
+        raise ValueError(
+            f"--fit-first is {episodes}, but {arrivals.source} has only "
+            f"{counted(len(arrivals.labels), 'episode')}; see --split"
+        )
+    rows, count = int(arrivals.bounds[episodes]), len(arrivals.names)
+    types, rate = arrivals.types[:rows], _rate(arrivals, episodes)
+    sojourns: Any = patience
+    if arrivals.waits is not None:
+        waits, matched = arrivals.waits[:rows], arrivals.matched[:rows]
+        sojourns = fit_patience(types, waits, matched, count, options.min_departures, notes)
+    instance = Instance(
+        fit_weights(arrivals, rows, options, notes),
+        np.bincount(types, minlength=count) / rows,
+        sojourns,
+        round(rows / episodes),
+        names=arrivals.names,
+        arrival_rate=rate,
+    )
+    notes.add(
+        f"Fitted on {span(arrivals.labels[:episodes])}: {rate:.4g} arrivals a second, and a "
+        f"horizon of {instance.horizon:,}."
+    )
+    return Fitted(instance, arrivals, episodes)
+
+
+def read_log(log: Any, options: Options, notes: Notes) -> tuple[Arrivals, Sojourn | None]:
+    """Read the arrivals, and the patience if it is given as seconds or a distribution."""
+    patience = None if options.patience is None else read_patience(options.patience)
+    column = patience if isinstance(patience, str) else None
+    if options.matched is not None and column is None:
+        raise ValueError("--matched marks censored waits, so --patience must name their column")
+    arrivals = read_arrivals(log, options, column, notes)
+    notes.add(
+        f"Read {counted(len(arrivals.types), 'arrival')} of {counted(len(arrivals.names), 'type')} "
+        f"in {counted(len(arrivals.labels), 'episode')} from {arrivals.source}."
+    )
+    return arrivals, None if isinstance(patience, str) else patience
+
+
+def span(labels: list[str]) -> str:
+    """Describe a run of episodes."""
+    ends = labels[0] if len(labels) == 1 else f"{labels[0]} to {labels[-1]}"
+    return f"{counted(len(labels), 'episode')} ({ends})"
+
+
+def _rate(arrivals: Arrivals, episodes: int) -> float:
+    """Divide the gaps within the episodes by the time that they take."""
+    bounds = arrivals.bounds[: episodes + 1]
+    micros = int((arrivals.instants[bounds[1:] - 1] - arrivals.instants[bounds[:-1]]).sum())
+    if not micros:
+        raise ValueError(
+            f"{arrivals.source}: no time passes within any fitting episode, so there is no arrival "
+            "rate; check that --time has the time of day, or pass a longer --split"
+        )
+    return float((bounds[-1] - episodes) * SECOND / micros)
+
+
+def adopt(log: Any, instance: Any, options: Options, notes: Notes) -> Fitted:
+    """Read a log for a given instance, which gains the types that it lacks, with no edges."""
+    if not isinstance(instance, Instance):
+        instance = Instance.load(instance)
+    if instance.arrival_rate is None:
+        raise ValueError("--instance has no arrival_rate, so its sojourns are not in seconds")
+    if unused := options.weight_sources + ["--fit-first"] * (options.fit_first is not None):
+        raise ValueError(f"{unused[0]} has no use with --instance, since nothing is fitted")
+    arrivals, patience = read_log(log, options, notes)
+    known = set(map(str, instance.names))
+    new = [name for name in arrivals.names if name not in known]
+    if len(new) == len(arrivals.names):
+        raise ValueError(
+            f"{arrivals.source}: none of its types, such as {new[0]!r}, is in --instance"
+        )
+    check_limit("types", len(instance.names) + len(new), "--instance and the log")
+    if new:
+        notes.warn(
+            f"The instance lacks {counted(len(new), 'type')} of the log, left with no edges."
+        )
+    if new or patience:
+        instance = instance.replace(
+            weights=np.pad(instance.weights, (0, len(new))),
+            arrival_probs=np.pad(instance.arrival_probs, (0, len(new))),
+            sojourns=patience or [*instance._laws, *[instance._laws[0]] * len(new)],
+            names=[*instance.names, *new],
+        )
+    return Fitted(instance, arrivals, 0)

@@ -1,0 +1,108 @@
+"""Numbers as people write them: decimal points or commas, and digits in groups."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Floats, Ints
+from .table import Table, by_shape
+
+_SPACERS = " '\u2019\xa0\u202f\u2009"
+_MINUS = "\u2212"
+
+
+def _spelling(mark: str, other: str) -> re.Pattern[str]:
+    whole = rf"0+|0{{1,3}}(?:[{other}{_SPACERS}]000)+"
+    return re.compile(rf"[-+{_MINUS}]?(?:(?:{whole})(?:[{mark}]0*)?|[{mark}]0+)(?:[eE][-+]?0+)?")
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_DURATION = re.compile(r"0+:00:00(?:[.,]0+)?")
+
+
+class _Group(NamedTuple):
+    """Cells of one column and one shape, and the decimal marks with which they are numbers."""
+
+    key: str
+    shape: str
+    rows: Ints
+    marks: list[str]
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return len(self.marks) == 2 and ("." in self.shape or "," in self.shape)
+
+
+def is_numeric(cell: str) -> bool:
+    """Tell whether a cell is a number with either decimal mark."""
+    shape = re.sub("[0-9]", "0", cell.strip())
+    return any(spelling.fullmatch(shape) for spelling in _SPELLINGS.values())
+
+
+def read_numbers(
+    table: Table, keys: Sequence[str], decimal: str | None, duration: str | None = None
+) -> dict[str, Floats]:
+    """Read columns together, so that one may settle another's decimal mark. NaN is no number.
+
+    The column ``duration`` may also hold h:mm:ss.
+    """
+    values = {key: np.full(len(table.numbers), np.nan) for key in keys}
+    found = []
+    for key in values:
+        for shape, rows in by_shape(table.columns[key]):
+            if marks := [mark for mark, rule in _SPELLINGS.items() if rule.fullmatch(shape)]:
+                found.append(_Group(key, shape, rows, marks))
+            elif key == duration and _DURATION.fullmatch(shape):
+                values[key][rows] = list(map(_seconds, table.columns[key][rows].tolist()))
+    shown = {group.marks[0] for group in found if len(group.marks) == 1}
+    shown |= {_own_mark(g) for g in found if g.is_ambiguous and _starts_with_zero(table, g)}
+    for group in found:
+        mark = _settle(table, group, shown, decimal) if group.is_ambiguous else group.marks[0]
+        cells = table.columns[group.key][group.rows]
+        values[group.key][group.rows] = _convert(cells, group.shape, mark)
+    for column in values.values():
+        column[np.isinf(column)] = np.nan
+    return values
+
+
+def _seconds(cell: str) -> float:
+    hours, minutes, seconds = map(float, cell.replace(",", ".").split(":"))
+    return hours * 3600 + minutes * 60 + seconds if max(minutes, seconds) < 60 else np.nan
+
+
+def _own_mark(group: _Group) -> str:
+    return "." if "." in group.shape else ","
+
+
+def _starts_with_zero(table: Table, group: _Group) -> bool:
+    """Tell whether a cell is like 0.250, whose mark cannot be grouping thousands."""
+    digits = np.strings.lstrip(table.columns[group.key][group.rows], "+-" + _MINUS)
+    return bool(np.strings.startswith(digits, "0").any())
+
+
+def _settle(table: Table, group: _Group, shown: set[str], decimal: str | None) -> str:
+    """Choose the decimal mark for cells such as 1.234 or 1,234."""
+    own = _own_mark(group)
+    if (own == "." and not table.delimiter) or _starts_with_zero(table, group):
+        return own  # with no delimiter, it comes from a typed value
+    if len(shown) == 1 and (own in shown or decimal is None):
+        return next(iter(shown))
+    if decimal is not None:
+        return decimal
+    if not shown and own == ("," if table.delimiter == ";" else "."):
+        return own
+    raise ValueError(
+        f"{table.at(group.key, group.rows[0])} is ambiguous: {own!r} may mark decimals or "
+        "thousands; pass --decimal . or --decimal ,"
+    )
+
+
+def _convert(cells: Array, shape: str, mark: str) -> Floats:
+    changes = dict.fromkeys(_SPACERS + ".,", "") | {_MINUS: "-", mark: "."}
+    for old in sorted(changes.keys() & set(shape), key=lambda char: char == mark):
+        if old != changes[old]:
+            cells = np.strings.replace(cells, old, changes[old])
+    with np.errstate(over="ignore"):
+        return cells.astype(np.float64)

@@ -1,0 +1,126 @@
+"""From a log's arrivals to traces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._checks import whole
+from ..model.instance import Instance
+from ..model.trace import Trace
+from ..sim.slots import default_slots
+from .arrivals import Arrivals
+from .fitting import Fitted, span
+from .options import Notes, counted, some
+from .patience import draw_sojourns
+from .times import SECOND
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A log made ready for ``evaluate(policies, r.instance, traces=r.traces, slots=r.slots)``.
+
+    Attributes
+    ----------
+    instance
+        What the policies know.
+    traces, labels
+        The episodes to score, and the day or the time at which each starts.
+    slots
+        Enough for everyone who waits at once in the fitting episodes, were nobody matched.
+    notes
+        What was read, assumed and left out, a sentence or two each.
+    """
+
+    instance: Instance
+    traces: tuple[Trace, ...]
+    labels: tuple[str, ...]
+    slots: int
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<Replay of {span(list(self.labels))}>", *self.notes])
+
+
+def make_replay(
+    fitted: Fitted, held_out: bool, unseen: str, ties: str, seed: int, notes: Notes
+) -> Replay:
+    """Cut the traces. With ``held_out``, only those after the fitting episodes are kept."""
+    instance, arrivals, episodes = fitted
+    first = episodes if held_out else 0
+    if first == len(arrivals.labels):
+        raise ValueError(f"--fit-first {first} leaves no episode of {arrivals.source} to score")
+    index = {str(name): x for x, name in enumerate(instance.names)}
+    types = np.array([index[name] for name in arrivals.names])[arrivals.types]
+    uniforms = np.random.Generator(np.random.PCG64(whole("seed", seed))).random((len(types), 2))
+    laws, law_of = instance._distinct_laws
+    sojourns = draw_sojourns(laws, law_of[types], uniforms[:, 0], arrivals.waits, arrivals.matched)
+    order = np.lexsort((arrivals.places if ties == "file" else uniforms[:, 1], arrivals.instants))
+    strangers = instance.arrival_probs[types] == 0
+    kept = ~strangers if unseen == "drop" else np.ones(len(types), np.bool_)
+    traces = {}
+    for episode, rows in enumerate(np.split(order, arrivals.bounds[1:-1])):
+        if len(rows := rows[kept[rows]]):
+            traces[episode] = _trace(types[rows], sojourns[rows], arrivals.instants[rows])
+    scored = [episode for episode in traces if episode >= first]
+    if not scored:
+        raise ValueError("--unseen drop leaves no arrival to score")
+    labels = [arrivals.labels[episode] for episode in scored]
+    in_sample = ", the same as were fitted; --fit-first holds later ones out"
+    notes.add(f"Scored on {span(labels)}{in_sample if episodes and not held_out else ''}.")
+    if held_out or not episodes:
+        _note_unseen(instance, types[arrivals.bounds[first] :], unseen, notes)
+    _note_draws(fitted, first, ties, seed, notes)
+    peak = max(_peak(trace) for e, trace in traces.items() if e < episodes or not episodes)
+    slots = max(default_slots(instance), peak)
+    return Replay(instance, tuple(traces[e] for e in scored), tuple(labels), slots, (*notes.lines,))
+
+
+def _trace(types: Ints, sojourns: Floats, instants: Ints) -> Trace:
+    """Make a trace in which a wait of 0.2 s from 0.1 s reaches 0.3 s, whatever floats make of it."""
+    micros = instants - instants[0]
+    times = micros / SECOND
+    with np.errstate(over="ignore", invalid="ignore"):
+        ends = (micros + np.rint(sojourns * SECOND)) / SECOND
+        short = ends - (times + sojourns)
+        rounded_down = (short > 0) & (short <= 2 * np.spacing(ends))
+        return Trace(types, np.where(rounded_down, sojourns + 2 * short, sojourns), times)
+
+
+def _peak(trace: Trace) -> int:
+    """Count the most who are present at once if nobody is matched."""
+    gone = np.cumsum(np.bincount(trace.last_steps + 1, minlength=len(trace)))[: len(trace)]
+    return int((np.arange(1, len(trace) + 1) - gone).max())
+
+
+def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: Notes) -> None:
+    strangers = scored[instance.arrival_probs[scored] == 0]
+    if not len(strangers):
+        notes.add("Every scored type was seen in the fit.")
+        return
+    names = [instance.names[x] for x in np.unique(strangers)]
+    found = (
+        f"Not seen in the fit: {counted(len(names), 'type')} ({some(names)}), with "
+        f"{len(strangers):,} of the {counted(len(scored), 'arrival')} to score."
+    )
+    if unseen == "drop":
+        notes.warn(f"{found} They were left out of the traces.")
+    else:
+        notes.add(
+            f"{found} They stay in the traces, with arrival probability 0 in the instance; "
+            "--unseen drop leaves them out."
+        )
+
+
+def _note_draws(fitted: Fitted, first: int, ties: str, seed: int, notes: Notes) -> None:
+    arrivals: Arrivals = fitted.arrivals
+    start = arrivals.bounds[first]
+    if arrivals.waits is None and any(law.family != "fixed" for law in fitted.instance._laws):
+        notes.add(f"Each patience was drawn from its distribution, with seed {seed}.")
+    if censored := int(arrivals.matched[start:].sum()):
+        notes.add(
+            f"For {counted(censored, 'censored wait')}, the patience was drawn from the part of "
+            f"the type's distribution beyond the wait, with seed {seed}."
+        )
+    if ties != "file" and (np.diff(arrivals.instants[start:]) == 0).any():
+        notes.add(f"Equal times were put in random order, with seed {seed}; see --ties.")

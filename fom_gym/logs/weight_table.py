@@ -1,0 +1,179 @@
+"""A table of weights: an undirected edge list or a labelled matrix."""
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from ..limits import check_limit
+from .arrivals import read_names
+from .numbers import is_numeric, read_numbers
+from .options import Notes, Options, counted, some
+from .sources import Reading, Row, Source, as_text, column_text, open_source
+from .table import HEAD, Table, body, clean, folded
+
+Entries = tuple[list[str], Ints, Ints, Floats, Ints]  # names; each entry's types, weight and row
+_FORMS = "an edge list (a,b,weight) or a matrix with type names along its top and left"
+
+
+def table_weights(names: list[str], options: Options, notes: Notes) -> Floats:
+    """Give the weights between the log's types. A pair that the table leaves out weighs 0."""
+    source = open_source(options.weights, "weights", options, notes)
+    reading = _choose_reading(source, notes)
+    table = Table(source.name, notes, None, reading.delimiter)
+    entries = _entries(table, reading, set(names), options.decimal)
+    _check_agreement(table, entries)
+    listed, first, second, values, _ = entries
+    _compare_names(source.name, names, listed, notes)
+    index = {name: x for x, name in enumerate(names)}
+    place = np.array([index.get(name, -1) for name in listed])
+    used = (place[first] >= 0) & (place[second] >= 0)
+    x, y = place[first[used]], place[second[used]]
+    weights = np.zeros((len(names), len(names)))
+    weights[x, y] = weights[y, x] = values[used]
+    return weights
+
+
+def _filled(cells: list[str]) -> list[str]:
+    return [clean(cell) for cell in cells if cell.strip()]
+
+
+def _choose_reading(source: Source, notes: Notes) -> Reading:
+    """Take the first delimiter or sheet with which most rows have a name and end in a number."""
+    if source.frame is not None:
+        rows = _frame_rows(source.frame)
+        return Reading(lambda _: iter(rows))
+
+    def merit(reading: Reading) -> int:
+        rows = [_filled(cells) for _, cells in islice(reading.rows(False), HEAD)]
+        wide = [row for row in rows if len(row) > 1]
+        return len(wide) + sum(any(map(is_numeric, row[1:])) for row in wide)
+
+    best = max(source.readings, key=merit)
+    if not merit(best):
+        raise ValueError(f"{source.name}: expected {_FORMS}, but no row has two cells")
+    if best.sheet and len(source.readings) > 1:
+        notes.warn(f"{source.name}: the weights are from the sheet {best.sheet!r}.")
+    return best
+
+
+def _frame_rows(frame: Any) -> list[Row]:
+    header = list(map(as_text, frame.columns))
+    if frame.index.nlevels > 1 or set(map(as_text, frame.index)) & set(header):
+        frame = frame.reset_index(allow_duplicates=True)
+        header = list(map(as_text, frame.columns))
+    elif not any(isinstance(name, str) for name in frame.columns):
+        header = ["a", "b", "weight"] if len(header) == 3 else header
+    columns = [column_text(frame.iloc[:, place]) for place in range(len(header))]
+    return [(-1, header), *enumerate(map(list, zip(*columns, strict=True)))]
+
+
+def _entries(table: Table, reading: Reading, types: set[str], decimal: str | None) -> Entries:
+    """Find where the table starts and which form it has, and read it."""
+    head = [row for row in islice(reading.rows(False), HEAD) if _filled(row[1])]
+    for place, (number, cells) in enumerate(head):
+        labels, below = _filled(cells), [_filled(row[1]) for row in head[place + 1 :]]
+        if _heads_matrix(labels, below):
+            return _matrix(table, reading, (number, cells), decimal)
+        if "weight" in map(folded, labels) and len(labels) >= 3:
+            return _edge_list(table, reading, (number, cells), decimal)
+        if len(labels) == 3 and is_numeric(labels[2]) and types.intersection(labels[:2]):
+            keys = iter(["a", "b", "weight"])
+            header = [next(keys) if cell.strip() else "" for cell in cells]
+            return _edge_list(table, reading, (number - 1, header), decimal)
+        if len(labels) == 3 and below and len(below[0]) == 3 and is_numeric(below[0][2]):
+            if not types.issuperset(labels[:2]):
+                return _edge_list(table, reading, (number, cells), decimal)
+            raise ValueError(f"{table.name}, row {number}: {labels[2]!r} is not a weight")
+        if types.intersection(labels[:2]):
+            raise ValueError(f"{table.name}, row {number}: expected {_FORMS}, got {some(labels)}")
+    raise ValueError(f"{table.name}: expected {_FORMS}")
+
+
+def _heads_matrix(labels: list[str], below: list[list[str]]) -> bool:
+    """Tell whether a row's cells, after the corner, are the names that start the rows below."""
+    starts = [row[0] for row in below]
+    if len(labels) <= 3:  # as narrow as an edge list, so nothing but a full match will do
+        numeric = all(is_numeric(cell) for row in below for cell in row[1:])
+        return bool(starts) and numeric and sorted(starts) in (sorted(labels), sorted(labels[1:]))
+    return "weight" not in map(folded, labels) and 2 * len(set(starts) & set(labels)) > len(starts)
+
+
+def _edge_list(table: Table, reading: Reading, header: Row, decimal: str | None) -> Entries:
+    columns = {folded(cell): i for i, cell in enumerate(header[1]) if cell.strip()}
+    if len(columns) < len(_filled(header[1])):
+        columns = {f"{i}": i for i, cell in enumerate(header[1]) if cell.strip()}
+    weight = columns.pop("weight") if "weight" in columns else columns.popitem()[1]
+    ends = [columns["a"], columns["b"]] if columns.keys() >= {"a", "b"} else [*columns.values()]
+    if len(ends) != 2:
+        raise ValueError(
+            f"{table.name}, row {header[0]}: with more than three columns, name the two that "
+            "hold the types a and b"
+        )
+    table.fill(["a", "b", "weight"], body(table, reading, header, [*ends, weight]))
+    (left, first), (right, second) = read_names(table, "a"), read_names(table, "b")
+    values = read_numbers(table, ["weight"], decimal)["weight"]
+    table.reject("weight", ~(values >= 0), "is no weight: give a finite number from 0")
+    index = {name: x for x, name in enumerate(dict.fromkeys(left + right))}
+    second = np.array([index[name] for name in right])[second]
+    return list(index), first, second, values, table.numbers
+
+
+def _matrix(table: Table, reading: Reading, header: Row, decimal: str | None) -> Entries:
+    number, cells = header
+    under = next(row for at, row in reading.rows(False) if at > number and _filled(row))
+    side = next(i for i, cell in enumerate(under) if cell.strip())
+    if len(under) == len(cells) + 1 and cells[side].strip() and under[-1].strip():
+        cells = [*cells[:side], "", *cells[side:]]  # R writes no corner cell
+    places = [i for i, cell in enumerate(cells) if i > side and cell.strip()]
+    names = [clean(cells[i]) for i in places]
+    check_limit("types", len(names), table.name)
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise ValueError(f"{table.name}, row {number}: two columns are named {twice!r}")
+    table.fill(["", *names], body(table, reading, (number, cells), [side, *places]))
+    labels, codes = read_names(table, "")
+    index = {name: x for x, name in enumerate(names)}
+    first = np.array([index.get(label, -1) for label in labels])[codes]
+    table.reject("", first < 0, "is not among the names along the top")
+    if missing := sorted(index.keys() - labels):
+        raise ValueError(f"{table.name}: the matrix has no row for {some(missing)}")
+    values = read_numbers(table, names, decimal)
+    for name in names:
+        bad = ~(values[name] >= 0) & (table.columns[name] != "")
+        table.reject(name, bad, "is no weight: give a finite number from 0, or nothing")
+    grid = np.column_stack(list(values.values()))
+    rows, second = np.nonzero(~np.isnan(grid))
+    return names, first[rows], second, grid[rows, second], table.numbers[rows]
+
+
+def _check_agreement(table: Table, entries: Entries) -> None:
+    """Refuse a pair that has two different weights, whichever way round it is written."""
+    names, first, second, values, rows = entries
+    pairs = np.minimum(first, second) * len(names) + np.maximum(first, second)
+    order = np.argsort(pairs, kind="stable")
+    clash = (np.diff(pairs[order]) == 0) & (
+        np.abs(np.diff(values[order])) > 1e-12 * values[order][1:]
+    )
+    if clash.any():
+        one, other = order[clash.argmax() :][:2]
+        raise ValueError(
+            f"{table.name}, row {rows[other]}: the pair {names[first[other]]!r}, "
+            f"{names[second[other]]!r} weighs {values[other]}, but {values[one]} in row "
+            f"{rows[one]}; weights are undirected, so give each pair one weight"
+        )
+
+
+def _compare_names(where: str, names: list[str], listed: list[str], notes: Notes) -> None:
+    absent, spare = sorted(set(names) - set(listed)), sorted(set(listed) - set(names))
+    if len(absent) == len(names):
+        raise ValueError(
+            f"{where}: none of its names ({some(spare)}) is a type of the log ({some(names)})"
+        )
+    if absent:
+        count = counted(len(absent), "type")
+        notes.warn(f"{where} lacks {count} of the log, left with no edges: {some(absent)}.")
+    if spare:
+        count = counted(len(spare), "type")
+        notes.add(f"Left out {count} of {where} that the log never has: {some(spare)}.")
