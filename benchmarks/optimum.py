@@ -25,7 +25,7 @@ from fom_gym.model.paper import paper_instance
 from fom_gym.oracles.hindsight import hindsight_opt, prefix_opt
 
 HORIZON = 3000
-TRACES = 5
+TRACES = 8
 
 
 def complete_graph(horizon):
@@ -148,7 +148,7 @@ def shapes(horizon):
     def near_ties(types):
         return 1 + 1e-6 * rng.random((types, types))
 
-    # Riders share a cab to one destination: the saving is the longer trip less the way between them.
+    # Two riders with one destination save the longer trip, less the way between them.
     origins = rng.normal(size=(500, 2))
     trips, detours = np.abs(origins).sum(1), np.abs(origins[:, None] - origins).sum(2)
     savings = np.maximum(0, np.maximum.outer(trips, trips) - detours)

@@ -96,6 +96,9 @@ def hindsight_opt(instance: Instance, trace: Trace, *, duals: bool = False) -> H
 def prefix_opt(instance: Instance, trace: Trace) -> Floats:
     """Find the hindsight optimum of every prefix of a trace.
 
+    This takes longer than `hindsight_opt`, and up to time T² where long stretches of a dense graph
+    are nearly tied.
+
     Parameters
     ----------
     instance : Instance

@@ -38,8 +38,8 @@ def optimise_prefixes(state: State, parity: int, gains: Floats) -> None:
     """Admit the vertices in order, and restore optimality after each index of the given parity.
 
     There, the sum of ``gains`` so far is the dual objective and so the optimum. Vertices come two
-    at a time because in a dense graph a lone one changes the parity of their number, and its
-    search goes far back for the best vertex to leave out, only for the next to undo it.
+    at a time because on a near-tied chain a lone one must search far back for the best vertex to
+    leave out, only for the next to undo it.
     """
     for vertex in range(len(state.vertices)):
         gains[vertex] = _admit(state, vertex)
