@@ -2,26 +2,36 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from .._terminal import text_table
+from ..evaluation.evaluate import evaluate as evaluate_one
 from ..evaluation.evaluate import evaluate_many
 from ..evaluation.policies import REFERENCE_AGENTS
 from ..evaluation.report import Report
 from ..evaluation.study import Study
+from ..logs.api import replay_log
+from ..logs.traces import Replay
 from ..scenarios import DEFAULT
 from ..scenarios.families import FAMILIES, family_instances
 from . import common
+from .log_options import REPLAY_FLAGS, check_log_command, say_notes, with_log_flags
 from .sweep_options import Cluster, Store, Workers, command_sweep
 
+_EPISODES = 50
+_LOG_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".parquet")
 
+
+@with_log_flags(REPLAY_FLAGS)
 def evaluate(
     targets: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[SCENARIO | INSTANCE.json]...",
-            help="By default the paper's Table 1 setting. Several add each policy's worst ratio.",
+            metavar="[SCENARIO | INSTANCE.json | LOG]...",
+            help="By default the paper's Table 1 setting. Several add each policy's worst ratio. "
+            "With --time and --type, one log to replay.",
         ),
     ] = None,
     agents: Annotated[
@@ -40,7 +50,9 @@ def evaluate(
         typer.Option(help=f"Report the worst ratio over a family: {', '.join(FAMILIES)}."),
     ] = None,
     settings: common.Settings = None,
-    episodes: common.Episodes = 50,
+    episodes: Annotated[
+        int | None, typer.Option(min=1, help=f"Traces for each instance. [default: {_EPISODES}]")
+    ] = None,
     seed: common.Seed = 0,
     pairs: Annotated[
         str, typer.Option(help="newcomer or any, for a --policy with no pairs attribute.")
@@ -52,22 +64,60 @@ def evaluate(
     workers: Workers = None,
     cluster: Cluster = None,
     store: Store = None,
+    *,
+    log_options: dict[str, Any],
 ) -> None:
-    """Set policies against the hindsight optimum."""
+    """Set policies against the hindsight optimum, on drawn traces or on a replayed log."""
     common.check_writable(json, csv)
-    named = targets or ([] if family else [DEFAULT])
-    instances = dict(common.load_instance(target, settings) for target in named)
-    if family:
-        instances |= family_instances(family)
+    named, log = targets or ([] if family else [DEFAULT]), None
+    if log_options or any(target.lower().endswith(_LOG_SUFFIXES) for target in named):
+        unused = {"--family": family, "--set": settings, "--episodes": episodes}
+        log = _replay(targets or [], log_options, seed, unused, [json, csv])
+    else:
+        instances = dict(common.load_instance(target, settings) for target in named)
+        if family:
+            instances |= family_instances(family)
     chosen = common.load_policies(agents or REFERENCE_AGENTS, policies, models)
     with command_sweep(workers, cluster, store) as sweep, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "policy .* failed")  # the table says so
-        study = evaluate_many(
-            chosen, instances, episodes, seed, pairs=pairs, slots=slots, lp=lp, sweep=sweep
-        )
-        result = study if len(study) > 1 else next(iter(study.values()))
-        print(study.worst_table() if family else result)
+        shared: dict[str, Any] = {"seed": seed, "pairs": pairs, "lp": lp, "sweep": sweep}
+        result: Report | Study
+        if log:
+            slots = slots or log.slots
+            result = evaluate_one(chosen, log.instance, traces=log.traces, slots=slots, **shared)
+            result = Report(result._record | {"name": named[0]})
+            print(f"{_episode_table(log, result)}\n\n{result}")
+        else:
+            study = evaluate_many(chosen, instances, episodes or _EPISODES, slots=slots, **shared)
+            result = study if len(study) > 1 else next(iter(study.values()))
+            print(study.worst_table() if family else result)
         finish(result, json, csv)
+
+
+def _replay(
+    targets: list[str],
+    options: dict[str, Any],
+    seed: int,
+    unused: dict[str, Any],
+    outputs: list[Path | None],
+) -> Replay:
+    if len(targets) != 1:
+        raise ValueError(
+            f"a replay takes one log, got {len(targets)}; an instance file goes after --instance"
+        )
+    check_log_command(targets[0], options, *outputs)
+    for flag, value in unused.items():
+        if value:
+            raise ValueError(f"{flag} has no use with a log, whose episodes are the traces")
+    log = replay_log(targets[0], **options, seed=seed)[0]
+    say_notes(log.notes)
+    return log
+
+
+def _episode_table(log: Replay, report: Report) -> str:
+    optima = (f"{value:.4f}" if value >= 1 else f"{value:.5g}" for value in report.opt)
+    rows = zip(log.labels, map(len, log.traces), optima, strict=True)
+    return text_table(["Episode", "Arrivals", "Hindsight optimum"], rows)
 
 
 def finish(result: Report | Study, json: Path | None, csv: Path | None) -> None:

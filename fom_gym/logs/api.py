@@ -61,7 +61,7 @@ def fit(log: Any, *, time: str, type: str, **options: Any) -> Instance:
     ([0.75, 0.25], 0.1)
     """
     notes = Notes()
-    instance = fit_log(log, _options(time, type, options), notes).instance
+    instance = fit_log(log, _options(time=time, type=type, **options), notes).instance
     _warn(notes)
     return instance
 
@@ -94,18 +94,33 @@ def replay(
     seed
         For that order, and for each patience that has to be drawn.
     """
-    choose("--unseen", unseen, ["keep", "drop"])
-    choose("--ties", ties, ["random", "file"])
-    notes, given = Notes(), _options(time, type, options)
-    fitted = fit_log(log, given, notes) if instance is None else adopt(log, instance, given, notes)
-    result = make_replay(fitted, given.fit_first is not None, unseen, ties, seed, notes)
+    result, notes = replay_log(log, instance, unseen, ties, seed, time=time, type=type, **options)
     _warn(notes)
     return result
 
 
-def _options(time: str, type: str, options: dict[str, Any]) -> Options:
-    check_keys(options, (), [field.name for field in dataclasses.fields(Options)])
-    return Options(time=time, type=type, **options)
+def replay_log(
+    log: Any,
+    instance: Instance | PathLike | None = None,
+    unseen: str = "keep",
+    ties: str = "random",
+    seed: int = 0,
+    **keywords: Any,
+) -> tuple[Replay, Notes]:
+    """Do the work of ``replay``, and leave the warnings to the caller."""
+    choose("--unseen", unseen, ["keep", "drop"])
+    choose("--ties", ties, ["random", "file"])
+    notes, options = Notes(), _options(**keywords)
+    if instance is None:
+        fitted = fit_log(log, options, notes)
+    else:
+        fitted = adopt(log, instance, options, notes)
+    return make_replay(fitted, options.fit_first is not None, unseen, ties, seed, notes), notes
+
+
+def _options(**keywords: Any) -> Options:
+    check_keys(keywords, (), [field.name for field in dataclasses.fields(Options)])
+    return Options(**keywords)
 
 
 def _warn(notes: Notes) -> None:

@@ -121,7 +121,7 @@ def read_columns(source: Source, wanted: Mapping[str, str], notes: Notes, skip: 
     above = [row for row in islice(reading.rows(False), HEAD) if row[0] < header[0]]
     if titles := [number for number, cells in above if "".join(cells).strip()]:
         notes.add(
-            f"{source.name}: the header is row {header[0]}, below {counted(len(titles), 'row')} of title."
+            f"{source.name}: the header is row {header[0]}, below a title in row {some(titles)}."
         )
     table.fill(wanted, body(table, reading, header, places))
     return table

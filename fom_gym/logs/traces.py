@@ -77,7 +77,7 @@ def make_replay(
 
 
 def _trace(types: Ints, sojourns: Floats, instants: Ints) -> Trace:
-    """Make a trace in which a wait of 0.2 s from 0.1 s reaches 0.3 s, whatever floats make of it."""
+    """Make a trace in which a wait of 0.2 s from 0.1 s reaches 0.3 s, despite rounding."""
     micros = instants - instants[0]
     times = micros / SECOND
     with np.errstate(over="ignore", invalid="ignore"):

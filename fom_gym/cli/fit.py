@@ -1,0 +1,56 @@
+"""``fom-gym fit``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from .._files import printable
+from .._terminal import text_table
+from ..logs.fitting import fit_log
+from ..logs.options import Notes, Options
+from ..model.instance import Instance
+from . import common
+from .log_options import FIT_FLAGS, check_log_command, say_notes, with_log_flags
+
+_TYPES_SHOWN = 10
+
+
+@with_log_flags(FIT_FLAGS)
+def fit(
+    log: Annotated[Path, typer.Argument(help="A CSV, .xlsx or Parquet file of arrivals.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="INSTANCE.json", help="Write the instance here.")
+    ] = None,
+    *,
+    log_options: dict[str, Any],
+) -> None:
+    """Fit an instance to a log of arrivals."""
+    common.check_writable(out)
+    check_log_command(log, log_options, out)
+    notes = Notes()
+    instance = fit_log(log, Options(**log_options), notes).instance
+    say_notes(notes.lines)
+    if out:
+        instance.save(out)
+    print(_summary(instance))
+    print(f"Wrote {printable(out)}" if out else "Nothing was written; --out names a file.")
+
+
+def _summary(instance: Instance) -> str:
+    """Show the commonest types."""
+    shown = np.argsort(-instance.arrival_probs, kind="stable")[:_TYPES_SHOWN]
+    rows = [
+        (
+            instance.names[x],
+            f"{instance.arrival_probs[x]:.4f}",
+            f"{instance.mean_sojourns[x]:.1f}",
+            np.count_nonzero(instance.weights[x]),
+            f"{instance.weights[x].max():.6g}",
+        )
+        for x in shown
+    ]
+    table = text_table(["Type", "Share", "Mean patience (s)", "Partners", "Best weight"], rows)
+    rest = len(instance.names) - len(rows)
+    return f"{repr(instance).strip('<>')}\n\n{table}\n" + (f"and {rest:,} more\n" if rest else "")
