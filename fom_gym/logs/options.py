@@ -122,7 +122,7 @@ def choose(what: str, value: str | None, choices: Sequence[str]) -> None:
 
 def counted(count: int, noun: str) -> str:
     """Give "1 row" or "1,200 rows"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def some(items: Iterable[object], most: int = 5) -> str:
