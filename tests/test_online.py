@@ -182,7 +182,7 @@ def test_types_that_never_arrive_or_have_no_edge_cost_no_states():
     ("instance", "message"),
     [
         (Instance([[1]], [1], 20, 100), "2,097,152 states.*limit of 1,000,000"),
-        (Instance([[1]], [1], 15, 10**6), "65,536,000,000 states over.*10,000,000,000"),
+        (Instance([[1]], [1], 15, 10**6), "65,536,000,000 states over.*1,000,000,000"),
         (Instance([[1]], [1], stats.geom(1e-9), 5000), "4,999 waiting.*limit of 1,000"),
         (fom_gym.paper_instance(), r"[\d,]{15,} states.*limit of 1,000,000"),
         (fom_gym.scenario("RidePooling"), r"about 10\^\d+ states"),

@@ -11,9 +11,10 @@ import numpy as np
 from .._arrays import Array, Floats, Ints
 from .._jit import inline, jit, kernel
 from ..sim.dynamics import action_of
-from .online_states import NOBODY, Groups, Space
+from .online_states import NOBODY, Ages, Groups, Space
 
-_TIE = 1e-13  # so that rounding does not make equally good decisions alternate
+_TIE = 1e-14  # so that rounding does not make equally good decisions alternate
+_PLACE, _TYPE, _OFFSET, _GROUP = range(4)  # the columns of ``present``
 
 
 class Policy(NamedTuple):
@@ -43,18 +44,18 @@ def _before_ageing(space: Space, age: int, after: Floats, before: Floats) -> Non
     """Whoever has this age leaves, joins a group or takes the next age, which is vacant."""
     ages, groups = space.ages, space.groups
     censuses, oldest = len(groups.counts), age + 1 == len(ages.sizes)
-    for start in range(0, len(after), censuses):
-        if not oldest and start // ages.strides[age + 1] % ages.sizes[age + 1]:
-            continue  # no path leads here
-        digit = start // ages.strides[age] % ages.sizes[age]
+    stride = ages.strides[age]
+    block = len(after) if oldest else ages.strides[age + 1] * ages.sizes[age + 1]
+    for digit in range(ages.sizes[age]):
         x, stays = ages.types[age, digit], ages.stays[age, digit]
-        vacated = start - digit * ages.strides[age]
         older = 0 if oldest or not digit else ages.digits[age + 1, x] * ages.strides[age + 1]
         group = groups.of_type[x] if digit and not older else NOBODY
-        for census in range(censuses):
-            joined = census if group == NOBODY else groups.more[census, group]
-            gone = after[vacated + census]
-            before[start + census] = gone + stays * (after[vacated + older + joined] - gone)
+        for start in range(0, len(after), block):
+            for vacated in range(start, start + stride, censuses):
+                for census in range(censuses):
+                    joined = census if group == NOBODY else groups.more[census, group]
+                    gone, kept = after[vacated + census], after[vacated + older + joined]
+                    before[vacated + digit * stride + census] = gone + stays * (kept - gone)
 
 
 @kernel
@@ -86,36 +87,64 @@ def value_of_waiting(space: Space, values: Floats) -> Floats:
 
 
 @inline
-def _type_at(space: Space, state: int, place: int) -> tuple[int, int]:
-    """Give the type at a place, or NOBODY, and the state without that participant."""
-    ages, groups = space.ages, space.groups
-    if place < len(ages.sizes):
-        digit = state // ages.strides[place] % ages.sizes[place]
-        return ages.types[place, digit], state - digit * ages.strides[place]
-    group, census = place - len(ages.sizes), state % len(groups.counts)
-    x = groups.types[group] if groups.counts[census, group] else NOBODY
-    return x, state - census + groups.fewer[census, group]
+def _next_digits(ages: Ages, digits: Ints) -> None:
+    for age in range(len(digits)):
+        digits[age] += 1
+        if digits[age] < ages.sizes[age]:
+            return
+        digits[age] = 0
 
 
-@kernel
+@inline
+def _list_present(space: Space, digits: Ints, census: int, present: Ints) -> int:
+    """Fill a row of ``present`` for each filled place, and count them."""
+    ages, groups, count = space.ages, space.groups, 0
+    for age in range(len(digits)):
+        present[count, _PLACE], present[count, _TYPE] = age, ages.types[age, digits[age]]
+        present[count, _OFFSET], present[count, _GROUP] = digits[age] * ages.strides[age], NOBODY
+        count += digits[age] > 0
+    for group in range(len(groups.types)):
+        present[count, _PLACE], present[count, _TYPE] = len(digits) + group, groups.types[group]
+        present[count, _OFFSET], present[count, _GROUP] = 0, group
+        count += groups.counts[census, group] > 0
+    return count
+
+
+@inline
+def _best_match(
+    space: Space, values: Floats, present: Ints, start: int, census: int
+) -> tuple[float, int]:
+    """Give the value and the decision of the best first match in state ``start + census``."""
+    places, fewer = len(space.ages.sizes) + len(space.groups.types), space.groups.fewer
+    best, decision = 0.0, 0
+    for i in range(len(present)):
+        rest = census if present[i, _GROUP] == NOBODY else fewer[census, present[i, _GROUP]]
+        for j in range(i + (present[i, _GROUP] == NOBODY), len(present)):
+            weight, group = space.weights[present[i, _TYPE], present[j, _TYPE]], present[j, _GROUP]
+            left = rest if group == NOBODY else fewer[rest, group]
+            if weight > 0 and (group == NOBODY or left != rest):
+                value = weight + values[start - present[i, _OFFSET] - present[j, _OFFSET] + left]
+                if value > best * (1 + _TIE):
+                    best, decision = value, 1 + present[i, _PLACE] * places + present[j, _PLACE]
+    return best, decision
+
+
+@jit
 def choose_matches(space: Space, values: Floats, decisions: Ints) -> None:
     """Raise each state's value of waiting to that of its best matches, and note the first match.
 
     Invariant: a match leads to an earlier state, whose value already includes further matches.
     """
-    places = len(space.ages.sizes) + len(space.groups.types)
-    for state in range(len(values)):
-        best, chosen, decision = values[state], values[state] * (1 - 2 * _TIE), 0
-        for first in range(places):
-            x, rest = _type_at(space, state, first)
-            for second in range(first, places if x != NOBODY else 0):
-                y, left = _type_at(space, rest, second)
-                if y != NOBODY and space.weights[x, y] > 0:
-                    value = space.weights[x, y] + values[left]
-                    best = max(best, value)
-                    if value > chosen * (1 + _TIE):
-                        chosen, decision = value, 1 + first * places + second
-        values[state], decisions[state] = best, decision
+    digits, censuses = np.zeros(len(space.ages.sizes), np.int64), len(space.groups.counts)
+    present = np.empty((len(digits) + len(space.groups.types), 4), np.int64)
+    for start in range(0, len(values), censuses):
+        for census in range(censuses):
+            count = _list_present(space, digits, census, present)
+            value, decision = _best_match(space, values, present[:count], start, census)
+            waiting = values[start + census]
+            decisions[start + census] = decision if value >= waiting * (1 - _TIE) else 0
+            values[start + census] = max(value, waiting)
+        _next_digits(space.ages, digits)
 
 
 @inline

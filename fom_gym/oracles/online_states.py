@@ -15,7 +15,7 @@ from .._arrays import Array, Floats, Ints
 from ..model.instance import Instance
 
 MAX_STATES = 1_000_000
-MAX_STATE_STEPS = 10_000_000_000
+MAX_STATE_STEPS = 1_000_000_000
 MAX_COUNTED = 1_000
 OVERFLOW_CHANCE = 1e-15  # with which the groups may outgrow their caps at a step
 NOBODY = -1
@@ -69,11 +69,11 @@ def build_space(instance: Instance) -> Space:
     grouped = np.flatnonzero(lives.leaves)
     total = _cap(instance, lives, grouped)
     _refuse_past(total, MAX_COUNTED, "waiting participants with geometric sojourns")
-    caps = [min(_cap(instance, lives, x[None]), total) for x in grouped]
+    caps = [min(_cap(instance, lives, one), total) for one in grouped[:, None]]
     _check_size(lives.last_age, _count_censuses(caps, total), instance.horizon)
     groups = _groups(lives, grouped, caps, total)
     ages = _ages(instance, lives.last_age, len(groups.counts))
-    newcomers = np.bincount(ages.digits[0], instance.arrival_probs)
+    newcomers = np.bincount(ages.digits[0], instance.arrival_probs).astype(np.float64)
     return Space(instance.weights, newcomers, ages, groups)
 
 

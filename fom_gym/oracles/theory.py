@@ -1,13 +1,35 @@
-"""Lower bounds on SAM's competitive ratio."""
+"""Lower bounds on SAM's competitive ratio, public as ``fom_gym.theory``.
 
+Each takes an instance and γ, checks its assumptions on the types that can arrive, and returns a
+``Guarantee``. All bound the ratio to the LP, and so also the ratio to the hindsight optimum.
+"""
+
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Bools, Floats
 from .._checks import within
 from ..model.instance import Instance
 
+__all__ = [
+    "SAM_GAMMA",
+    "Guarantee",
+    "best_gamma",
+    "corollary_4_7",
+    "corollary_4_8",
+    "corollary_4_9",
+    "corollary_4_10",
+    "journal_bound",
+    "sam_guarantee",
+    "theorem_4_6",
+]
+
 SAM_GAMMA = 0.36
+_ROUNDING = 1e-12  # 49 * (1 / 49) falls just short of 1
+_NOTABLE_LOSS = 0.05  # the share of a bound that the horizon's end may take before a note says so
 
 
 class Guarantee(NamedTuple):
@@ -18,20 +40,198 @@ class Guarantee(NamedTuple):
 
 
 def theorem_4_6(instance: Instance, gamma: float = SAM_GAMMA) -> Guarantee:
-    """Bound SAM(γ)'s ratio by γ (1 - γ) (1 - γ/2) (1 - γ/2 + γC/2)."""
-    gamma = within("gamma", gamma, 0, 1, "(]")
-    arrives = np.flatnonzero(instance.arrival_probs > 0)
-    means, variances = instance.mean_sojourns[arrives], instance.sojourn_variances[arrives]
-    if means.min() < 1:
-        name = instance.names[arrives[means.argmin()]]
-        return Guarantee(None, f"Theorem 4.6 needs D >= 1, but type {name!r} has {means.min():.3g}")
-    c = float(((means - variances) / means**2).min())
-    value = gamma * (1 - gamma) * (1 - gamma / 2) * (1 - gamma / 2 + gamma * c / 2)
-    if not value > 0:
-        return Guarantee(None, f"Theorem 4.6 is not positive at γ = {gamma:g}, C = {c:.3g}")
-    return Guarantee(value, f"Theorem 4.6 at γ = {gamma:g}")
+    """Bound SAM(γ)'s ratio by γ (1 - γ) (1 - γ/2) (1 - γ/2 + γC/2).
+
+    C is the least (D - Var) / D², and every D must be at least 1. In continuous time this is the
+    remark that ends Section 4: C is C', the least -Var / D², and D may be anything.
+
+    Examples
+    --------
+    >>> round(theorem_4_6(Instance([[1]], [1], sojourns=4, horizon=3000)).value, 4)
+    0.1634
+    >>> theorem_4_6(Instance([[1]], [1], sojourns=0, horizon=3000)).note
+    'Theorem 4.6 needs D >= 1, but type 0 has 0'
+    """
+    gamma = _checked(instance, gamma)
+    if instance.arrival_rate is not None:
+        return _bound("Theorem 4.6 in continuous time", instance, gamma, _least_c(instance))
+    if failure := _short_mean(instance):
+        return Guarantee(None, f"Theorem 4.6 needs {failure}")
+    return _bound("Theorem 4.6", instance, gamma, _least_c(instance))
 
 
 def sam_guarantee(instance: Instance, gamma: float = SAM_GAMMA) -> float | None:
     """Give Theorem 4.6's bound for SAM(γ), or None where its assumption fails."""
     return theorem_4_6(instance, gamma).value
+
+
+def corollary_4_7(instance: Instance, gamma: float = (7 - math.sqrt(17)) / 8) -> Guarantee:
+    """Bound the ratio by γ (1 - γ) (1 - γ/2)², the paper's 0.155, if D >= 1 and D >= Var."""
+    gamma = _checked(instance, gamma)
+    failure = _timed(instance) or _short_mean(instance)
+    if failure := failure or _wide(instance, instance.mean_sojourns, "Var <= D"):
+        return Guarantee(None, f"Corollary 4.7 needs {failure}")
+    return _bound("Corollary 4.7", instance, gamma, 0.0)
+
+
+def corollary_4_8(instance: Instance, gamma: float = 0.373) -> Guarantee:
+    """Bound the ratio by (1 - γ) (1 - γ/2) (1 - exp(-γ)), the paper's 0.159, for fixed sojourns."""
+    gamma = _checked(instance, gamma)
+    varies = instance.sojourn_variances > 0
+    if failure := _timed(instance) or _other_law(instance, varies, "fixed sojourns"):
+        return Guarantee(None, f"Corollary 4.8 needs {failure}")
+    waiting = -math.expm1(-gamma) / gamma
+    return _product("Corollary 4.8", instance, gamma, waiting)
+
+
+def corollary_4_9(instance: Instance, gamma: float = 0.35) -> Guarantee:
+    """Bound the ratio for geometric sojourns from 1: about 0.122 + 0.066 p for the least p."""
+    gamma = _checked(instance, gamma)
+    if failure := _timed(instance) or _other_family(instance, "geom", "geometric sojourns from 1"):
+        return Guarantee(None, f"Corollary 4.9 needs {failure}")
+    return _bound("Corollary 4.9", instance, gamma, _least_c(instance))  # C = 2p - 1
+
+
+def corollary_4_10(instance: Instance, gamma: float = 0.4) -> Guarantee:
+    """Bound the ratio for binomial sojourns of D >= 1: about 0.154 + 0.038 / n for the most n."""
+    gamma = _checked(instance, gamma)
+    failure = _timed(instance) or _other_family(instance, "binom", "binomial sojourns")
+    if failure := failure or _short_mean(instance):
+        return Guarantee(None, f"Corollary 4.10 needs {failure}")
+    return _bound("Corollary 4.10", instance, gamma, _least_c(instance))  # C = 1 / n
+
+
+def journal_bound(instance: Instance, gamma: float = 1 - 1 / math.sqrt(3)) -> Guarantee:
+    """Bound the ratio by γ (1 - γ/2) min(1 - γ, 1 - γ/2 + γC/2), if every D >= 1.
+
+    This is from the authors' 2023 journal manuscript, not from the AAAI paper. It is 0.192 at the
+    default γ if Var <= D + D², and otherwise the note names a type that makes it less.
+    """
+    gamma, source = _checked(instance, gamma), "the 2023 journal manuscript's bound"
+    if failure := _timed(instance) or _short_mean(instance):
+        return Guarantee(None, f"{source} needs {failure}")
+    waiting = 1 - gamma / 2 + gamma * _least_c(instance) / 2
+    value = gamma * (1 - gamma / 2) * min(1 - gamma, waiting)
+    value_and_note = _worded(source, instance, gamma, value, waiting)
+    means = instance.mean_sojourns
+    if failure := _wide(instance, means + means**2, "Var <= D + D²"):
+        return value_and_note._replace(note=f"{value_and_note.note}; its 0.192 needs {failure}")
+    return value_and_note
+
+
+def best_gamma(
+    instance: Instance, bound: Callable[[Instance, float], Guarantee] = theorem_4_6
+) -> float | None:
+    """Find the γ at which a bound is highest, or None if it holds at none.
+
+    The γ with the best guarantee is not the one with the best mean reward, which is often larger.
+
+    Examples
+    --------
+    >>> round(best_gamma(Instance([[1]], [1], sojourns=4, horizon=3000), corollary_4_8), 3)
+    0.373
+    """
+
+    def value(log_gamma: float) -> float:
+        return bound(instance, math.exp(log_gamma)).value or 0.0
+
+    # Each bound rises from 0 to one peak, and is None from where it has fallen back to 0.
+    low, high = math.log(1e-300), 0.0
+    while high - low > 1e-8:
+        left, right = low + (high - low) / 3, high - (high - low) / 3
+        low, high = (left, high) if value(left) < value(right) else (low, right)
+    return math.exp(low) if value(low) else None
+
+
+def _checked(instance: Instance, gamma: float) -> float:
+    if not isinstance(instance, Instance):
+        raise ValueError(f"instance must be a fom_gym.Instance, got {instance!r}")
+    return within("gamma", gamma, 0, 1, "(]")
+
+
+def _waiting_moments(instance: Instance) -> tuple[Floats, Floats]:
+    """Give D in arrivals, and Var / D², for the types that arrive and wait."""
+    waits = (instance.arrival_probs > 0) & (instance.mean_sojourn_steps > 0)
+    means = instance.mean_sojourns[waits]
+    return instance.mean_sojourn_steps[waits], instance.sojourn_variances[waits] / means / means
+
+
+def _least_c(instance: Instance) -> float:
+    """Give the paper's C, or C' in continuous time."""
+    means, spreads = _waiting_moments(instance)
+    each = (1 / means if instance.arrival_rate is None else 0) - spreads
+    return float(each.min()) if len(each) else 0.0
+
+
+def _bound(source: str, instance: Instance, gamma: float, c: float) -> Guarantee:
+    guarantee = _product(source, instance, gamma, 1 - gamma / 2 + gamma * c / 2)
+    if guarantee.value is None:
+        symbol = "C" if instance.arrival_rate is None else "C'"
+        return Guarantee(None, f"{guarantee.note}, {symbol} = {c:.3g}")
+    return guarantee
+
+
+def _product(source: str, instance: Instance, gamma: float, waiting: float) -> Guarantee:
+    """Multiply Lemmas 4.2 and 4.4 by ``waiting``, the share of a sojourn spent unmatched."""
+    value = gamma * (1 - gamma) * (1 - gamma / 2) * waiting
+    return _worded(source, instance, gamma, value, waiting)
+
+
+def _worded(
+    source: str, instance: Instance, gamma: float, value: float, waiting: float
+) -> Guarantee:
+    if not value > 0:
+        return Guarantee(None, f"{source} is not positive at γ = {gamma:g}")
+    note = f"{source} at γ = {gamma:g}"
+    if _past_the_horizon(instance) > _NOTABLE_LOSS * waiting:
+        note += (
+            "; its proof takes sojourns to be far shorter than the horizon, and with a horizon of "
+            f"{instance.horizon} these are not, so SAM may fall short of it"
+        )
+    return Guarantee(value, note)
+
+
+def _past_the_horizon(instance: Instance) -> float:
+    """Bound the share of any type's waiting that falls after the last arrival.
+
+    With N arrivals during a sojourn it is E[N (N + 1) / 2] / (T E[N]).
+    """
+    means, spreads = _waiting_moments(instance)
+    poisson = instance.arrival_rate is not None  # the arrivals then add variance of their own
+    return float((means * (1 + spreads) + 1 + poisson).max(initial=0)) / (2 * instance.horizon)
+
+
+def _culprit(instance: Instance, fails: Bools) -> int | None:
+    found = np.flatnonzero(fails & (instance.arrival_probs > 0))
+    return int(found[instance.mean_sojourns[found].argmin()]) if len(found) else None
+
+
+def _timed(instance: Instance) -> str | None:
+    if instance.arrival_rate is None:
+        return None
+    return "discrete time, but the instance has an arrival_rate"
+
+
+def _short_mean(instance: Instance) -> str | None:
+    if (x := _culprit(instance, instance.mean_sojourns < 1 - _ROUNDING)) is None:
+        return None
+    mean = instance.mean_sojourns[x]
+    return f"D >= 1, but type {instance.names[x]!r} has {mean:.{3 if mean < 0.999 else 13}g}"
+
+
+def _wide(instance: Instance, most: Floats, rule: str) -> str | None:
+    means, variances = instance.mean_sojourns, instance.sojourn_variances
+    if (x := _culprit(instance, variances > most * (1 + _ROUNDING))) is None:
+        return None
+    return f"{rule}, but type {instance.names[x]!r} has Var = {variances[x]:g}, D = {means[x]:g}"
+
+
+def _other_law(instance: Instance, fails: Bools, rule: str) -> str | None:
+    if (x := _culprit(instance, fails)) is None:
+        return None
+    return f"{rule}, but type {instance.names[x]!r} has {instance._laws[x]}"
+
+
+def _other_family(instance: Instance, family: str, rule: str) -> str | None:
+    fails = [law.family != family or "loc" in law.parameters for law in instance._laws]
+    return _other_law(instance, np.array(fails), rule)
