@@ -87,7 +87,7 @@ def read_document(
         if found != f"fom-gym {kind}":
             raise ValueError(f'"format" must be "fom-gym {kind}", got {found!r}')
         stored = document.get("version")
-        if type(stored) is not int or stored < 1:
+        if type(stored) not in (int, float) or not stored >= 1 or stored % 1:
             raise ValueError(f'"version" must be a whole number from 1, got {stored!r}')
         if stored > version:
             raise ValueError(
@@ -101,7 +101,7 @@ def read_document(
         raise ValueError(f"{path}: not valid JSON: {error}") from None
     except KeyError as error:
         raise ValueError(f"{path}: missing key {error}") from None
-    except (ValueError, TypeError, RecursionError) as error:
+    except (ValueError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
         raise ValueError(f"{path}: {error}") from None
 
 

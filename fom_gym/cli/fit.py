@@ -9,7 +9,7 @@ import typer
 from .._files import printable
 from .._terminal import text_table
 from ..logs.fitting import fit_log
-from ..logs.options import Notes, Options
+from ..logs.options import Notes, Options, counted
 from ..model.instance import Instance
 from . import common
 from .log_options import FIT_FLAGS, check_log_command, say_notes, with_log_flags
@@ -31,6 +31,8 @@ def fit(
     check_log_command(log, log_options, out)
     notes = Notes()
     instance = fit_log(log, Options(**log_options), notes).instance
+    if later := np.count_nonzero(instance.arrival_probs == 0):
+        notes.add(f"Arrival probability 0 goes to {counted(int(later), 'type')} seen only later.")
     say_notes(notes.lines)
     if out:
         instance.save(out)

@@ -10,7 +10,7 @@ from ..limits import check_limit
 from .numbers import read_numbers
 from .options import Notes, Options, counted, some
 from .sources import as_text, open_source
-from .table import Table, clean, distinct, read_columns
+from .table import Table, clean, distinct, read_columns, skeleton
 from .times import DAY, HOUR, SECOND, read_times
 
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x", "matched", "wahr", "vrai", "ja", "oui"}
@@ -176,9 +176,9 @@ def _bounds(instants: Ints, local: Ints, gap: float | None, notes: Notes) -> Int
 def _note_near_names(names: list[str], notes: Notes) -> None:
     spellings: dict[str, list[str]] = {}
     for name in names:
-        spellings.setdefault(name.casefold(), []).append(name)
+        spellings.setdefault(skeleton(name), []).append(name)
     if near := [group for group in spellings.values() if len(group) > 1]:
         notes.warn(
-            f"Names that differ only in case stay different types ({counted(len(near), 'group')}): "
+            f"Names that look alike stay different types ({counted(len(near), 'group')}): "
             f"{some(near, 3)}."
         )

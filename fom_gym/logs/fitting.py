@@ -10,6 +10,7 @@ from ..model.sojourn import Sojourn
 from .arrivals import Arrivals, read_arrivals
 from .options import Notes, Options, counted
 from .patience import fit_patience, read_patience
+from .table import clean
 from .times import SECOND
 from .weights import fit_weights
 
@@ -91,6 +92,14 @@ def _rate(arrivals: Arrivals, episodes: int) -> float:
     return float((bounds[-1] - episodes) * SECOND / micros)
 
 
+def type_index(instance: Instance) -> dict[str, int]:
+    """Map each name, as a log would give it, to its type."""
+    index = {clean(str(name)): x for x, name in enumerate(instance.names)}
+    if len(index) < len(instance.names):
+        raise ValueError("the instance has names that no log could tell apart, such as 7 and '7'")
+    return index
+
+
 def adopt(log: Any, instance: Any, options: Options, notes: Notes) -> Fitted:
     """Read a log for a given instance, which gains the types that it lacks, with no edges."""
     if not isinstance(instance, Instance):
@@ -100,7 +109,7 @@ def adopt(log: Any, instance: Any, options: Options, notes: Notes) -> Fitted:
     if unused := options.weight_sources + ["--fit-first"] * (options.fit_first is not None):
         raise ValueError(f"{unused[0]} has no use with --instance, since nothing is fitted")
     arrivals, patience = read_log(log, options, notes)
-    known = set(map(str, instance.names))
+    known = type_index(instance)
     new = [name for name in arrivals.names if name not in known]
     if len(new) == len(arrivals.names):
         raise ValueError(

@@ -94,6 +94,11 @@ def _encoding(name: str, data: bytes, fallback: str | None, notes: Notes) -> str
                 f"{name}, row {row}: not UTF-8 text, though other parts of the file seem to be; "
                 "save it in one encoding, or name that with --encoding"
             )
+        if re.search(rb"[\x80-\xff]{4}", data):  # Western words have no such run of accents
+            raise ValueError(
+                f"{name}, row {row}: not UTF-8 text, and unlike Windows-1252; name its code page "
+                "with --encoding, such as cp1251 or gbk"
+            )
         notes.add(f"{name} is not UTF-8 and was read as Windows-1252; --encoding names another.")
     encoding = fallback or "cp1252"
     if (row := _first_undecodable(data, encoding)) is not None:

@@ -48,7 +48,9 @@ class Table:
         """Name a cell, for a message."""
         cell = self.columns[key][index]
         shown = repr(cell if len(cell) <= 60 else cell[:60] + "...") if cell else "an empty cell"
-        return f"{self.name}, row {self.numbers[index]}: {shown} in column {key!r}"
+        return f"{self.name}, row {self.numbers[index]}: {shown}" + f" in column {key!r}" * bool(
+            key
+        )
 
     def reject(self, key: str, bad: Bools, cause: str) -> None:
         """Deal with the rows whose cell in a column is bad."""
@@ -75,6 +77,11 @@ def clean(text: str) -> str:
 def folded(header: str) -> str:
     """Reduce a header to what is left when case and spacing are ignored."""
     return re.sub(r"[\s_-]+", " ", clean(header).casefold())
+
+
+def skeleton(name: str) -> str:
+    """Reduce a type's name so far that two spellings of one name are likely to meet."""
+    return folded(unicodedata.normalize("NFKC", name)).rstrip(".").lstrip("0")
 
 
 def distinct(cells: Array, convert: Callable[[str], str] | None = None) -> tuple[list[str], Ints]:

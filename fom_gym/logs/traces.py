@@ -10,7 +10,7 @@ from ..model.instance import Instance
 from ..model.trace import Trace
 from ..sim.slots import default_slots
 from .arrivals import Arrivals
-from .fitting import Fitted, span
+from .fitting import Fitted, span, type_index
 from .options import Notes, counted, some
 from .patience import draw_sojourns
 from .times import SECOND
@@ -50,7 +50,7 @@ def make_replay(
     first = episodes if held_out else 0
     if first == len(arrivals.labels):
         raise ValueError(f"--fit-first {first} leaves no episode of {arrivals.source} to score")
-    index = {str(name): x for x, name in enumerate(instance.names)}
+    index = type_index(instance)
     types = np.array([index[name] for name in arrivals.names])[arrivals.types]
     uniforms = np.random.Generator(np.random.PCG64(whole("seed", seed))).random((len(types), 2))
     laws, law_of = instance._distinct_laws
@@ -107,7 +107,7 @@ def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: Notes) ->
         notes.warn(f"{found} They were left out of the traces.")
     else:
         notes.add(
-            f"{found} They stay in the traces, with arrival probability 0 in the instance; "
+            f"{found} They stay in the traces, with arrival probability 0; "
             "--unseen drop leaves them out."
         )
 

@@ -11,7 +11,7 @@ from .arrivals import read_names
 from .numbers import is_numeric, read_numbers
 from .options import Notes, Options, counted, some
 from .sources import Reading, Row, Source, as_text, column_text, open_source
-from .table import HEAD, Table, body, clean, folded
+from .table import HEAD, Table, body, clean, folded, skeleton
 
 Entries = tuple[list[str], Ints, Ints, Floats, Ints]  # names; each entry's types, weight and row
 _FORMS = "an edge list (a,b,weight) or a matrix with type names along its top and left"
@@ -60,7 +60,7 @@ def _choose_reading(source: Source, notes: Notes) -> Reading:
 
 def _frame_rows(frame: Any) -> list[Row]:
     header = list(map(as_text, frame.columns))
-    if frame.index.nlevels > 1 or set(map(as_text, frame.index)) & set(header):
+    if frame.index.dtype.kind not in "iu" or set(map(as_text, frame.index)) == set(header):
         frame = frame.reset_index(allow_duplicates=True)
         header = list(map(as_text, frame.columns))
     elif not any(isinstance(name, str) for name in frame.columns):
@@ -74,7 +74,7 @@ def _entries(table: Table, reading: Reading, types: set[str], decimal: str | Non
     head = [row for row in islice(reading.rows(False), HEAD) if _filled(row[1])]
     for place, (number, cells) in enumerate(head):
         labels, below = _filled(cells), [_filled(row[1]) for row in head[place + 1 :]]
-        if _heads_matrix(labels, below):
+        if _heads_matrix(cells, below, types):
             return _matrix(table, reading, (number, cells), decimal)
         if "weight" in map(folded, labels) and len(labels) >= 3:
             return _edge_list(table, reading, (number, cells), decimal)
@@ -85,19 +85,26 @@ def _entries(table: Table, reading: Reading, types: set[str], decimal: str | Non
         if len(labels) == 3 and below and len(below[0]) == 3 and is_numeric(below[0][2]):
             if not types.issuperset(labels[:2]):
                 return _edge_list(table, reading, (number, cells), decimal)
-            raise ValueError(f"{table.name}, row {number}: {labels[2]!r} is not a weight")
+            raise ValueError(
+                f"{table.name}, row {number}: {labels[2]!r} is no weight; if this row is the "
+                "header, name that column weight"
+            )
         if types.intersection(labels[:2]):
             raise ValueError(f"{table.name}, row {number}: expected {_FORMS}, got {some(labels)}")
     raise ValueError(f"{table.name}: expected {_FORMS}")
 
 
-def _heads_matrix(labels: list[str], below: list[list[str]]) -> bool:
+def _heads_matrix(cells: list[str], below: list[list[str]], types: set[str]) -> bool:
     """Tell whether a row's cells, after the corner, are the names that start the rows below."""
-    starts = [row[0] for row in below]
-    if len(labels) <= 3:  # as narrow as an edge list, so nothing but a full match will do
-        numeric = all(is_numeric(cell) for row in below for cell in row[1:])
-        return bool(starts) and numeric and sorted(starts) in (sorted(labels), sorted(labels[1:]))
-    return "weight" not in map(folded, labels) and 2 * len(set(starts) & set(labels)) > len(starts)
+    labels, starts = list(map(folded, _filled(cells))), sorted(folded(row[0]) for row in below)
+    if len(labels) > 3:
+        return "weight" not in labels and 2 * len(set(starts) & set(labels)) > len(starts)
+    # It is as narrow as an edge list, so nothing but a full match will do.
+    if not starts or not all(is_numeric(cell) for row in below for cell in row[1:]):
+        return False
+    if starts == sorted(labels):
+        return not cells[0].strip() or max(map(len, below)) > len(labels)
+    return starts == sorted(labels[1:]) and _filled(cells)[0] not in types
 
 
 def _edge_list(table: Table, reading: Reading, header: Row, decimal: str | None) -> Entries:
@@ -135,17 +142,22 @@ def _matrix(table: Table, reading: Reading, header: Row, decimal: str | None) ->
     table.fill(["", *names], body(table, reading, (number, cells), [side, *places]))
     labels, codes = read_names(table, "")
     index = {name: x for x, name in enumerate(names)}
-    first = np.array([index.get(label, -1) for label in labels])[codes]
+    exact = set(labels)
+    loose = {folded(name): x for name, x in index.items() if name not in exact}
+    column_of = [index.get(label, loose.get(folded(label), -1)) for label in labels]
+    first = np.array(column_of)[codes]
     table.reject("", first < 0, "is not among the names along the top")
-    if missing := sorted(index.keys() - labels):
-        raise ValueError(f"{table.name}: the matrix has no row for {some(missing)}")
+    spelt = dict(zip(column_of, labels, strict=True))  # a header's case may have been changed
+    if missing := [name for name, x in index.items() if x not in spelt]:
+        raise ValueError(f"{table.name}: the matrix has no row for the column {some(missing)}")
     values = read_numbers(table, names, decimal)
     for name in names:
         bad = ~(values[name] >= 0) & (table.columns[name] != "")
         table.reject(name, bad, "is no weight: give a finite number from 0, or nothing")
     grid = np.column_stack(list(values.values()))
     rows, second = np.nonzero(~np.isnan(grid))
-    return names, first[rows], second, grid[rows, second], table.numbers[rows]
+    types = [spelt[x] for x in range(len(names))]
+    return types, first[rows], second, grid[rows, second], table.numbers[rows]
 
 
 def _check_agreement(table: Table, entries: Entries) -> None:
@@ -171,6 +183,9 @@ def _compare_names(where: str, names: list[str], listed: list[str], notes: Notes
         raise ValueError(
             f"{where}: none of its names ({some(spare)}) is a type of the log ({some(names)})"
         )
+    alike = {skeleton(name): name for name in names}
+    if near := [(name, alike[skeleton(name)]) for name in spare if skeleton(name) in alike]:
+        notes.warn(f"Names in {where} resemble the log's, but are not the same: {some(near, 3)}.")
     if absent:
         count = counted(len(absent), "type")
         notes.warn(f"{where} lacks {count} of the log, left with no edges: {some(absent)}.")

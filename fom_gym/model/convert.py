@@ -1,5 +1,7 @@
 """An instance's constructor arguments to and from networkx graphs and JSON files."""
 
+import unicodedata
+from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._checks import is_number
-from .._files import PathLike, check_keys, read_document, write_document
+from .._files import PathLike, check_keys, read_document, unknown, write_document
 from ..limits import check_limit
 from .sojourn import Sojourn, to_json
 
@@ -28,8 +30,16 @@ def _edges(weights: Floats, names: Sequence[Name]) -> list[list[Any]]:
     return [[names[x], names[y], weight] for x, y, weight in found]
 
 
+def _accent_forms(name: Hashable) -> list[Hashable]:
+    """Give a name with its accents composed and apart, which look the same in an editor."""
+    if not isinstance(name, str):
+        return []
+    return [unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)]
+
+
 def _matrix(edges: Any, names: Sequence[Hashable]) -> Floats:
-    index = {name: x for x, name in enumerate(names)}
+    index = {form: x for x, name in enumerate(names) for form in _accent_forms(name)}
+    index |= {name: x for x, name in enumerate(names)}
     weights = np.full((len(names), len(names)), -1.0)  # -1 marks a pair with no edge so far
     for edge in edges:
         if not isinstance(edge, list | tuple) or len(edge) != 3:
@@ -104,16 +114,24 @@ def write_file(
     names: Sequence[Name],
     **scalars: Any,
 ) -> None:
-    """Store the arguments. A sojourn that all types share is written once."""
+    """Store the arguments. The commonest sojourn is written once, if types share it."""
     body = {key: value for key, value in scalars.items() if value is not None}
-    shared = len(set(sojourns)) == 1
-    if shared:
-        body["sojourn"] = to_json(sojourns[0])
+    usual, count = Counter(sojourns).most_common(1)[0]
+    shared = usual if count > 1 or len(sojourns) == 1 else None
+    if shared is not None:
+        body["sojourn"] = to_json(shared)
     body["types"] = [
-        {"name": name, "arrival_prob": prob} | ({} if shared else {"sojourn": to_json(sojourn)})
+        {"name": name, "arrival_prob": prob}
+        | ({} if sojourn == shared else {"sojourn": to_json(sojourn)})
         for name, prob, sojourn in zip(names, arrival_probs.tolist(), sojourns, strict=True)
     ]
     write_document(path, "instance", FORMAT_VERSION, body | {"edges": _edges(weights, names)})
+
+
+def _check_sojourn(stored: Any) -> None:
+    """Catch a misspelt "empirical", whose lists would be taken for another family's parameters."""
+    if isinstance(stored, dict) and "probs" in stored and stored.get("distribution") != "empirical":
+        raise ValueError(unknown("distribution", stored.get("distribution"), ["empirical"]))
 
 
 def _check_type(entry: Any, has_default_sojourn: bool) -> None:
@@ -121,6 +139,7 @@ def _check_type(entry: Any, has_default_sojourn: bool) -> None:
         raise ValueError(f"expected an object, got {entry!r}")
     needed = ["name", "arrival_prob"] + ([] if has_default_sojourn else ["sojourn"])
     check_keys(entry, needed, ["sojourn"])
+    _check_sojourn(entry.get("sojourn"))
     if type(entry["name"]) not in (str, int):
         raise ValueError(f"name must be text or an integer, got {entry['name']!r}")
     if not is_number(entry["arrival_prob"]):
@@ -136,6 +155,7 @@ def read_file(path: PathLike) -> Iterator[dict[str, Any]]:
             if not isinstance(body[key], list):
                 raise ValueError(f"{key} must be a list, got {body[key]!r}")
         check_limit("types", len(body["types"]))
+        _check_sojourn(body.get("sojourn"))
         for x, entry in enumerate(body["types"]):
             try:
                 _check_type(entry, "sojourn" in body)

@@ -1,0 +1,80 @@
+"""Time and peak memory of ``fom-gym fit`` on a large log, and on one ten times as long.
+
+    python benchmarks/logs.py [ROWS]
+
+Each figure is of a whole command in a fresh process, start-up and writing the instance included.
+The log has 1,000 routes, times to the millisecond, coordinates, and waits of which 30% are
+censored. The larger log needs about 1 GB of disk. It runs on Linux and macOS.
+"""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+ROUTES, BLOCK = 1_000, 100_000
+FLAGS = ["--time", "time", "--type", "route", "--coordinates", "lon0,lat0,lon1,lat1"]
+FLAGS += ["--patience", "wait", "--matched", "matched"]
+
+
+def write_log(path: Path, rows: int, european: bool) -> None:
+    """Write about one arrival a second, in order or, in the European form, shuffled by block."""
+    import pandas as pd
+
+    random = np.random.default_rng(0)
+    places = (random.random((ROUTES, 4)) * 0.1 + [-74, 40.7, -74, 40.7]).round(6)
+    with path.open("w", encoding="utf-16" if european else "utf-8", newline="") as file:
+        for start in range(0, rows, BLOCK):
+            size = min(BLOCK, rows - start)
+            millis = np.sort(random.integers(start * 1000, (start + size) * 1000, size))
+            routes = random.integers(ROUTES, size=size)
+            block = pd.DataFrame(places[routes], columns=["lon0", "lat0", "lon1", "lat1"])
+            block["time"] = np.datetime64("2024-01-01") + millis.astype("m8[ms]")
+            block["route"] = [f"route {route}" for route in routes]
+            block["wait"] = random.exponential(60, size).round(3)
+            block["matched"] = (random.random(size) < 0.3).astype(int)
+            style = {"date_format": "%Y-%m-%d %H:%M:%S.%f"}
+            if european:
+                block = block.sample(frac=1, random_state=0)
+                style = {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y %H:%M:%S,%f +01:00"}
+            block.to_csv(file, header=not start, index=False, **style)
+
+
+def measure(rows: int, european: bool = False) -> tuple[float, float, float]:
+    """Give the wall seconds, the processor seconds and the peak MB."""
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log.csv")
+        # A child's peak counts its parent's size, so this process is kept small.
+        writer = multiprocessing.Process(target=write_log, args=(log, rows, european))
+        writer.start()
+        writer.join()
+        command = [sys.executable, "-m", "fom_gym", "fit", log, "--out", log.with_suffix(".json")]
+        began = time.perf_counter()
+        child = subprocess.Popen([*command, *FLAGS], stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - began
+    if status:
+        raise SystemExit(f"fom-gym fit failed on {rows:,} rows")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6
+
+
+def main(rows: int) -> None:
+    print("| Log | Rows | Seconds | Processor seconds | Peak MB | Time against the first |")
+    print("|---|--:|--:|--:|--:|--:|")
+    plain, messy = "UTF-8, ISO dates", "UTF-16, decimal commas, dotted dates with a zone, shuffled"
+    first = None
+    for label, count in [(plain, rows), (messy, rows), (plain, 10 * rows)]:
+        wall, processor, peak = measure(count, european=label == messy)
+        first = first or wall
+        cells = f"{count:,} | {wall:.1f} | {processor:.1f} | {peak:,.0f} | {wall / first:.1f}×"
+        print(f"| {label} | {cells} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000)
