@@ -72,7 +72,8 @@ def evaluate(
     pairs
         The env mode for policies that have no ``pairs`` attribute.
     slots
-        The env's K, for policies that have no ``slots`` attribute.
+        The env's K, for policies that have no ``slots`` attribute. A Stable-Baselines3 model
+        plays with the slots it was trained with, and any other number here is refused.
     lp
         Whether to solve the LP and report the ratio to it.
     batch_size, sweep
@@ -88,7 +89,9 @@ def evaluate(
     """
     given = None if traces is None else [traces] if isinstance(traces, Trace) else list(traces)
     settings = _Settings(episodes, seed, given, pairs, slots, lp, batch_size)
-    (report,) = _run(policies, dict([_named(instance, "instance")]), settings, sweep, progress)
+    (report,) = _run(
+        policies, dict([named_instance(instance, "instance")]), settings, sweep, progress
+    )
     return report
 
 
@@ -107,16 +110,17 @@ def evaluate_many(
 ) -> Study:
     """Run ``evaluate`` on each of a family of instances, as one sweep."""
     if isinstance(instances, Mapping):
-        family = {str(name): _named(each, "")[1] for name, each in instances.items()}
+        family = {str(name): named_instance(each, "")[1] for name, each in instances.items()}
     else:
-        family = dict(_named(each, f"instance {i}") for i, each in enumerate(instances))
+        family = dict(named_instance(each, f"instance {i}") for i, each in enumerate(instances))
     if not family:
         raise ValueError("instances is empty")
     settings = _Settings(episodes, seed, None, pairs, slots, lp, batch_size)
     return Study(_run(policies, family, settings, sweep, progress))
 
 
-def _named(instance: Instance | str, fallback: str) -> tuple[str, Instance]:
+def named_instance(instance: Instance | str, fallback: str) -> tuple[str, Instance]:
+    """Give the name and the instance of an env id or a scenario. An instance gets ``fallback``."""
     if isinstance(instance, Instance):
         return fallback, instance
     if not isinstance(instance, str):
@@ -170,14 +174,21 @@ class _Plan:
         self.lp = [LPPiece(instance)] if settings.lp else []
         self.optima = [OptimumPiece(instance, block) for block in self._blocks(len(seeds))]
         slots = default_slots(instance) if settings.slots is None else settings.slots
-        self.policies = {name: self._pieces_of(agent, slots) for name, agent in agents.items()}
+        self.policies = {
+            name: self._pieces_of(name, agent, slots) for name, agent in agents.items()
+        }
 
     def _blocks(self, most: int, features: int = 0) -> list[tuple[Episode, ...]]:
         fitting = max(_BATCH_NUMBERS // (max(self.arrivals) + features), 1)
         size = min(whole("batch_size", self.settings.batch_size, 1), most, fitting)
         return [tuple(self.episodes[i : i + size]) for i in range(0, len(self.episodes), size)]
 
-    def _pieces_of(self, agent: Any, slots: int) -> list[PolicyPiece]:
+    def _pieces_of(self, name: str, agent: Any, slots: int) -> list[PolicyPiece]:
+        if self.settings.slots is not None and hasattr(agent, "_check_slots"):
+            try:
+                agent._check_slots(slots)
+            except ValueError as error:
+                raise ValueError(f"policy {name!r}: {error}") from None
         if hasattr(agent, "check_instance"):
             agent.check_instance(self.instance)
         pairs = pairs_of(agent, self.settings.pairs)

@@ -32,11 +32,12 @@ def agent_factory(name: str) -> Any:
 
 
 class FunctionPolicy:
-    """A plain ``function(obs, info)``. It may carry the attributes ``pairs`` and ``batched``."""
+    """A plain ``function(obs, info)``. It may carry ``pairs``, ``slots`` and ``batched``."""
 
     def __init__(self, function: Callable[[Any, Info], Any]):
         self.function = function
         self.pairs = getattr(function, "pairs", None)
+        self.slots = getattr(function, "slots", None)
         self.batched = getattr(function, "batched", False)
 
     def act(self, obs: Any, info: Info) -> Any:

@@ -8,6 +8,14 @@ if find_spec("stable_baselines3") is None:
         name="stable_baselines3",
     )
 
+from .callback import RatioCallback
+from .policy import ModelPolicy, load_policy
 from .vec_env import FullyOnlineMatchingVecEnv, make_vec_env
 
-__all__ = ["FullyOnlineMatchingVecEnv", "make_vec_env"]
+__all__ = [
+    "FullyOnlineMatchingVecEnv",
+    "ModelPolicy",
+    "RatioCallback",
+    "load_policy",
+    "make_vec_env",
+]

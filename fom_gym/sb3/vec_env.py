@@ -49,7 +49,7 @@ def _registered_keywords(env_id: str) -> dict[str, Any]:
     if env_id not in gym.registry:
         return {"scenario": scenarios.short_name(env_id)}
     spec = gym.spec(env_id)
-    maker = spec.entry_point
+    maker: Any = spec.entry_point
     maker = gym.envs.registration.load_env_creator(maker) if isinstance(maker, str) else maker
     if maker is not FullyOnlineMatchingEnv or spec.additional_wrappers or spec.max_episode_steps:
         raise ValueError(

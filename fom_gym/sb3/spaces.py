@@ -1,0 +1,89 @@
+"""Reading an env's settings from a model's spaces, and giving observations that model's form."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from .._arrays import Array
+from ..sim.observation import MARKET_FEATURES, SLOT_FEATURES, action_count, observation_size
+
+Observation = Array | dict[str, Array]
+
+
+class Layout(NamedTuple):
+    """The settings that decide an env's spaces. ``keys`` is empty for the flat observation."""
+
+    pairs: str
+    slots: int
+    keys: tuple[str, ...] = ()
+
+    def arrange(self, obs: Array, masks: Array) -> Observation:
+        """Do to a batch of flat observations what the env's wrapper did to each in training."""
+        if not self.keys:
+            return obs
+        end = MARKET_FEATURES + self.slots * SLOT_FEATURES
+        parts = {
+            "observations": obs,
+            "action_mask": masks.astype(np.float32),
+            "market": obs[:, :MARKET_FEATURES],
+            "slots": obs[:, MARKET_FEATURES:end].reshape(-1, self.slots, SLOT_FEATURES),
+        }
+        if "pairs" in self.keys:
+            upper = np.zeros((len(obs), self.slots, self.slots), np.float32)
+            upper[:, *np.triu_indices(self.slots, 1)] = obs[:, end:]
+            parts["pairs"] = upper + upper.transpose(0, 2, 1)
+        return {key: parts[key] for key in self.keys}
+
+    def is_raw(self, observation: Observation) -> bool:
+        """Tell whether a batch looks as the env gives it, and so was not normalised."""
+        parts = observation if isinstance(observation, dict) else {"observations": observation}
+        flat = parts.get("observations")
+        presence = parts["slots"][:, 0, 0] if flat is None else flat[:, MARKET_FEATURES]
+        bounded = all(part.min() >= 0 and part.max() <= 1 for part in parts.values())
+        return bounded and bool(np.isin(presence, (0, 1)).all())
+
+    def differences(self, env: "Layout") -> str:
+        """Say which settings differ between this model's env and another."""
+        names = [name for name in ("pairs", "slots") if getattr(self, name) != getattr(env, name)]
+        ours, theirs = (
+            ", ".join(f"{name}={getattr(layout, name)!r}" for name in names)
+            for layout in (self, env)
+        )
+        return f"the model was trained with {ours}, but the env has {theirs}"
+
+
+def shapes_of(space: Any) -> dict[str, tuple[int, ...] | None]:
+    """Give the shape of each part of an observation space. The flat one's key is empty."""
+    parts = space.spaces if isinstance(space, spaces.Dict) else {"": space}
+    return {key: part.shape for key, part in parts.items()}
+
+
+def layout_of(shapes: dict[str, Any], actions: int) -> Layout | None:
+    """Find the settings that give these observation shapes and this many actions."""
+    for pairs, slots in (("newcomer", actions), ("any", (1 + math.isqrt(8 * actions - 7)) // 2)):
+        if action_count(slots, pairs == "any") != actions:
+            continue
+        flat, mask = (observation_size(slots, pairs == "any"),), {"action_mask": (actions,)}
+        structured = {"market": (MARKET_FEATURES,), "slots": (slots, SLOT_FEATURES)}
+        matrix = {"pairs": (slots, slots)} if pairs == "any" else {}
+        if shapes in ({"": flat}, {"observations": flat, **mask}, {**structured, **mask, **matrix}):
+            return Layout(pairs, slots, tuple(filter(None, shapes)))
+    return None
+
+
+def model_layout(observation_space: Any, action_space: Any) -> Layout:
+    """Find the settings of the env that a model was trained on, or refuse the model."""
+    layout = None
+    if isinstance(action_space, spaces.Discrete) and action_space.start == 0:
+        layout = layout_of(shapes_of(observation_space), int(action_space.n))
+    if layout is None:
+        shapes = shapes_of(observation_space)
+        raise ValueError(
+            f"no setting of pairs and slots gives the model's observation shape "
+            f"{shapes.get('', shapes)} and action space {action_space}. It was trained on another "
+            "env, or behind a wrapper that is not in fom_gym.wrappers; evaluate such a model "
+            "as a function(obs, info) that does what the wrapper did"
+        )
+    return layout
