@@ -1,20 +1,95 @@
 """The flags that say where a command's work runs and where its finished pieces are kept."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..evaluation.sweep import Sweep
+from .._files import printable
+from ..evaluation.store import PieceStore, cache_folder
+from ..evaluation.sweep import Job, Sweep
+from .common import say
 
-Workers = Annotated[int | None, typer.Option(min=1, help="Local processes. [default: all cores]")]
-Cluster = Annotated[str | None, typer.Option(help="An existing Dask or Ray cluster.")]
-Store = Annotated[Path | None, typer.Option(help="A folder for finished pieces.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, help="Local processes. [default: all cores, unless the job is small]"),
+]
+Cluster = Annotated[
+    str | None,
+    typer.Option(metavar="KIND:HOST:PORT", help="A running cluster. KIND is dask or ray."),
+]
+Store = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FOLDER",
+        help="Keep finished pieces here for later commands. [default: your cache folder, until "
+        "the command succeeds]",
+    ),
+]
+
+_KEPT_DAYS = 30  # how long the cache holds the pieces of a command that was never resumed
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@dataclass(frozen=True)
+class _CommandSweep(Sweep):
+    """A sweep that always speaks, and remembers its jobs for the end of the command."""
+
+    jobs: list[Job] = field(default_factory=list, compare=False, repr=False)
+
+    def _complete(self, job: Job) -> None:
+        job.tell = lambda message: say(printable(message))
+        self.jobs.append(job)
+        super()._complete(job)
+
+    def stored(self) -> set[str]:
+        return {key for job in self.jobs for key in job.stored}
+
+    def failed(self) -> bool:
+        return any("failure" in result for job in self.jobs for result in job.results.values())
+
+    def advice(self, first: str = "Run") -> str:
+        """Say how to resume."""
+        if not (count := len(self.stored())):
+            return f"No finished piece was saved. {first} the same command again."
+        return (
+            f"{count} finished piece{' is' if count == 1 else 's are'} saved in "
+            f"{printable(self.store)}. {first} the same command again to resume."
+        )
+
+
+def _usable_cache() -> Path | None:
+    try:
+        cache = PieceStore(cache_folder())
+        cache.check_writable()
+    except (ValueError, RuntimeError) as error:  # RuntimeError: the user has no home folder
+        say(f"An interrupted run cannot be resumed without --store: {printable(error)}.")
+        return None
+    cache.delete_older(_KEPT_DAYS)
+    return cache.folder
 
 
 @contextmanager
 def command_sweep(workers: int | None, cluster: str | None, store: Path | None) -> Iterator[Sweep]:
-    """Yield a command's sweep. The block evaluates and writes the command's output."""
-    yield Sweep(workers or 1, cluster, store)
+    """Yield a command's sweep. The block evaluates and writes the command's output.
+
+    Without ``store``, pieces wait in the user's cache until the block ends with no failed policy.
+    """
+    sweep = _CommandSweep(workers, cluster, store or _usable_cache())
+    try:
+        yield sweep
+    except KeyboardInterrupt:
+        say(f"Interrupted. {sweep.advice()}")
+        raise typer.Exit(130) from None
+    except OSError as error:
+        if error.errno in _NO_ROOM:
+            error.add_note(sweep.advice("Free some space and run"))
+        elif sweep.stored():
+            error.add_note(sweep.advice())
+        raise
+    if store is None and sweep.store is not None and not sweep.failed():
+        PieceStore(sweep.store).delete(sweep.stored())

@@ -65,15 +65,19 @@ class PolicyPiece:
         try:
             return play(self.agent, self.instance, traces, seeds, self.pairs, self.slots)._asdict()
         except PolicyError as error:
-            episode, cause = self.episodes[error.episode], error.__cause__
-            failure = {
-                "episode": episode.number,
-                "seed": None if isinstance(episode.source, Trace) else episode.source,
-                "step": error.step,
-                "error": f"{type(cause).__name__}: {cause}",
-                "traceback": "".join(traceback.format_exception(cause)),
-            }
-            return {"failure": failure}
+            return self.failure(error.__cause__ or error, error.episode, error.step)
+
+    def failure(self, cause: BaseException, place: int, step: int | None) -> Result:
+        """Give the result for an error in the episode at ``place`` in this piece."""
+        episode = self.episodes[place]
+        failure = {
+            "episode": episode.number,
+            "seed": None if isinstance(episode.source, Trace) else episode.source,
+            "step": step,
+            "error": f"{type(cause).__name__}: {cause}",
+            "traceback": "".join(traceback.format_exception(cause)),
+        }
+        return {"failure": failure}
 
 
 Piece = LPPiece | OptimumPiece | PolicyPiece
