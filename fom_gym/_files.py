@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 PathLike = str | os.PathLike[str]
+_ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False)
 
 
 @contextmanager
@@ -63,7 +64,7 @@ def write_document(path: PathLike, kind: str, version: int, body: Mapping[str, A
 
 
 def _dumps(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False, allow_nan=False)
+    return _ENCODER.encode(value)
 
 
 def _layout(value: object) -> str:

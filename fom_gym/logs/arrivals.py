@@ -7,11 +7,13 @@ import numpy as np
 
 from .._arrays import Array, Bools, Floats, Ints
 from ..limits import check_limit
+from .cells import TEXT, Column, clean, skeleton
 from .numbers import read_numbers
 from .options import Notes, Options, counted, some
 from .sources import as_text, open_source
-from .table import Table, clean, distinct, read_columns, skeleton
-from .times import DAY, HOUR, SECOND, read_times
+from .stamps import DAY, HOUR, SECOND
+from .table import Table, read_columns
+from .times import read_times
 
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x", "matched", "wahr", "vrai", "ja", "oui"}
 _NO = {"0", "0.0", "false", "f", "no", "n", "unmatched", "left", "falsch", "faux", "nein", "non"}
@@ -93,16 +95,16 @@ def _time_column(table: Table, options: Options) -> str:
     """Give the key of the times, after joining them to a separate column of dates."""
     if options.date is None:
         return options.time
-    table.reject(options.time, table.columns[options.time] == "", "gives no time")
-    key = f"{options.date} + {options.time}"
-    dates = np.strings.partition(table.columns[options.date], np.array(" 00:00:00", "T"))[0]
-    table.columns[key] = dates + " " + table.columns[options.time]
+    clocks, key = table.columns[options.time].cells, f"{options.date} + {options.time}"
+    table.reject(options.time, clocks == "", "gives no time")
+    dates, codes = table.columns[options.date].distinct(lambda date: date.split(" 00:00:00")[0])
+    table.columns[key] = Column(np.array(dates, TEXT)[codes] + " " + clocks, np.arange(len(codes)))
     return key
 
 
 def read_names(table: Table, key: str) -> tuple[list[str], Ints]:
     """Give a column's distinct type names, sorted, and each row's index among them."""
-    names, codes = distinct(table.columns[key], clean)
+    names, codes = table.columns[key].distinct(clean)
     hint = " (pandas reads NA as missing unless keep_default_na=False)"
     cause = "gives no type" + hint * table.name.endswith("data frame")
     table.reject(key, np.array([not name for name in names])[codes], cause)
@@ -131,7 +133,7 @@ def _read_matched(table: Table, options: Options) -> Bools:
     key = options.matched
     if key is None:
         return np.zeros(len(table.numbers), np.bool_)
-    marks, codes = distinct(table.columns[key], lambda cell: clean(cell).casefold())
+    marks, codes = table.columns[key].distinct(lambda cell: clean(cell).casefold())
     if options.matched_value is not None:
         chosen = clean(as_text(options.matched_value)).casefold()
         if chosen not in marks:

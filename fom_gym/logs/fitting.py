@@ -8,10 +8,10 @@ from ..limits import check_limit
 from ..model.instance import Instance
 from ..model.sojourn import Sojourn
 from .arrivals import Arrivals, read_arrivals
+from .cells import clean
 from .options import Notes, Options, counted
 from .patience import fit_patience, read_patience
-from .table import clean
-from .times import SECOND
+from .stamps import SECOND
 from .weights import fit_weights
 
 

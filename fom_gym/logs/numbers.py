@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Floats, Ints
-from .table import Table, by_shape
+from .cells import by_shape
+from .table import Table
 
 _SPACERS = " '\u2019\xa0\u202f\u2009"
 _MINUS = "\u2212"
@@ -23,11 +24,11 @@ _DURATION = re.compile(r"0+:00:00(?:[.,]0+)?")
 
 
 class _Group(NamedTuple):
-    """Cells of one column and one shape, and the decimal marks with which they are numbers."""
+    """Values of one column and one shape, and the decimal marks with which they are numbers."""
 
     key: str
     shape: str
-    rows: Ints
+    places: Ints
     marks: list[str]
 
     @property
@@ -48,23 +49,25 @@ def read_numbers(
 
     The column ``duration`` may also hold h:mm:ss.
     """
-    values = {key: np.full(len(table.numbers), np.nan) for key in keys}
+    values = {key: np.full(len(table.columns[key].values), np.nan) for key in keys}
     found = []
     for key in values:
-        for shape, rows in by_shape(table.columns[key]):
+        for shape, places in by_shape(table.columns[key].values):
             if marks := [mark for mark, rule in _SPELLINGS.items() if rule.fullmatch(shape)]:
-                found.append(_Group(key, shape, rows, marks))
+                found.append(_Group(key, shape, places, marks))
             elif key == duration and _DURATION.fullmatch(shape):
-                values[key][rows] = list(map(_seconds, table.columns[key][rows].tolist()))
+                values[key][places] = list(
+                    map(_seconds, table.columns[key].values[places].tolist())
+                )
     shown = {group.marks[0] for group in found if len(group.marks) == 1}
     shown |= {_own_mark(g) for g in found if g.is_ambiguous and _starts_with_zero(table, g)}
     for group in found:
         mark = _settle(table, group, shown, decimal) if group.is_ambiguous else group.marks[0]
-        cells = table.columns[group.key][group.rows]
-        values[group.key][group.rows] = _convert(cells, group.shape, mark)
+        cells = table.columns[group.key].values[group.places]
+        values[group.key][group.places] = _convert(cells, group.shape, mark)
     for column in values.values():
         column[np.isinf(column)] = np.nan
-    return values
+    return {key: column[table.columns[key].codes] for key, column in values.items()}
 
 
 def _seconds(cell: str) -> float:
@@ -78,7 +81,7 @@ def _own_mark(group: _Group) -> str:
 
 def _starts_with_zero(table: Table, group: _Group) -> bool:
     """Tell whether a cell is like 0.250, whose mark cannot be grouping thousands."""
-    digits = np.strings.lstrip(table.columns[group.key][group.rows], "+-" + _MINUS)
+    digits = np.strings.lstrip(table.columns[group.key].values[group.places], "+-" + _MINUS)
     return bool(np.strings.startswith(digits, "0").any())
 
 
@@ -93,8 +96,9 @@ def _settle(table: Table, group: _Group, shown: set[str], decimal: str | None) -
         return decimal
     if not shown and own == ("," if table.delimiter == ";" else "."):
         return own
+    row = table.columns[group.key].first_row(group.places[0])
     raise ValueError(
-        f"{table.at(group.key, group.rows[0])} is ambiguous: {own!r} may mark decimals or "
+        f"{table.at(group.key, row)} is ambiguous: {own!r} may mark decimals or "
         "thousands; pass --decimal . or --decimal ,"
     )
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from ..model.sojourn import Sojourn, as_sojourn, empirical, named
+from .cells import groups
 from .options import Notes, counted
-from .table import groups
 
-MOST_VALUES = 500  # in one fitted distribution
+MOST_VALUES = 200  # in one fitted distribution
 
 
 def read_patience(given: Any) -> Sojourn | str:

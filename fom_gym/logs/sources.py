@@ -12,6 +12,8 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import repeat
+from operator import add
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -118,7 +120,7 @@ def _text_rows(
     name: str, data: bytes, encoding: str, delimiter: str, strict: bool
 ) -> Iterator[Row]:
     text = io.TextIOWrapper(io.BytesIO(data), encoding)
-    lines = (line.lstrip("\ufeff").rstrip(" \n\x1a") + "\n" for line in text)
+    lines = map(add, map(str.strip, text, repeat(" \n\ufeff\x1a")), repeat("\n"))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     number = 1
     try:

@@ -1,23 +1,19 @@
 """Named columns of text, with the number of each row, and the handling of bad rows."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import islice
-from operator import itemgetter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 
 import numpy as np
 
-from .._arrays import Array, Bools, Ints
+from .._arrays import Bools, Ints
 from .._files import unknown
+from .cells import CHUNK, Column, clean, folded
 from .options import Notes, counted, some
 from .sources import Reading, Row, Source, column_text
 
-TEXT = np.dtypes.StringDType()
-CHUNK = 50_000  # rows held as Python strings at one time
 HEAD = 200  # rows searched for the header
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
-_DIGITS = str.maketrans("123456789", "0" * 9)
+_BATCH = 200  # rows checked together; few, so that the garbage collector never scans them twice
+Chunk = tuple[Sequence[int], Iterable[Sequence[str]]]  # row numbers, and each column's cells
 
 
 class Table:
@@ -26,27 +22,28 @@ class Table:
     def __init__(self, name: str, notes: Notes, skip: bool | None, delimiter: str = ""):
         """``skip`` is None where skipping is not on offer."""
         self.name, self.notes, self.skip, self.delimiter = name, notes, skip, delimiter
-        self.columns: dict[str, Array] = {}
+        self.columns: dict[str, Column] = {}
         self.numbers: Ints = np.empty(0, np.int64)
         self.good: Bools = np.empty(0, np.bool_)
 
-    def fill(self, keys: Iterable[str], chunks: Iterable[tuple[Sequence[int], Iterable]]) -> None:  # type: ignore[type-arg]
-        """Take chunks, each of row numbers and a sequence of cells for every key."""
-        parts: dict[str, list[Array]] = {key: [] for key in keys}
+    def fill(self, keys: Iterable[str], chunks: Iterable[Chunk]) -> None:
+        """Take the rows, with a column for each key."""
+        parts: dict[str, list[Column]] = {key: [] for key in keys}
         numbers = []
         for rows, columns in chunks:
             numbers.append(np.array(rows, np.int64))
             for part, cells in zip(parts.values(), columns, strict=True):
-                part.append(np.array(list(map(str.strip, cells)), TEXT))
+                part.append(Column.of(cells))
         if not numbers:
             raise ValueError(f"{self.name}: there are no rows to read below the header")
         self.numbers = np.concatenate(numbers)
         self.good = np.ones(len(self.numbers), np.bool_)
-        self.columns = {key: np.concatenate(parts.pop(key)) for key in list(parts)}
+        self.columns = {key: Column.joined(parts.pop(key)) for key in list(parts)}
 
     def at(self, key: str, index: int) -> str:
         """Name a cell, for a message."""
-        cell = self.columns[key][index]
+        values, codes = self.columns[key]
+        cell = values[codes[index]]
         shown = repr(cell if len(cell) <= 60 else cell[:60] + "...") if cell else "an empty cell"
         return f"{self.name}, row {self.numbers[index]}: {shown}" + f" in column {key!r}" * bool(
             key
@@ -67,55 +64,6 @@ class Table:
         more = f" ({counted(len(numbers), 'such row')} in all)" if len(numbers) > 1 else ""
         way_out = "" if self.skip is None else ". --skip-bad-rows leaves such rows out"
         raise ValueError(first + more + way_out)
-
-
-def clean(text: str) -> str:
-    """Drop padding and invisible marks, and compose accents, none of which a reader can see."""
-    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).replace("\xa0", " ").strip()
-
-
-def folded(header: str) -> str:
-    """Reduce a header to what is left when case and spacing are ignored."""
-    return re.sub(r"[\s_-]+", " ", clean(header).casefold())
-
-
-def skeleton(name: str) -> str:
-    """Reduce a type's name so far that two spellings of one name are likely to meet."""
-    return folded(unicodedata.normalize("NFKC", name)).rstrip(".").lstrip("0")
-
-
-def distinct(cells: Array, convert: Callable[[str], str] | None = None) -> tuple[list[str], Ints]:
-    """Give the distinct values, after ``convert``, in sorted order, and each cell's index."""
-    seen: dict[str, int] = {}
-    codes = np.empty(len(cells), np.int64)
-    for start in range(0, len(cells), CHUNK):
-        chunk = cells[start : start + CHUNK].tolist()
-        codes[start : start + CHUNK] = [seen.setdefault(cell, len(seen)) for cell in chunk]
-    converted = list(map(convert or str, seen))
-    index = {value: i for i, value in enumerate(sorted(set(converted)))}
-    return list(index), np.array([index[value] for value in converted], np.int64)[codes]
-
-
-def by_shape(cells: Array) -> Iterator[tuple[str, Ints]]:
-    """Group cells that differ only in their digits. A shape has 0 for every digit.
-
-    A column has few shapes, so its spelling is worked out once for each, not once for each row.
-    """
-    seen: dict[str, int] = {}
-    codes = np.empty(len(cells), np.int64)
-    for start in range(0, len(cells), CHUNK):
-        chunk = cells[start : start + CHUNK].tolist()
-        shapes = "\n".join(chunk).translate(_DIGITS).split("\n")
-        if len(shapes) != len(chunk):
-            shapes = [cell.translate(_DIGITS) for cell in chunk]
-        codes[start : start + CHUNK] = [seen.setdefault(shape, len(seen)) for shape in shapes]
-    return zip(seen, groups(codes, len(seen)), strict=True)
-
-
-def groups(codes: Ints, count: int) -> list[Ints]:
-    """Give the places of each code from 0 to ``count`` - 1."""
-    ends = np.cumsum(np.bincount(codes, minlength=count))
-    return np.split(np.argsort(codes, kind="stable"), ends[:-1])[:count]
 
 
 def read_columns(source: Source, wanted: Mapping[str, str], notes: Notes, skip: bool) -> Table:
@@ -182,48 +130,74 @@ def _places(where: str, header: list[str], wanted: Mapping[str, str]) -> list[in
     return places
 
 
-def body(
-    table: Table, reading: Reading, header: Row, places: Sequence[int]
-) -> Iterator[tuple[Sequence[int], Iterable[Sequence[str]]]]:
-    """Yield chunks of the rows below the header, for ``Table.fill``."""
-    pick = itemgetter(*places, places[0])  # one more, so that even one place gives a tuple
-    rows = ((number, pick(cells)) for number, cells in _records(table, reading, header))
-    while chunk := list(islice(rows, max(CHUNK * 8 // max(len(places), 8), 1))):
-        numbers, cells = zip(*chunk, strict=True)
-        yield numbers, list(zip(*cells, strict=True))[:-1]
+def body(table: Table, reading: Reading, header: Row, places: Sequence[int]) -> Iterator[Chunk]:
+    """Yield the rows below the header, for ``Table.fill``."""
+    sieve, rows = _Sieve(header, places[0]), reading.rows(True)
+    numbers: list[int] = []
+    columns: list[list[str]] = [[] for _ in places]
+    while batch := list(islice(rows, _BATCH)):
+        kept, cells, width = sieve.sift(batch)
+        numbers += kept
+        for column, place in zip(columns, places, strict=True):
+            column += cells[place::width]
+        if len(numbers) * max(len(places), 8) >= 8 * CHUNK:
+            yield numbers, columns
+            numbers, columns = [], [[] for _ in places]
+    sieve.report(table, bool(reading.delimiter))
+    if numbers:
+        yield numbers, columns
 
 
-def _records(table: Table, reading: Reading, header: Row) -> Iterator[Row]:
-    """Yield rows as wide as the header, less blank rows and repeats of the header."""
-    start, names = header
-    width = max(i + 1 for i, cell in enumerate(names) if cell.strip())
-    long, short, repeats, spread = [], [], [], []
-    for number, cells in reading.rows(True):
-        joined = "".join(cells)
-        if number <= start or not joined.strip():
-            continue
-        if len(cells) > width and "".join(cells[width:]).strip():
-            long.append(number)
-        elif cells == names:
-            repeats.append(number)
-        else:
-            if len(cells) < width:
-                short.append(number)
-                cells += [""] * (width - len(cells))
-            if "\n" in joined:
-                spread.append(number)
-            yield number, cells
-    if long:
-        table.reject_rows(
-            long,
-            f"{table.name}, row {long[0]}: more cells than the header's {width}; "
-            "a cell that holds the delimiter needs quotation marks",
-        )
-    if repeats:
-        table.notes.add(f"{table.name}: passed over the header repeated in row {some(repeats)}.")
-    if short and reading.delimiter:
-        table.notes.warn(f"{table.name}: row {some(short)} has fewer cells than the header.")
-    if spread and reading.delimiter:
-        table.notes.warn(
-            f"{table.name}: a quoted cell runs over several lines in row {some(spread)}."
-        )
+class _Sieve:
+    """Pass rows on at one width, less blank rows and repeats of the header, and list odd ones."""
+
+    def __init__(self, header: Row, key: int):
+        self.start, self.names, self.key = *header, key
+        self.width = max(i + 1 for i, cell in enumerate(self.names) if cell.strip())
+        self.odd: dict[str, list[int]] = {"long": [], "short": [], "repeat": [], "spread": []}
+
+    def sift(self, batch: list[Row]) -> tuple[Sequence[int], list[str], int]:
+        """Give the numbers of the rows kept, their cells end to end, and their width."""
+        numbers, rows = zip(*batch, strict=True)
+        cells, width = list(chain.from_iterable(rows)), len(rows[0])
+        if (  # the usual case, told without a loop over the rows
+            numbers[0] > self.start
+            and width >= self.width
+            and set(map(len, rows)) == {width}
+            and all(map(str.strip, cells[self.key :: width]))
+            and self.names not in rows
+            and not any(any(cells[spare::width]) for spare in range(self.width, width))
+            and "\n" not in "".join(cells)
+        ):
+            return numbers, cells, width
+        kept = [row for row in batch if self._keeps(*row)]
+        padded = ([*row, *[""] * self.width][: self.width] for _, row in kept)
+        return [number for number, _ in kept], list(chain.from_iterable(padded)), self.width
+
+    def _keeps(self, number: int, cells: list[str]) -> bool:
+        text = "".join(cells)
+        if number <= self.start or not text.strip():
+            return False
+        if cells == self.names or "".join(cells[self.width :]).strip():
+            self.odd["repeat" if cells == self.names else "long"].append(number)
+            return False
+        if len(cells) < self.width:
+            self.odd["short"].append(number)
+        if "\n" in text:
+            self.odd["spread"].append(number)
+        return True
+
+    def report(self, table: Table, is_text: bool) -> None:
+        name, notes = table.name, table.notes
+        if rows := self.odd["long"]:
+            table.reject_rows(
+                rows,
+                f"{name}, row {rows[0]}: more cells than the header's {self.width}; "
+                "a cell that holds the delimiter needs quotation marks",
+            )
+        if rows := self.odd["repeat"]:
+            notes.add(f"{name}: passed over the header repeated in row {some(rows)}.")
+        if is_text and (rows := self.odd["short"]):
+            notes.warn(f"{name}: row {some(rows)} has fewer cells than the header.")
+        if is_text and (rows := self.odd["spread"]):
+            notes.warn(f"{name}: a quoted cell runs over several lines in row {some(rows)}.")

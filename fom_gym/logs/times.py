@@ -1,7 +1,4 @@
-"""A column of times, as instants and as local clock readings, both in microseconds.
-
-Each shape of cell is turned into a ``strptime`` format here, and pandas does the parsing.
-"""
+"""A column of times, as instants and as local clock readings, both in microseconds."""
 
 import re
 import zoneinfo
@@ -9,34 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Ints
+from .._arrays import Ints
+from .cells import Column, by_shape, chunks
 from .numbers import is_numeric, read_numbers
 from .options import Options
-from .table import CHUNK, Table, by_shape, distinct
-
-SECOND = 1_000_000
-HOUR = 3600 * SECOND
-DAY = 24 * HOUR
-MISSING = np.iinfo(np.int64).min  # NumPy's not-a-time
+from .stamps import DAY, HOUR, MISSING, ORDERS, SECOND, parse, read_stamps
+from .table import Table
 
 _UNITS = {"s": SECOND, "ms": 1000, "us": 1, "ns": 0.001, "excel": DAY}
 _EXCEL_EPOCH = 25_569  # 1 January 1970 in a spreadsheet's count of days
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_ZONE_HOURS = {
-    "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3,
-    "JST": 9, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
-}  # fmt: skip
-_STAMP = re.compile(
-    r"""(?P<weekday>(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?
-    (?P<date>0{1,4}[-/.]\s?00?[-/.]\s?0{1,4}\.?|0{8}
-        |00?\.?[-\s]+[a-z]{3,9}[-\s,]+00(?:00)?|[a-z]{3,9}\s+00?,?\s+0000)?
-    (?P<between>^|T|,?\s+|$)
-    (?P<clock>00?[:.]00(?:[:.]00(?:[.,]0{1,9})?)?|(?<=T)0{6})?
-    (?P<half>\s*[ap]m)?
-    (?P<zone>\s*(?:[a-z]{1,4}|(?:UTC|GMT)?[-+]00?(?::?00)?))?""",
-    re.VERBOSE | re.IGNORECASE,
-)
 
 
 class Times(NamedTuple):
@@ -49,16 +28,17 @@ class Times(NamedTuple):
 def read_times(table: Table, key: str, options: Options) -> Times:
     """Read dates with times, or counts since 1970, and reject the rows that are neither."""
     zone = _zone(options.timezone)
-    cells, given = table.columns[key], options.time_format
+    column, given = table.columns[key], options.time_format
     if given is not None and given not in _UNITS:
-        clock, offsets = _formatted(cells, given)
+        clock, offsets = _formatted(column, given)
     else:
-        shapes = list(by_shape(cells))
-        numeric = sum(len(rows) for shape, rows in shapes if is_numeric(shape))
-        if given or 2 * numeric > len(cells):
+        shapes = by_shape(column.values)
+        numeric = sum(len(places) for shape, places in shapes if is_numeric(shape))
+        if given or 2 * numeric > len(column.values):
             clock, offsets = _counted(table, key, options)
         else:
-            clock, offsets = _written(table, key, shapes, options.date_order)
+            clocks, offsets, dotted = read_stamps(column, shapes, options.date_order)
+            clock = _choose_order(table, key, clocks, dotted)
     wrong = f"does not fit --time-format {given}" if given else "is no date and time"
     table.reject(
         key, clock == MISSING, wrong + ("" if given else " (--time-format takes a format)")
@@ -73,29 +53,22 @@ def _zone(name: str | None) -> zoneinfo.ZoneInfo | None:
         raise ValueError(f"unknown --timezone {name!r}; give one like Europe/Zurich") from None
 
 
-def _parse(cells: Array, pattern: str, end: int | None = None) -> Ints:
-    import pandas as pd
-
-    parts = []
-    for start in range(0, len(cells), CHUNK):
-        chunk = np.array([cell[:end] for cell in cells[start : start + CHUNK].tolist()], object)
-        parsed = pd.to_datetime(chunk, format=pattern, errors="coerce", utc=True, cache=False)
-        parts.append(parsed.as_unit("us").asi8)
-    return np.concatenate(parts)
-
-
-def _formatted(cells: Array, pattern: str) -> tuple[Ints, Ints]:
+def _formatted(column: Column, pattern: str) -> tuple[Ints, Ints]:
     if "%" not in pattern:
         raise ValueError(
             f"--time-format takes {', '.join(_UNITS)} or a strptime format such as "
             f"'%d.%m.%Y %H:%M', got {pattern!r}"
         )
     try:
-        clock = _parse(cells, pattern)
+        clock = np.concatenate([parse(chunk, pattern) for chunk in chunks(column.values)])
     except (ValueError, re.error) as error:
         raise ValueError(f"--time-format {pattern!r}: {error}") from None
-    clock[np.isin(cells, ["now", "today"])] = MISSING  # pandas reads these with any format
-    return clock, np.full(len(cells), 0 if "%z" in pattern.lower() else MISSING)
+    clock[(column.values == "now") | (column.values == "today")] = (
+        MISSING  # pandas reads these with any format
+    )
+    return clock[column.codes], np.full(
+        len(column.codes), 0 if "%z" in pattern.lower() else MISSING
+    )
 
 
 def _counted(table: Table, key: str, options: Options) -> tuple[Ints, Ints]:
@@ -123,78 +96,6 @@ def _counted(table: Table, key: str, options: Options) -> tuple[Ints, Ints]:
     return clock, np.full(len(values), MISSING if unit == "excel" else 0)
 
 
-def _written(
-    table: Table, key: str, shapes: list[tuple[str, Ints]], order: str | None
-) -> tuple[Ints, Ints]:
-    """Read each row's clock in every order of day and month, and its offset from UTC."""
-    cells = table.columns[key]
-    clocks = {each: np.full(len(cells), MISSING) for each in ([order] if order else _ORDERS)}
-    offsets = np.full(len(cells), MISSING)
-    stamps = [(m, rows) for shape, rows in shapes if (m := _STAMP.fullmatch(shape))]
-    dated = any(match["date"] for match, _ in stamps)
-    stamps = [(m, rows) for m, rows in stamps if m["date" if dated else "clock"]]
-    for match, rows in stamps:
-        end = match.start("zone") if match["zone"] else None
-        patterns = {each: _pattern(match, each) for each in clocks}
-        parsed = {p: _parse(cells[rows], p, end) for p in set(patterns.values()) if p}
-        if end is not None:
-            offsets[rows] = _offsets(cells[rows], end)
-        for each, pattern in patterns.items():
-            clocks[each][rows] = parsed.get(pattern, MISSING)
-            clocks[each][rows[(offsets[rows] == MISSING) & (end is not None)]] = MISSING
-    dates = [match["date"] or "" for match, _ in stamps]
-    dotted = all("." in date for date in dates if _is_open(date))
-    return _choose_order(table, key, clocks, dotted), offsets
-
-
-def _is_open(date: str) -> bool:
-    """Tell whether a date's shape leaves the order of its parts open."""
-    return bool(re.match(r"00?[-/.]\s?0", date))
-
-
-def _pattern(match: re.Match[str], order: str) -> str:
-    """Give the format of a shape, less its zone, or nothing if ``order`` cannot apply to it."""
-    date = match["date"] or ""
-    year = "%Y" if "0000" in date else "%y"
-    if _is_open(date):
-        if order == "ymd" and (year == "%Y" or not re.fullmatch(r"00\D00\D00", date)):
-            return ""
-        fields = [{"d": "%d", "m": "%m", "y": year}[letter] for letter in order]
-    elif name := re.search("[A-Za-z]+", date):
-        month = "%b" if len(name[0]) == 3 else "%B"
-        fields = [month, "%d", year] if name.start() == 0 else ["%d", month, year]
-    else:
-        fields = ["%Y%m%d"] if date == "0" * 8 else ["%Y", "%m", "%d"]
-    clock = match["clock"] or ""
-    hours = ["%H%M%S"] if clock == "0" * 6 else ["%I" if match["half"] else "%H", "%M", "%S", "%f"]
-    return (
-        (match["weekday"] or "")
-        + _filled(date, fields)
-        + match["between"]
-        + _filled(clock, hours)
-        + _filled(match["half"] or "", ["%p"])
-    )
-
-
-def _filled(shape: str, fields: list[str]) -> str:
-    remaining = iter(fields)
-    return re.sub("0+|[A-Za-z]+", lambda _: next(remaining), shape)
-
-
-def _offsets(cells: Array, start: int) -> Ints:
-    zones, codes = distinct(np.array([cell[start:] for cell in cells.tolist()], cells.dtype))
-    return np.array([_offset(zone.strip().upper()) for zone in zones], np.int64)[codes]
-
-
-def _offset(zone: str) -> int:
-    if zone in _ZONE_HOURS:
-        return _ZONE_HOURS[zone] * HOUR
-    parts = re.search(r"([-+])(\d\d?):?(\d\d)?$", zone)
-    if not parts or int(parts[2]) > 14 or int(parts[3] or 0) > 59:
-        return MISSING
-    return int(parts[1] + "1") * (int(parts[2]) * 60 + int(parts[3] or 0)) * 60 * SECOND
-
-
 def _choose_order(table: Table, key: str, clocks: dict[str, Ints], dotted: bool) -> Ints:
     """Take the one order that reads every date, or say why there is no such order."""
     valid = {order: clock != MISSING for order, clock in clocks.items()}
@@ -208,15 +109,15 @@ def _choose_order(table: Table, key: str, clocks: dict[str, Ints], dotted: bool)
         if (only := valid[order] & ~valid[best]).any() and order != "ymd":
             other = table.numbers[(valid[best] & ~valid[order]).argmax()]
             raise ValueError(
-                f"{table.at(key, int(only.argmax()))} has the {_ORDERS[order]}, but row {other} "
-                f"has the {_ORDERS[best]}; mend one of them, or {ask}"
+                f"{table.at(key, int(only.argmax()))} has the {ORDERS[order]}, but row {other} "
+                f"has the {ORDERS[best]}; mend one of them, or {ask}"
             )
         if valid[order].sum() == valid[best].sum():
             if not dotted:
                 raise ValueError(
-                    f"{cell} may have the {_ORDERS[best]} or the {_ORDERS[order]}; {ask}"
+                    f"{cell} may have the {ORDERS[best]} or the {ORDERS[order]}; {ask}"
                 )
-            table.notes.add(f"Dotted dates were read {_ORDERS[best]}; --date-order changes that.")
+            table.notes.add(f"Dotted dates were read {ORDERS[best]}; --date-order changes that.")
     return clocks[best]
 
 

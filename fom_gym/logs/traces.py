@@ -13,7 +13,7 @@ from .arrivals import Arrivals
 from .fitting import Fitted, span, type_index
 from .options import Notes, counted, some
 from .patience import draw_sojourns
-from .times import SECOND
+from .stamps import SECOND
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ import numpy as np
 from .._arrays import Floats, Ints
 from ..limits import check_limit
 from .arrivals import read_names
+from .cells import clean, folded, skeleton
 from .numbers import is_numeric, read_numbers
 from .options import Notes, Options, counted, some
 from .sources import Reading, Row, Source, as_text, column_text, open_source
-from .table import HEAD, Table, body, clean, folded, skeleton
+from .table import HEAD, Table, body
 
 Entries = tuple[list[str], Ints, Ints, Floats, Ints]  # names; each entry's types, weight and row
 _FORMS = "an edge list (a,b,weight) or a matrix with type names along its top and left"
@@ -152,7 +153,7 @@ def _matrix(table: Table, reading: Reading, header: Row, decimal: str | None) ->
         raise ValueError(f"{table.name}: the matrix has no row for the column {some(missing)}")
     values = read_numbers(table, names, decimal)
     for name in names:
-        bad = ~(values[name] >= 0) & (table.columns[name] != "")
+        bad = ~(values[name] >= 0) & (table.columns[name].cells != "")
         table.reject(name, bad, "is no weight: give a finite number from 0, or nothing")
     grid = np.column_stack(list(values.values()))
     rows, second = np.nonzero(~np.isnan(grid))

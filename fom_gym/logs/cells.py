@@ -1,0 +1,106 @@
+"""Columns of text. A value that repeats is stored, and later parsed, about once."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Ints
+
+TEXT = np.dtypes.StringDType()
+CHUNK = 50_000  # cells of a column that are held as Python strings at one time
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_DIGITS = str.maketrans("123456789", "0" * 9)
+
+
+class Column(NamedTuple):
+    """Row i holds the trimmed text ``values[codes[i]]``. A value may be listed more than once."""
+
+    values: Array
+    codes: Array
+
+    @classmethod
+    def of(cls, cells: Sequence[str]) -> "Column":
+        values, codes = factorize(cells)
+        return cls(np.array(list(map(str.strip, values)), TEXT), codes.astype(np.int32))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Column"]) -> "Column":
+        starts = np.cumsum([0, *(len(part.values) for part in parts[:-1])]).tolist()
+        codes = [part.codes + start for part, start in zip(parts, starts, strict=True)]
+        return cls(np.concatenate([part.values for part in parts]), np.concatenate(codes))
+
+    @property
+    def cells(self) -> Array:
+        return self.values[self.codes]
+
+    def first_row(self, value: int) -> int:
+        return int((self.codes == value).argmax())
+
+    def distinct(self, convert: Callable[[str], str]) -> tuple[list[str], Ints]:
+        """Give the distinct values after ``convert``, sorted, and each row's index among them."""
+        raw, codes = _factorize_chunks(chunks(self.values))
+        converted = list(map(convert, raw))
+        index = dict(zip(sorted(set(converted)), count()))
+        return list(index), np.array([index[value] for value in converted])[codes][self.codes]
+
+
+def factorize(cells: Sequence[str]) -> tuple[list[str], Ints]:
+    """Give the distinct cells in order of appearance, and each cell's index among them."""
+    values = list(dict.fromkeys(cells))
+    if len(values) == len(cells):
+        return values, np.arange(len(cells))
+    index = dict(zip(values, count()))
+    return values, np.fromiter(map(index.__getitem__, cells), np.int64, len(cells))
+
+
+def _factorize_chunks(parts: Iterable[list[str]]) -> tuple[list[str], Ints]:
+    index: dict[str, int] = {}
+    codes = [
+        np.array([index.setdefault(value, len(index)) for value in values])[local]
+        for values, local in map(factorize, parts)
+    ]
+    return list(index), np.concatenate(codes)
+
+
+def chunks(values: Array) -> Iterator[list[str]]:
+    """Yield an array of text as lists of bounded size."""
+    return (values[start : start + CHUNK].tolist() for start in range(0, len(values), CHUNK))
+
+
+def by_shape(values: Array) -> list[tuple[str, Ints]]:
+    """Group values that differ only in their digits. A shape has 0 for every digit.
+
+    A column has few shapes, so its spelling is worked out once for each, not once for each row.
+    """
+    shapes, codes = _factorize_chunks(map(_shapes, chunks(values)))
+    return list(zip(shapes, groups(codes, len(shapes)), strict=True))
+
+
+def _shapes(values: list[str]) -> list[str]:
+    shapes = "\n".join(values).translate(_DIGITS).split("\n")
+    return shapes if len(shapes) == len(values) else [v.translate(_DIGITS) for v in values]
+
+
+def groups(codes: Ints, size: int) -> list[Ints]:
+    """Give the places of each code from 0 to ``size`` - 1."""
+    ends = np.cumsum(np.bincount(codes, minlength=size))
+    return np.split(np.argsort(codes, kind="stable"), ends[:-1])
+
+
+def clean(text: str) -> str:
+    """Drop padding and invisible marks, and compose accents, none of which a reader can see."""
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).replace("\xa0", " ").strip()
+
+
+def folded(header: str) -> str:
+    """Reduce a header to what is left when case and spacing are ignored."""
+    return re.sub(r"[\s_-]+", " ", clean(header).casefold())
+
+
+def skeleton(name: str) -> str:
+    """Reduce a type's name so far that two spellings of one name are likely to meet."""
+    return folded(unicodedata.normalize("NFKC", name)).rstrip(".").lstrip("0")
