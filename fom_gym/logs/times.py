@@ -39,10 +39,8 @@ def read_times(table: Table, key: str, options: Options) -> Times:
         else:
             clocks, offsets, dotted = read_stamps(column, shapes, options.date_order)
             clock = _choose_order(table, key, clocks, dotted)
-    wrong = f"does not fit --time-format {given}" if given else "is no date and time"
-    table.reject(
-        key, clock == MISSING, wrong + ("" if given else " (--time-format takes a format)")
-    )
+    cause = "is no date and time in a known form; --time-format takes another"
+    table.reject(key, clock == MISSING, f"does not fit --time-format {given}" if given else cause)
     return _place(table, key, clock, offsets, zone)
 
 
@@ -118,6 +116,9 @@ def _choose_order(table: Table, key: str, clocks: dict[str, Ints], dotted: bool)
                     f"{cell} may have the {ORDERS[best]} or the {ORDERS[order]}; {ask}"
                 )
             table.notes.add(f"Dotted dates were read {ORDERS[best]}; --date-order changes that.")
+        else:
+            row = table.numbers[(valid[best] & ~valid[order]).argmax()]
+            table.notes.add(f"Dates were read {ORDERS[best]}: row {row} cannot be {ORDERS[order]}.")
     return clocks[best]
 
 

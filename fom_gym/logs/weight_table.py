@@ -61,7 +61,9 @@ def _choose_reading(source: Source, notes: Notes) -> Reading:
 
 def _frame_rows(frame: Any) -> list[Row]:
     header = list(map(as_text, frame.columns))
-    if frame.index.dtype.kind not in "iu" or set(map(as_text, frame.index)) == set(header):
+    numeric = all(dtype.kind in "biuf" for dtype in frame.dtypes)
+    square = numeric and set(map(as_text, frame.index)) == set(header)
+    if square or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index(allow_duplicates=True)
         header = list(map(as_text, frame.columns))
     elif not any(isinstance(name, str) for name in frame.columns):
