@@ -138,6 +138,12 @@ def test_the_simulated_mean_agrees_and_beats_greedy(instance):
     assert best.value < report.opt.mean() < report.lp + 3.5 * stats.sem(report.opt)
 
 
+def test_tiny_leaves_greedy_well_below_the_best_online_policy():
+    best = online_opt(fom_gym.scenario("Tiny"))
+    report = fom_gym.evaluate({"best": best.agent, "GRD": "GRD"}, "Tiny", 10)
+    assert report.compare("best", "GRD").ci[0] > 0.1
+
+
 def test_the_agent_makes_several_matches_at_a_step():
     weights = np.zeros((5, 5))
     weights[[0, 0, 1, 4], [1, 2, 3, 4]] = [1, 100, 100, 2]  # 0 and 1 hold out for 2 and 3

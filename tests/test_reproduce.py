@@ -148,8 +148,8 @@ def test_figure_1_agrees_with_the_authors_stored_ratios():
     agents = paper_figures.agents()
     published = {k: v for k, v in read_published(PUBLISHED, agents).items() if k[1] != "RCP"}
     compared = {policy: agents[policy] for _, policy in published}
-    instances = {point.name: point.instance() for point in FIGURE_1}
-    rows = comparison(fom_gym.evaluate_many(compared, instances, 10, lp=False), published).rows
+    instances = {point.name: point.instance(horizon=1000) for point in FIGURE_1}
+    rows = comparison(fom_gym.evaluate_many(compared, instances, 20, lp=False), published).rows
     assert len(rows) == 15
     for row in rows:
         assert row["mean_absolute_difference"] < (0.04 if row["policy"] == "BAT" else 0.03), row

@@ -164,6 +164,5 @@ def test_sam_clears_every_bound_that_applies_against_the_lp(seed):
     result = fom_gym.evaluate({"SAM": SAM(gamma)}, instance, 30, seed)["SAM"]
     values = [bound(instance, gamma).value for bound in BOUNDS]
     assert result.guarantee.value == values[0] > 0
-    assert result.lp_ratio.ci[1] > max(filter(None, values))
-    assert result.lp_ratio.ci[0] > values[0]
+    assert result.lp_ratio.ci[0] > max(filter(None, values))
     assert result.clears

@@ -48,9 +48,10 @@ def _draw_lines(axes: Axes, rows: Rows, across: str) -> None:
         own = [row for row in rows if row["policy"] == policy]
         places, ratios = [row[across] for row in own], [row["ecr"] for row in own]
         values = [ratio.value for ratio in ratios]
-        axes.plot(
-            places, values, color=colour, marker=marker, ls=line, ms=3.5, lw=1.2, label=policy
-        )
+        look: dict[str, Any] = {"color": colour, "marker": marker, "ls": line, "ms": 3.5, "lw": 1.2}
+        if policy == "BAT":  # it equals GRD-paper with batches of two, and would be hidden
+            look |= {"ms": 7, "mfc": "none"}
+        axes.plot(places, values, label=policy, **look)
         axes.errorbar(places, values, _errors(ratios), fmt="none", ecolor=colour, capsize=3)
     axes.set_xticks(places, [f"{place:g}" for place in places], fontsize=9)
     axes.grid(axis="y", alpha=0.25)
