@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 from scipy import stats
 
 import fom_gym
@@ -67,11 +68,15 @@ class Fatal(Greedy):
 
 
 def check_same_results_and_one_set_up_a_worker(sweep, folder):
-    report = run(mixed_policies() | {"greedy": Greedy(folder)}, sweep, episodes=16)
+    # Its 1.3 MB of weights take the path for large arguments.
+    large = fom_gym.Instance(
+        np.pad(WEIGHTS, (0, 397)), np.pad(SMALL.arrival_probs, (0, 397)), 4, 30
+    )
+    report = run(mixed_policies() | {"greedy": Greedy(folder)}, sweep, large, episodes=16)
     processes = (folder / "set-ups").read_text().split()
     assert len(processes) == len(set(processes))
     assert str(os.getpid()) not in processes
-    expected = run(mixed_policies() | {"greedy": Greedy(folder)}, episodes=16)
+    expected = run(mixed_policies() | {"greedy": Greedy(folder)}, None, large, episodes=16)
     assert numbers(report) == numbers(expected)
 
 

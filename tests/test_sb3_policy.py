@@ -85,6 +85,17 @@ def test_a_model_plays_as_its_predict_does(tmp_path, wrapper, pairs, normalized)
     if normalized:
         env.save(tmp_path / "model_vecnormalize.pkl")
     assert rewards(load_policy(tmp_path / "model")) == expected
+    # Rewards hardly depend on so young a network's input, so compare its output too.
+    wrapped, plain = make(), make().unwrapped
+    wrapped.reset(seed=0), plain.reset(seed=0)
+    for _ in range(9):
+        seen, (obs, *_, info) = wrapped.step(0)[0], plain.step(0)
+    tensor, _ = model.policy.obs_to_tensor(env.normalize_obs(seen))
+    logits = model.policy.get_distribution(tensor).distribution.logits.detach().numpy()
+    for normalize, same in [(None, True), (False, not normalized)]:
+        policy = load_policy(tmp_path / "model", normalize)
+        scores = policy._scores(obs[None], info["action_mask"][None])
+        assert np.allclose(scores, logits, rtol=0, atol=1e-6) == same
 
 
 @pytest.mark.parametrize("algorithm", [PPO, A2C, DQN, QRDQN])
@@ -151,8 +162,10 @@ def test_missing_statistics_are_noticed(tmp_path, algorithm):
     with pytest.raises(ValueError, match="statistics are for observations of shape"):
         load_policy(file, normalize=VecNormalize(native(slots=5)))
     env.save(tmp_path / "other.pkl")
-    assert rewards(load_policy(file, normalize=tmp_path / "other.pkl")) == rewards(model)
-    assert rewards(load_policy(file, normalize=False)) != rewards(model)
+    given = load_policy(file, normalize=tmp_path / "other.pkl")
+    assert rewards(given) == rewards(model)
+    assert "normalised" in repr(given)
+    assert "normalised" not in repr(load_policy(file, normalize=False))
 
 
 def test_statistics_beside_the_model(tmp_path):

@@ -1,7 +1,9 @@
 """Sweeps on local processes, and their stored pieces."""
 
+import errno
 import json
 import os
+import signal
 import threading
 
 import joblib
@@ -61,6 +63,36 @@ def test_a_policy_that_always_kills_its_worker_fails_alone(tmp_path):
     with pytest.warns(RuntimeWarning, match="'fatal' failed.*worker died each time"):
         report = run({"fatal": Fatal(tmp_path, always=True), "GRD": "GRD"}, Sweep(2))
     assert numbers(report) == numbers(run(["GRD"]))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_full_disk_stops_the_workers_and_keeps_what_was_saved(tmp_path, monkeypatch):
+    def sync(_):
+        if len(list(tmp_path.iterdir())) > 2:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", sync)
+    with pytest.raises(OSError, match="No space left"):
+        run(mixed_policies(), Sweep(2, store=tmp_path))
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_piece_whose_policy_swallows_ctrl_c_is_not_stored(tmp_path):
+    def careless(obs, info):
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except BaseException:
+            return 0
+        return 1
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run([careless], Sweep(store=tmp_path))
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert len(list(tmp_path.iterdir())) == 1 + 3
 
 
 def test_stored_pieces_are_reused(tmp_path, capsys):

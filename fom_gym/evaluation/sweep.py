@@ -1,10 +1,13 @@
 """``Sweep``: where an evaluation's pieces run, and where the finished ones are kept."""
 
 import os
+import signal
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from threading import current_thread, main_thread
 
 from .._checks import whole
 from .._files import PathLike
@@ -76,6 +79,31 @@ def _say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """End the block with KeyboardInterrupt if Ctrl-C was pressed, whatever became of it inside.
+
+    Numba may turn it into a SystemError, and a policy may catch it and play on differently.
+    """
+    pressed = []
+
+    def notice(*_: object) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    usual = signal.default_int_handler
+    if current_thread() is not main_thread() or signal.getsignal(signal.SIGINT) is not usual:
+        yield
+        return
+    signal.signal(signal.SIGINT, notice)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if pressed:
+            raise KeyboardInterrupt from None
+
+
 class Job:
     """One evaluation's pieces: those left to run, and the results of the others."""
 
@@ -112,9 +140,14 @@ class Job:
         del self.left[place]
         self._advance(1)
 
+    def _run_one(self, place: int, piece: Piece) -> None:
+        with _interruptible():
+            result = piece.run()
+        self._finish(place, result)
+
     def run_here(self) -> None:
         for place, piece in list(self.left.items()):
-            self._finish(place, piece.run())
+            self._run_one(place, piece)
 
     def run_on_cores(self, count: int | None) -> None:
         """Use ``count`` local workers, or all cores if the job is worth it."""
@@ -126,7 +159,8 @@ class Job:
         cores = count or joblib.cpu_count()
         if cores == 1 or len(self.left) < 2:
             return
-        compile_core()
+        with _interruptible():
+            compile_core()
         packer = Packer(self.left.values(), remote=False)
         if count is None and sum(map(_arrivals, self.left.values())) < _SURELY_LARGE:
             self._run_while_quicker_here(cores)
@@ -138,7 +172,7 @@ class Job:
         """Run pieces until their pace says that the rest would repay starting workers."""
         began = time.perf_counter()
         for done, (place, piece) in enumerate(list(self.left.items()), 1):
-            self._finish(place, piece.run())
+            self._run_one(place, piece)
             spent = time.perf_counter() - began
             saving = spent / done * len(self.left) * (1 - 1 / cores)
             if min(spent, saving) > _START_SECONDS:
