@@ -105,10 +105,11 @@ ray.shutdown()
 
 def policy(obs, info):
     with torch.no_grad():
-        return int(module.logits(*map(torch.from_numpy, (obs, info["action_mask"]))).argmax())
+        logits = module.logits(torch.from_numpy(obs), torch.from_numpy(info["action_mask"]))
+    return logits.argmax(dim=-1).numpy()
 
 
-policy.slots = SLOTS
+policy.slots, policy.batched = SLOTS, True  # batched: it takes many episodes' observations at once
 report = fom_gym.evaluate({"RLlib": policy, "SAM": "SAM", "GRD": "GRD"}, instance, episodes)
 print(report)
 illegal += sum(report["RLlib"].outcome.invalid_actions)

@@ -82,10 +82,11 @@ env.close()
 def policy(obs, info):
     with torch.no_grad():
         logits = network(torch.from_numpy(obs))
-    return int(logits.masked_fill(torch.from_numpy(info["action_mask"] == 0), -torch.inf).argmax())
+    forbidden = torch.from_numpy(info["action_mask"] == 0)
+    return logits.masked_fill(forbidden, -torch.inf).argmax(dim=-1).numpy()
 
 
-policy.slots = SLOTS
+policy.slots, policy.batched = SLOTS, True  # batched: it takes many episodes' observations at once
 report = fom_gym.evaluate({"TorchRL": policy, "SAM": "SAM", "GRD": "GRD"}, instance, episodes)
 print(report)
 illegal += sum(report["TorchRL"].outcome.invalid_actions)
