@@ -133,8 +133,18 @@ def test_frames_workbooks_and_parquet(read, tmp_path):
         type=frame.type.astype("category"),
         wait=pd.to_timedelta(frame.wait, unit="s"),
     )
-    for log in (frame, frame.set_index("time"), typed, *tmp_path.glob("log.[xp]*")):
+    arrow = typed.convert_dtypes(dtype_backend="pyarrow")
+    for log in (frame, frame.set_index("time"), typed, arrow, *tmp_path.glob("log.[xp]*")):
         assert result(logs.replay(log, **USUAL)) == result(read(text()))
+
+
+@pytest.mark.parametrize("column", HEADER)
+def test_a_missing_value_in_a_frame_is_a_bad_row(column):
+    frame = pd.DataFrame(ROWS, columns=HEADER)
+    frame["time"] = frame.time.dt.tz_localize("America/St_Johns")
+    frame.loc[4, column] = None
+    with pytest.raises(ValueError, match=f"frame, row 4: an empty cell in column '{column}'"):
+        logs.fit(frame, **USUAL)
 
 
 def test_a_workbook_keeps_shown_zeros_and_asks_for_the_sheet(tmp_path):

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._files import unknown
+from .cells import Column
 from .options import Notes, Options
 
 Row = tuple[int, list[str]]  # its number as an editor or a spreadsheet shows it, and its cells
@@ -191,10 +192,27 @@ def as_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def column_text(column: Any) -> list[str]:
+def frame_column(series: Any) -> Column:
     """Write a pandas column as text, with nothing for a missing value."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
-        stamps = np.datetime_as_string(column.to_numpy()).tolist()
-        return ["" if s == "NaT" else s.replace("T", " ") for s in stamps]
-    pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
-    return ["" if missing else as_text(value) for value, missing in pairs]
+    if series.dtype.kind in "biufmM":
+        codes, values = series.factorize(use_na_sentinel=False)
+    else:
+        codes, values = np.arange(len(series)), series
+    texts = _stamps(values) if hasattr(values, "tz") else map(as_text, values.tolist())
+    pairs = zip(texts, values.isna().tolist(), strict=True)
+    column = Column.of(["" if missing else text for text, missing in pairs])
+    return Column(column.values, column.codes[codes])
+
+
+def _stamps(times: Any) -> list[str]:
+    """Write times in ISO form, many times faster than pandas does."""
+    if times.tz is None:
+        return [
+            stamp.replace("T", " ") for stamp in np.datetime_as_string(times.to_numpy()).tolist()
+        ]
+    local = times.tz_localize(None)
+    minutes = (
+        ((local - times.tz_convert(None)).total_seconds().fillna(0) // 60).astype(int).tolist()
+    )
+    zones = {m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in set(minutes)}
+    return [stamp + zones[m] for stamp, m in zip(_stamps(local), minutes, strict=True)]

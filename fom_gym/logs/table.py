@@ -9,11 +9,11 @@ from .._arrays import Bools, Ints
 from .._files import unknown
 from .cells import CHUNK, Column, clean, folded
 from .options import Notes, counted, some
-from .sources import Reading, Row, Source, column_text
+from .sources import Reading, Row, Source, frame_column
 
 HEAD = 200  # rows searched for the header
 _BATCH = 200  # rows checked together; few, so that the garbage collector never scans them twice
-Chunk = tuple[Sequence[int], Iterable[Sequence[str]]]  # row numbers, and each column's cells
+Chunk = tuple[Sequence[int], list[Column]]  # row numbers, and each column's cells in those rows
 
 
 class Table:
@@ -32,8 +32,8 @@ class Table:
         numbers = []
         for rows, columns in chunks:
             numbers.append(np.array(rows, np.int64))
-            for part, cells in zip(parts.values(), columns, strict=True):
-                part.append(Column.of(cells))
+            for part, column in zip(parts.values(), columns, strict=True):
+                part.append(column)
         if not numbers:
             raise ValueError(f"{self.name}: there are no rows to read below the header")
         self.numbers = np.concatenate(numbers)
@@ -90,7 +90,7 @@ def _frame_columns(source: Source, wanted: Mapping[str, str], table: Table) -> T
     spans = (range(len(frame))[start : start + CHUNK] for start in range(0, len(frame), CHUNK))
     table.fill(
         wanted,
-        ((s, [column_text(frame.iloc[s.start : s.stop, p]) for p in places]) for s in spans),
+        ((s, [frame_column(frame.iloc[s.start : s.stop, p]) for p in places]) for s in spans),
     )
     return table
 
@@ -141,11 +141,11 @@ def body(table: Table, reading: Reading, header: Row, places: Sequence[int]) -> 
         for column, place in zip(columns, places, strict=True):
             column += cells[place::width]
         if len(numbers) * max(len(places), 8) >= 8 * CHUNK:
-            yield numbers, columns
+            yield numbers, list(map(Column.of, columns))
             numbers, columns = [], [[] for _ in places]
     sieve.report(table, bool(reading.delimiter))
     if numbers:
-        yield numbers, columns
+        yield numbers, list(map(Column.of, columns))
 
 
 class _Sieve:

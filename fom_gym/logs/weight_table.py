@@ -11,7 +11,7 @@ from .arrivals import read_names
 from .cells import clean, folded, skeleton
 from .numbers import is_numeric, read_numbers
 from .options import Notes, Options, counted, some
-from .sources import Reading, Row, Source, as_text, column_text, open_source
+from .sources import Reading, Row, Source, as_text, frame_column, open_source
 from .table import HEAD, Table, body
 
 Entries = tuple[list[str], Ints, Ints, Floats, Ints]  # names; each entry's types, weight and row
@@ -68,7 +68,7 @@ def _frame_rows(frame: Any) -> list[Row]:
         header = list(map(as_text, frame.columns))
     elif not any(isinstance(name, str) for name in frame.columns):
         header = ["a", "b", "weight"] if len(header) == 3 else header
-    columns = [column_text(frame.iloc[:, place]) for place in range(len(header))]
+    columns = [frame_column(frame.iloc[:, place]).cells.tolist() for place in range(len(header))]
     return [(-1, header), *enumerate(map(list, zip(*columns, strict=True)))]
 
 
