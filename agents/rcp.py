@@ -1,14 +1,14 @@
 """RCP: the randomised compatibility policy of Aouad and Sarıtaç, Appendix B.3."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fom_gym import Instance
-from fom_gym._arrays import Array, Floats, Info, Ints
+from fom_gym._arrays import Array, Bools, Floats, Info, Ints
 from fom_gym._jit import kernel
-from fom_gym.oracles.lp import maximise, usable_edges
+from fom_gym.oracles.lp import degree_rows, maximise, settle_duals, solve_by_columns
 
 from .base import NoteTaker, Seen, uniform
 
@@ -20,29 +20,36 @@ class Labels(NamedTuple):
     cdf: Floats  # over each type's labels; a type with no partner has only a label that is void
 
 
-def solve_rates(instance: Instance) -> Floats:
-    """Solve the policy's LP, with λ = p and μ = 1/D, for the match rates x[i, j]."""
+def _solve_edges(instance: Instance, i: Ints, j: Ints) -> tuple[Floats, Floats]:
     from scipy import sparse
 
-    probs, rates = instance.arrival_probs, np.zeros(instance.weights.shape)
-    i, j = usable_edges(instance)
-    types, edges = len(probs), np.arange(len(i))
-    if not len(edges):
-        return rates
     # Variables are x[i, j] as a share of ``most``, then a[i] as a share of p[i]. A larger a only
     # loosens the other constraints, so the balance equations can be inequalities.
+    probs, types, edges = instance.arrival_probs, len(instance.names), np.arange(len(i))
     reach = probs[i] * probs[j] * instance.mean_sojourn_steps[i]
     most = np.minimum(reach, np.minimum(probs[i], probs[j]))
-    ends, both = np.concatenate([i, j]), np.tile(edges, 2)
-    balance = sparse.csc_array((most[both] / probs[ends], (ends, both)), (types, len(i)))
     waiting = sparse.csc_array((-np.ones(len(i)), (edges, i)), (len(i), types))
     rows = sparse.block_array(
-        [[balance, sparse.eye_array(types)], [sparse.diags_array(most / reach), waiting]]
+        [
+            [degree_rows(probs, i, j, most), sparse.eye_array(types)],
+            [sparse.diags_array(most / reach), waiting],
+        ]
     )
     gains = np.append(instance.weights[i, j] * most, np.zeros(types))
-    shares, _ = maximise(gains, rows, np.append(np.ones(types), np.zeros(len(i))))
-    rates[i, j] = shares[edges] * most
-    return rates
+    shares, duals = maximise(gains, rows, np.append(np.ones(types), np.zeros(len(i))))
+    return shares[edges] * most, duals[:types] / np.where(probs > 0, probs, 1)
+
+
+def solve_rates(instance: Instance) -> Floats:
+    """Solve the policy's LP, with λ = p and μ = 1/D, for the match rates x[i, j]."""
+
+    def is_worth_more(surpluses: Floats, duals: Floats) -> Bools:
+        offers = (np.maximum(surpluses, 0) * instance.arrival_probs).sum(axis=1)
+        return np.asarray(offers * instance.mean_sojourn_steps > duals)
+
+    return solve_by_columns(
+        instance, partial(_solve_edges, instance), partial(settle_duals, instance, is_worth_more)
+    )
 
 
 @lru_cache(maxsize=2)
