@@ -1,0 +1,70 @@
+"""THRESHOLD: greedy on the heavy edges only."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from fom_gym import Instance
+from fom_gym._arrays import Floats, Info, Ints
+from fom_gym._checks import within
+
+from .base import Agent, Seen
+from .grd import best_weights
+from .tuning import Simulator, is_clearly_better
+
+
+@lru_cache(maxsize=16)
+def tune_threshold(instance: Instance) -> float:
+    """Search the quantiles of the weights, coarsely and then finely. Fall back on greedy."""
+    positive = instance.weights > 0
+    if not positive.any():
+        return 0.0
+    weights = instance.weights[positive]
+    order = np.argsort(weights, kind="stable")
+    masses = np.outer(instance.arrival_probs, instance.arrival_probs)[positive][order]
+    from_top = np.cumsum(masses[::-1]) / (masses.sum() or 1.0)
+    simulator = Simulator(instance, 30_000)
+
+    def thresholds(shares: Floats) -> Floats:
+        """Give the thresholds that about these shares of the positive pairs exceed."""
+        places = np.searchsorted(from_top, shares).clip(max=len(weights))
+        return np.append(weights[order][::-1], 0.0)[places]
+
+    def rewards(levels: Floats) -> Floats:
+        def rule(seen: Seen, which: Ints, actions: Ints) -> None:
+            actions[:] = best_weights(instance, seen) > levels[which]
+
+        return simulator.rewards("newcomer", len(levels), rule)
+
+    shares = np.geomspace(1.01, 0.002, 14)
+    for spread in (1.6, 1.2):
+        best = shares[rewards(thresholds(shares)).sum(axis=1).argmax()]
+        shares = best * np.geomspace(spread, 1 / spread, 9)
+    levels = np.append(0.0, thresholds(shares))
+    greedy, *others = rewards(levels)
+    winner = int(np.sum(others, axis=1).argmax())
+    return float(levels[1 + winner]) if is_clearly_better(others[winner], greedy) else 0.0
+
+
+class THRESHOLD(Agent):
+    """Give the newcomer its heaviest edge if that is above a threshold, or wait.
+
+    Parameters
+    ----------
+    threshold
+        By default it is tuned by simulating the instance, on traces of the agent's own.
+    """
+
+    knows = "sojourn distributions"
+
+    def __init__(self, threshold: float | None = None):
+        if threshold is not None:
+            threshold = within("threshold", threshold, 0, math.inf, "[)")
+        self.threshold = threshold
+
+    def _prepare(self, instance: Instance) -> None:
+        self._level = tune_threshold(instance) if self.threshold is None else self.threshold
+
+    def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
+        actions[:] = best_weights(instance, seen) > self._level
