@@ -3,8 +3,23 @@
 from .bat import BAT
 from .collina import COLLINA
 from .grd import GRD
+from .learned import LEARNED
+from .lookahead import LOOKAHEAD
+from .price import PRICE
 from .rcp import RCP
 from .sam import SAM
+from .threshold import THRESHOLD
 from .uniform import RANDOM
 
-__all__ = ["BAT", "COLLINA", "GRD", "RANDOM", "RCP", "SAM"]
+__all__ = [
+    "BAT",
+    "COLLINA",
+    "GRD",
+    "LEARNED",
+    "LOOKAHEAD",
+    "PRICE",
+    "RANDOM",
+    "RCP",
+    "SAM",
+    "THRESHOLD",
+]

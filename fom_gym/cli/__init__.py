@@ -5,6 +5,9 @@ import typer
 from .._version import __version__
 from .common import friendly
 from .evaluate import evaluate
+from .fit import fit
+from .reproduce import reproduce
+from .train import train
 
 app = typer.Typer(
     add_completion=False,
@@ -15,6 +18,9 @@ app = typer.Typer(
 
 COMMANDS = {
     "evaluate": evaluate,
+    "reproduce": reproduce,
+    "train": train,
+    "fit": fit,
 }
 for _name, _command in COMMANDS.items():
     app.command(_name)(friendly(_command))

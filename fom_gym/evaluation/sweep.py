@@ -80,7 +80,7 @@ def _say(message: str) -> None:
 
 
 @contextmanager
-def _interruptible() -> Iterator[None]:
+def interruptible() -> Iterator[None]:
     """End the block with KeyboardInterrupt if Ctrl-C was pressed, whatever became of it inside.
 
     Numba may turn it into a SystemError, and a policy may catch it and play on differently.
@@ -141,7 +141,7 @@ class Job:
         self._advance(1)
 
     def _run_one(self, place: int, piece: Piece) -> None:
-        with _interruptible():
+        with interruptible():
             result = piece.run()
         self._finish(place, result)
 
@@ -159,7 +159,7 @@ class Job:
         cores = count or joblib.cpu_count()
         if cores == 1 or len(self.left) < 2:
             return
-        with _interruptible():
+        with interruptible():
             compile_core()
         packer = Packer(self.left.values(), remote=False)
         if count is None and sum(map(_arrivals, self.left.values())) < _SURELY_LARGE:

@@ -14,19 +14,6 @@ from .._arrays import Bools, Floats
 from .._checks import within
 from ..model.instance import Instance
 
-__all__ = [
-    "SAM_GAMMA",
-    "Guarantee",
-    "best_gamma",
-    "corollary_4_7",
-    "corollary_4_8",
-    "corollary_4_9",
-    "corollary_4_10",
-    "journal_bound",
-    "sam_guarantee",
-    "theorem_4_6",
-]
-
 SAM_GAMMA = 0.36
 _ROUNDING = 1e-12  # 49 * (1 / 49) falls just short of 1
 _NOTABLE_LOSS = 0.05  # the share of a bound that the horizon's end may take before a note says so

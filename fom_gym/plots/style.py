@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from .._files import PathLike, atomic_path
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, ORANGE, GREEN, PINK, YELLOW, SKY = "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9".split()
+BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"
+PINK, YELLOW, SKY = "#cc79a7", "#e69f00", "#56b4e9"
 INK, GREY = "#222222", "#999999"
 
 

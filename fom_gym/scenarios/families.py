@@ -7,6 +7,7 @@ from .._files import unknown
 from ..model.instance import Instance
 from ..model.paper import FIGURE_1_PARAMETERS, paper_instance
 from . import DEFAULT, RECIPES, scenario
+from .random import mixed_instance
 
 EPSILONS = (0.1, 0.01, 0.001)
 _FIGURE_2_PARAMETERS: dict[str, Iterable[float]] = {
@@ -65,6 +66,7 @@ FAMILIES: dict[str, Callable[[], dict[str, Instance]]] = {
     "figure1": lambda: {point.name: point.instance() for point in FIGURE_1},
     "figure2": lambda: {point.name: point.instance() for point in FIGURE_2},
     "hardness": _hardness,
+    "random": lambda: {f"random {seed}": mixed_instance(seed) for seed in range(12)},
     "scenarios": lambda: {name: scenario(name) for name in RECIPES if name != DEFAULT},
 }
 

@@ -141,3 +141,15 @@ def play(state: State, i: int, action: int, any_pair: bool) -> float:
     if reward == 0 or not any_pair:
         advance(state, i)
     return reward
+
+
+@inline
+def copy_market(source: State, target: State, i: int) -> None:
+    """Put the target's market i where the source's is. Both must hold the same trace."""
+    for column in range(CURSOR_COLUMNS):
+        target.cursor[i, column] = source.cursor[i, column]
+    for place in range(source.cursor[i, SIZE]):
+        for column in range(source.pool.shape[2]):
+            target.pool[i, place, column] = source.pool[i, place, column]
+    for slot in range(source.slots.shape[1]):
+        target.slots[i, slot] = source.slots[i, slot]

@@ -138,7 +138,7 @@ class Markets:
         )
         self._start, self._step, self._observe = map(Pinned, (start, _step, observe))
         self.state.cursor[:, RULES] = np.arange(count) % rules
-        self._features = Features(
+        self.features = Features(
             np.zeros((rules, 2)), np.zeros((rules, 0, 3), np.float32), np.zeros((count, 0))
         )
 
@@ -167,19 +167,19 @@ class Markets:
             scratch = make_scratch(max(capacity, self.slots))
             self.state = self.state._replace(pool=pool, scratch=scratch)
         if trace.times is not None:
-            times = _grown(self._features.times, 0, len(trace))
+            times = _grown(self.features.times, 0, len(trace))
             times[i, : len(trace)] = trace.times
-            self._features = self._features._replace(times=times)
+            self.features = self.features._replace(times=times)
         self._start.call(self.state, i, i, len(trace))
 
     def _load_rules(self, row: int, instance: Instance) -> None:
         types = len(instance.weights)
         weights = _grown(self.state.weights, 0, types, types)
-        of_type = _grown(self._features.of_type, 0, types)
+        of_type = _grown(self.features.of_type, 0, types)
         weights[row, :types, :types] = instance.weights
-        self._features.of_market[row], of_type[row, :types] = describe(instance)
+        self.features.of_market[row], of_type[row, :types] = describe(instance)
         self.state = self.state._replace(weights=weights)
-        self._features = self._features._replace(of_type=of_type)
+        self.features = self.features._replace(of_type=of_type)
         self._instances[row] = instance
 
     def _blank_view(self) -> View:
@@ -196,7 +196,7 @@ class Markets:
     def observe(self) -> View:
         """Return new arrays that show every market."""
         view = self._blank_view()
-        self._observe.call(self.state, self._features, view)
+        self._observe.call(self.state, self.features, view)
         return view
 
     def step(self, actions: Ints) -> tuple[View, Floats, Bools, int]:
@@ -204,7 +204,7 @@ class Markets:
         view, rewards = self._blank_view(), np.zeros(self.count)
         ended = np.zeros(self.count, np.bool_)
         turn = (actions, rewards, ended)
-        endings = self._step.call(self.state, self._features, view, turn, self._options)
+        endings = self._step.call(self.state, self.features, view, turn, self._options)
         if endings < 0:
             raise self.refusal(actions[-1 - endings], -1 - endings)
         return view, rewards, ended, endings
