@@ -1,6 +1,6 @@
 """Train sb3-contrib's MaskablePPO, save it, and set it against SAM and GRD on unseen traces.
 
-pip install "fom-gym[rl]"
+pip install ".[rl]"
 python examples/maskable_ppo.py [--small] [--save FILE]
 """
 

@@ -85,5 +85,5 @@ class LEARNED(Agent):
         except ModuleNotFoundError as error:
             if error.name != "torch":
                 raise
-            raise ImportError('training needs PyTorch: pip install ".[rl]" in a clone') from None
+            raise ImportError('training needs PyTorch: pip install "fom-gym[rl]"') from None
         return Training(*arguments, **options)

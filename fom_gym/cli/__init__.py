@@ -6,6 +6,9 @@ from .._version import __version__
 from .common import friendly
 from .evaluate import evaluate
 from .fit import fit
+from .leaderboard import leaderboard
+from .listing import listing
+from .render import render
 from .reproduce import reproduce
 from .train import train
 
@@ -21,6 +24,9 @@ COMMANDS = {
     "reproduce": reproduce,
     "train": train,
     "fit": fit,
+    "render": render,
+    "leaderboard": leaderboard,
+    "list": listing,
 }
 for _name, _command in COMMANDS.items():
     app.command(_name)(friendly(_command))

@@ -85,7 +85,9 @@ def evaluate(
         if log:
             slots = slots or log.slots
             result = evaluate_one(chosen, log.instance, traces=log.traces, slots=slots, **shared)
-            result = Report(result._record | {"name": named[0]})
+            flags = ", ".join(f"{key}={value}" for key, value in log_options.items())
+            notes = [f"Read with {flags}", *log.notes, f"Episodes: {', '.join(log.labels)}"]
+            result = Report(result._record | {"name": named[0], "notes": notes})
             print(f"{_episode_table(log, result)}\n\n{result}")
         else:
             study = evaluate_many(chosen, instances, episodes or _EPISODES, slots=slots, **shared)

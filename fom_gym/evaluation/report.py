@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from .._arrays import Floats
 from .._checks import finite_array, read_only
-from .._files import PathLike, read_document, unknown, write_csv, write_document
+from .._files import PathLike, check_keys, read_document, unknown, write_csv, write_document
 from ..oracles.theory import Guarantee
 from .play import Outcome
 from .stats import Estimate, ratio_of_sums
@@ -31,6 +31,9 @@ class Failure(NamedTuple):
         moment = "in reset" if self.step is None else f"at step {self.step}"
         seed = "" if self.seed is None else f" (trace seed {self.seed})"
         return f"policy {name!r} failed {moment} of episode {self.episode}{seed}: {self.error}"
+
+
+Record = TypeVar("Record", Guarantee, Failure, Outcome)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +81,11 @@ class PolicyResult:
         return sum(self.outcome.seconds) + sum(self.outcome.setup_seconds)
 
 
+def _built(kind: type[Record], stored: dict[str, Any]) -> Record:
+    check_keys(stored, kind._fields)
+    return kind(**stored)
+
+
 class Report(Mapping[str, PolicyResult]):
     """What ``evaluate`` returns: a mapping from each policy's name to its result.
 
@@ -93,6 +101,8 @@ class Report(Mapping[str, PolicyResult]):
         SAM's bound on this instance, or the reason that there is none.
     seed, trace_seeds
         The evaluation's seed, and the seed of each trace, which is None for given traces.
+    notes
+        For a replayed log: what its reader did, and which episode is which.
     failures
         The policies that raised, by name. They have no result.
     """
@@ -100,21 +110,25 @@ class Report(Mapping[str, PolicyResult]):
     def __init__(self, record: dict[str, Any]):
         self._record = record
         self.name: str = record["name"]
+        self.notes: list[str] = record.get("notes", [])
         self.seed: int = record["seed"]
         self.trace_seeds: list[int] | None = record["trace_seeds"]
         self.versions: dict[str, str] = record["versions"]
         self.opt: Floats = read_only(finite_array("opt", record["opt"], 1))
         self.lp: float | None = record["lp"]
-        self.guarantee = Guarantee(**record["guarantee"])
-        self.failures = {name: Failure(**entry) for name, entry in record["failures"].items()}
+        self.guarantee = _built(Guarantee, record["guarantee"])
+        self.failures = {name: _built(Failure, entry) for name, entry in record["failures"].items()}
         self._results = {entry["name"]: self._result(entry) for entry in record["policies"]}
 
     def _result(self, entry: dict[str, Any]) -> PolicyResult:
-        outcome = Outcome(**entry["episodes"])
+        outcome = _built(Outcome, entry["episodes"])
         rewards = read_only(finite_array("rewards", outcome.rewards, 1))
         if len(rewards) != len(self.opt):
             raise ValueError(f"rewards has {len(rewards)} entries but opt has {len(self.opt)}")
-        ratio, guarantee = ratio_of_sums(rewards, self.opt, 0, 1), Guarantee(**entry["guarantee"])
+        ratio, guarantee = (
+            ratio_of_sums(rewards, self.opt, 0, 1),
+            _built(Guarantee, entry["guarantee"]),
+        )
         shares = np.array(self._record["arrivals"]) / self._record["instance"]["horizon"]
         bound = guarantee.value or self.guarantee.value or math.nan
         return PolicyResult(
@@ -203,7 +217,7 @@ class Report(Mapping[str, PolicyResult]):
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read a report that ``save`` or ``fom-gym evaluate --json`` wrote."""
-        with read_document(path, "report", FORMAT_VERSION, _KEYS, ["summary"]) as record:
+        with read_document(path, "report", FORMAT_VERSION, _KEYS, ["summary", "notes"]) as record:
             return cls(record)
 
 

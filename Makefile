@@ -1,0 +1,49 @@
+# Each target sets up what it needs in a virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+LIBRARIES := .venv-libraries
+# A pin for development only. The package itself takes any PyTorch that Stable-Baselines3 does.
+TORCH := torch==2.13.0
+
+.PHONY: demo test dev lint test-libraries benchmark
+
+demo: $(VENV)/.base
+	$(BIN)/fom-gym evaluate
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n 2 --dist loadfile
+
+# With this, `make test` also runs the tests that need PyTorch, Dask or a video encoder.
+dev: $(VENV)/.dev
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-libraries: $(LIBRARIES)/.ready
+	$(LIBRARIES)/bin/pytest tests/libraries/*.py
+
+benchmark: $(VENV)/.test
+	for script in envs optimum evaluation logs; do $(BIN)/python benchmarks/$$script.py || exit 1; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/.test: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e ".[test]"
+	touch $@ $(VENV)/.base
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q $(TORCH) -e ".[test,rl,dask]" moviepy "ruff~=0.17.8" "mypy~=2.5.0"
+	touch $@ $(VENV)/.test $(VENV)/.base
+
+$(LIBRARIES)/.ready: pyproject.toml
+	$(PYTHON) -m venv $(LIBRARIES)
+	$(LIBRARIES)/bin/pip install -q $(TORCH) -e . "ray[rllib]" torchrl pytest
+	touch $@

@@ -1,0 +1,30 @@
+"""An instance at a glance: its weights, its arrivals and its sojourns."""
+
+import numpy as np
+from matplotlib.colors import PowerNorm
+from matplotlib.ticker import MaxNLocator
+
+from .._files import PathLike
+from ..model.instance import Instance
+from .style import BLUE, figure
+
+
+def plot_instance(path: PathLike, instance: Instance, by_mean_weight: bool) -> None:
+    """Draw three small panels, with the types in their own order or by falling mean weight."""
+    probs, order = instance.arrival_probs, np.arange(len(instance.names))
+    if by_mean_weight:
+        order = np.argsort(-(instance.weights @ probs), kind="stable")
+    label = "type, by mean weight" if by_mean_weight else "type"
+    ages = np.arange(int(2.2 * instance.mean_sojourns.max()) + 3)
+    with figure(path, 7.5, 2.1) as drawing:
+        weights, arrivals, stays = drawing.subplots(1, 3)
+        image = weights.imshow(instance.weights[order][:, order], cmap="Blues", norm=PowerNorm(0.6))
+        drawing.colorbar(image, ax=weights)
+        weights.set(title="Weights", xlabel=label)
+        arrivals.stairs(probs[order], np.arange(len(probs) + 1) - 0.5, fill=True, color=BLUE)
+        arrivals.set(title="Arrival probability", xlabel=label)
+        curves = np.unique(instance.survival(ages), axis=0)
+        stays.plot(ages, curves.T, color=BLUE, linewidth=1.2, alpha=max(len(curves) ** -0.5, 0.2))
+        stays.set(title="Chance of still waiting", xlabel="age")
+        for axis in (weights.xaxis, weights.yaxis, arrivals.xaxis, stays.xaxis):
+            axis.set_major_locator(MaxNLocator(4, integer=True))
