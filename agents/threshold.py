@@ -29,7 +29,7 @@ def tune_threshold(instance: Instance) -> float:
     def thresholds(shares: Floats) -> Floats:
         """Give the thresholds that about these shares of the positive pairs exceed."""
         places = np.searchsorted(from_top, shares).clip(max=len(weights))
-        return np.append(weights[order][::-1], 0.0)[places]
+        return np.asarray(np.append(weights[order][::-1], 0.0)[places])
 
     def rewards(levels: Floats) -> Floats:
         def rule(seen: Seen, which: Ints, actions: Ints) -> None:

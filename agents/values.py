@@ -40,7 +40,7 @@ def _ageing_of(law: Sojourn, rate: float | None, horizon: int) -> tuple[float, F
     longest = horizon / (rate or 1.0)
     if law.is_discrete:
         values, masses = law.table(int(longest) + 2)
-        reach = values[min(np.searchsorted(np.cumsum(masses), 1 - _TAIL), len(values) - 1)]
+        reach = values[np.count_nonzero(np.cumsum(masses[:-1]) < 1 - _TAIL)]
     else:
         reach = law.quantile(np.array([1 - _TAIL]))[0]
     span = min(reach, longest) / (BINS - 1)

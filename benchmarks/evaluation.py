@@ -36,7 +36,7 @@ def evaluation() -> None:
         times.append(time.perf_counter() - start)
     ratios = sorted(50 * PAPER_SECONDS / each for each in times[1:])  # the first loads the kernels
     print(
-        f"| `evaluate`, the paper's agents and the optimum, 50 episodes | 100x the paper's Table 1 | "
+        f"| `evaluate`, the paper's agents and the optimum, 50 episodes | 100x the paper | "
         f"{statistics.median(ratios):.0f}x ({ratios[0]:.0f} to {ratios[-1]:.0f}); "
         f"{statistics.median(times[1:]):.2f} s |"
     )
@@ -45,7 +45,7 @@ def evaluation() -> None:
 def start_up() -> None:
     warm = sorted([seconds("-c", FIRST_STEP) for _ in range(6)][1:])
     print(
-        f"| Import, make and a first step | 2 s | {warm[2]:.2f} s ({warm[0]:.2f} to {warm[-1]:.2f}) |"
+        f"| Import, make, a first step | 2 s | {warm[2]:.2f} s ({warm[0]:.2f} to {warm[-1]:.2f}) |"
     )
     with tempfile.TemporaryDirectory() as cache:
         cold = seconds("-m", "fom_gym", "evaluate", NUMBA_CACHE_DIR=cache)
@@ -64,7 +64,7 @@ def memory() -> None:
             env.step(action)
         peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
     print(
-        f"| Peak memory after 10 and 1,000 episodes | flat | {peaks[9]:.1f} and {peaks[-1]:.1f} MB |"
+        f"| Peak memory at 10 and 1,000 episodes | flat | {peaks[9]:.1f} and {peaks[-1]:.1f} MB |"
     )
 
 

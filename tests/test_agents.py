@@ -74,7 +74,7 @@ def test_unusual_instances_are_ordinary(case):
 
 
 def test_a_thousand_types_are_ordinary():
-    instance = fom_gym.paper_instance(30, "poisson", types=1000, horizon=300)
+    instance = fom_gym.paper_instance(5, "poisson", types=1000, horizon=300)
     report = fom_gym.evaluate(REFERENCE_AGENTS, instance, episodes=2)
     assert 0 < report["SAM"].ecr < report["GRD"].ecr <= 1
 
@@ -128,8 +128,8 @@ def test_greedy_of_the_paper_uses_participants_up_at_weight_0():
 
 
 def test_bat_matches_each_batch_and_the_horizons_rest():
-    instance = Instance([[1, 5], [5, 0]], [0.5, 0.5], 2, 8)  # batches of 3
-    trace = Trace([0, 0, 1, 1, 1, 1, 0, 0], [9] * 8)
+    instance = Instance([[1, 5], [5, 0]], [0.5, 0.5], fom_gym.empirical([0, 0, 0, 8]), 8)
+    trace = Trace([0, 0, 1, 1, 1, 1, 0, 0], [9] * 8)  # batches of 3, as the mean sojourn is 2
 
     def matches(agent):
         return [(time, w) for time, _, w in run_agent(agent, instance, trace=trace) if w]

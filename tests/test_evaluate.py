@@ -50,7 +50,7 @@ def test_results_depend_on_neither_batches_nor_company():
 
 def test_a_users_agent_sees_a_single_env_and_not_its_traces_seed():
     class Watcher(GRD):
-        pairs, seeds, sights = "any", [], []  # noqa: RUF012
+        pairs, seeds, sights = "any", [], []
 
         def reset(self, instance, seed=None):
             self.seeds.append(seed)

@@ -10,7 +10,20 @@ import fom_gym
 from fom_gym.scenarios.markets import pooling_weights
 
 # A -v0 id never changes. If one of these must, register a -v1 and keep the old id as it is.
-FINGERPRINTS = {}
+FINGERPRINTS = {
+    "fom_gym/FullyOnlineMatching-v0": "eb9f28c5a70fb4c5",
+    "fom_gym/RidePooling-v0": "5e7cedff2c6d49af",
+    "fom_gym/RidePoolingMemoryless-v0": "8ce9eb1715d346e1",
+    "fom_gym/Matchmaking-v0": "f15411d477b83549",
+    "fom_gym/HeavyTail-v0": "4c90d8e36872f39d",
+    "fom_gym/KidneyExchange-v0": "942fcd85693db56f",
+    "fom_gym/Tiny-v0": "cdbe9af376bc211e",
+    "fom_gym/PaperGeometric-v0": "eb9f28c5a70fb4c5",
+    "fom_gym/PaperBinomial-v0": "031f6f4f6929dc0a",
+    "fom_gym/PaperPoisson-v0": "a75fe4993b249a6f",
+    "fom_gym/TwoThirds-v0": "718e7f4852349f89",
+    "fom_gym/OneThird-v0": "9144b3a2193c659d",
+}
 
 
 def fingerprint(name):

@@ -88,7 +88,7 @@ def _play(known: Knowledge, market: _Market, state: State, edge: int, nodes: int
 def _signature(market: _Market, nodes: int) -> int:
     total = 0
     for node in range(nodes):
-        age = np.int64(market.shown.ages[0, market.space.pool.members[node, 0]]) + 1
+        age = int(market.shown.ages[0, market.space.pool.members[node, 0]]) + 1
         total += (age * 0x2545F4914F6CDD1D) ^ ((age * 0x2545F4914F6CDD1D) >> 29)
     return total
 

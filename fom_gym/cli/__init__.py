@@ -1,5 +1,7 @@
 """The ``fom-gym`` command. Each subcommand has a file of its own."""
 
+from collections.abc import Callable
+
 import typer
 
 from .._version import __version__
@@ -19,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-COMMANDS = {
+COMMANDS: dict[str, Callable[..., None]] = {
     "evaluate": evaluate,
     "reproduce": reproduce,
     "train": train,
