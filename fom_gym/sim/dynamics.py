@@ -68,10 +68,9 @@ def advance(state: State, i: int) -> None:
     entry = state.pool[i, np.uintp(waiting)]
     entry[TYPE], entry[LAST], entry[INDEX] = arrival[TYPE], arrival[LAST], time
     rank_falling(state.scratch, waiting)
-    slots[0] = waiting
-    for rank in range(len(slots) - 1):  # no branch depends on the pool's size
-        place = state.scratch.order[rank]
-        slots[rank + 1] = place if rank < waiting else EMPTY
+    slots[0], state.scratch.order[np.uintp(waiting)] = waiting, EMPTY
+    for rank in range(len(slots) - 1):  # with no branch, and no wide vectors to slow the clock
+        slots[rank + 1] = state.scratch.order[np.uintp(min(rank, waiting))]
     cursor[SIZE], cursor[HIDDEN] = waiting + 1, max(waiting + 1 - len(slots), 0)
 
 

@@ -223,7 +223,7 @@ class Markets:
             raise ActionError(
                 f"actions must be {self.count} integers, got {array.dtype} of shape {array.shape}"
             )
-        return array.astype(np.int64)
+        return np.ascontiguousarray(array, _INT64)
 
 
 def batch_info(view: View) -> Info:
