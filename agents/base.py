@@ -10,11 +10,12 @@ import numpy as np
 from fom_gym import Instance
 from fom_gym._arrays import Array, Floats, Info, Ints
 from fom_gym._checks import whole
-from fom_gym._jit import inline
+from fom_gym._jit import inline, kernel
 from fom_gym.sim.dynamics import action_of
 from fom_gym.sim.observation import action_count
 
 Seeds = int | Sequence[int] | None
+_INT32, _INT64, _NO_WAITS = np.dtype(np.int32), np.dtype(np.int64), np.zeros((0, 0))
 
 
 class Seen(NamedTuple):
@@ -28,14 +29,21 @@ class Seen(NamedTuple):
 
 def seen_in(info: Info) -> Seen:
     """Take a single env's ``info`` as a batch of one."""
-    types = np.array(info["types"], np.int32, ndmin=2, order="C", copy=None)
     waited = info.get("waited")
     return Seen(
-        types,
-        np.array(info["ages"], np.int32, ndmin=2, order="C", copy=None),
-        np.array(info["time"], np.int64, ndmin=1),
-        np.empty((len(types), 0)) if waited is None else np.array(waited, np.float64, ndmin=2),
+        np.array(info["types"], _INT32, ndmin=2, order="C", copy=None),
+        np.array(info["ages"], _INT32, ndmin=2, order="C", copy=None),
+        np.ascontiguousarray(info["time"], _INT64),
+        _NO_WAITS if waited is None else np.array(waited, np.float64, ndmin=2, order="C"),
     )
+
+
+@kernel
+def _largest(types: Array) -> int:
+    largest = -1
+    for kind in types.flat:
+        largest = max(largest, kind)
+    return largest
 
 
 @inline
@@ -98,11 +106,11 @@ class Agent:
         seen = seen_in(info)
         if len(seen.time) != self._rows:
             self._begin(self._instance, seen, info)
-        if seen.types.max() >= len(self._instance.weights):
+        if _largest(seen.types) >= len(self._instance.weights):
             raise ValueError(f"{self!r} was reset with another instance than the env's")
         actions = np.zeros(self._rows, np.int64)
         self._decide(self._instance, seen, info, actions)
-        return actions if np.ndim(info["time"]) else int(actions[0])
+        return actions if getattr(info["time"], "ndim", 0) else int(actions[0])
 
     def _begin(self, instance: Instance, seen: Seen, info: Info) -> None:
         rows, slots = seen.types.shape

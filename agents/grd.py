@@ -3,18 +3,18 @@
 import numpy as np
 
 from fom_gym import Instance
-from fom_gym._arrays import Floats, Info, Ints
+from fom_gym._arrays import Array, Floats, Info, Ints
 from fom_gym._jit import kernel
 
 from .base import NoteTaker, Seen
 
 
-def best_weights(instance: Instance, seen: Seen) -> Floats:
-    """Give each newcomer's heaviest edge, which is to slot 1, or 0 if it has none."""
-    if seen.types.shape[1] < 2:
-        return np.zeros(len(seen.types))
-    newcomer, best = seen.types[:, 0], seen.types[:, 1]
-    return np.where((newcomer >= 0) & (best >= 0), instance.weights[newcomer, best], 0.0)
+@kernel
+def take_best_above(weights: Floats, types: Array, levels: Floats, actions: Ints) -> None:
+    """Match each newcomer with slot 1, its heaviest edge, if that weighs more than its level."""
+    for row in range(len(actions) if types.shape[1] > 1 else 0):
+        newcomer, best = types[row, 0], types[row, 1]
+        actions[row] = min(newcomer, best) >= 0 and weights[newcomer, best] > levels[row]
 
 
 @kernel
@@ -50,7 +50,7 @@ class GRD(NoteTaker):
         if self.zero_edges:
             _take_best_unused(instance.weights, seen, self._notes_for(seen), actions)
         else:
-            actions[:] = best_weights(instance, seen) > 0
+            take_best_above(instance.weights, seen.types, np.zeros(len(actions)), actions)
 
 
 def grd_paper() -> GRD:

@@ -10,7 +10,7 @@ from fom_gym._arrays import Floats, Info, Ints
 from fom_gym._checks import within
 
 from .base import Agent, Seen
-from .grd import best_weights
+from .grd import take_best_above
 from .tuning import Simulator, is_clearly_better
 
 
@@ -33,7 +33,7 @@ def tune_threshold(instance: Instance) -> float:
 
     def rewards(levels: Floats) -> Floats:
         def rule(seen: Seen, which: Ints, actions: Ints) -> None:
-            actions[:] = best_weights(instance, seen) > levels[which]
+            take_best_above(instance.weights, seen.types, levels[which], actions)
 
         return simulator.rewards("newcomer", len(levels), rule)
 
@@ -67,4 +67,4 @@ class THRESHOLD(Agent):
         self._level = tune_threshold(instance) if self.threshold is None else self.threshold
 
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
-        actions[:] = best_weights(instance, seen) > self._level
+        take_best_above(instance.weights, seen.types, np.full(len(actions), self._level), actions)

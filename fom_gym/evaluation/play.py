@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import Floats, Ints
+from .._jit import kernel
 from ..envs.single import as_action
 from ..model.instance import Instance
 from ..model.trace import Trace
@@ -70,6 +71,13 @@ def joined(outcomes: Sequence[Outcome]) -> Outcome:
     return Outcome(*([x for part in parts for x in part] for parts in zip(*outcomes, strict=True)))
 
 
+@kernel
+def _tally(rewards: Floats, counters: Ints, totals: Floats, crowded: Ints) -> None:
+    for i in range(len(rewards)):
+        totals[i] += rewards[i]
+        crowded[i] += counters[1, i] > 0
+
+
 class _Run:
     """One batch of episodes. A market that has finished stays empty until the others finish."""
 
@@ -88,9 +96,9 @@ class _Run:
         except Exception as error:
             raise PolicyError(0, None) from error
 
-    def _actions(self, view: View, live: Bools) -> Ints:
+    def _actions(self, view: View) -> Ints:
         if self.batched:
-            return self.markets.as_actions(self.agent.act(view.obs, batch_info(view))) * live
+            return self.markets.as_actions(self.agent.act(view.obs, batch_info(view)))
         return np.array([as_action(self.agent.act(view.obs[0], single_info(view, 0)))], np.int64)
 
     def play(self, seeds: list[int], watcher: Watcher | None) -> Outcome:
@@ -100,16 +108,15 @@ class _Run:
         totals, steps, crowded = np.zeros(count), np.zeros(count, int), np.zeros(count, int)
         view, live, left, step = self.markets.observe(), np.ones(count, np.bool_), count, 0
         while left:
-            crowded += view.counters[1] > 0
             try:
-                actions = self._actions(view, live)
+                actions = self._actions(view) if left == count else self._actions(view) * live
                 following, rewards, ended, endings = self.markets.step(actions)
             except Exception as error:
                 row = error.row if isinstance(error, ActionError) else 0
                 raise PolicyError(row, int(self.markets.observe().counters[0, row])) from error
             if watcher:
                 watcher(view, actions, rewards)
-            totals += rewards
+            _tally(rewards, view.counters, totals, crowded)
             view, step = following, step + 1
             if endings:
                 steps[ended], live[ended], left = step, False, left - endings

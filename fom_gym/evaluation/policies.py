@@ -15,13 +15,14 @@ from ..sim.markets import check_pairs
 
 GROUP = "fom_gym.agents"
 REFERENCE_AGENTS = ("SAM", "SAM0.5", "GRD", "GRD-paper", "BAT", "BAT-carry", "RCP", "RANDOM")
+_STRONGER = ("COLLINA", "THRESHOLD", "PRICE", "LOOKAHEAD", "LEARNED")
 
 
 @cache
 def agent_entry_points() -> dict[str, EntryPoint]:
     """List the installed agents by name, the reference agents first."""
     found = {point.name: point for point in entry_points(group=GROUP)}
-    return {name: found[name] for name in [*REFERENCE_AGENTS, *found] if name in found}
+    return {name: found[name] for name in [*REFERENCE_AGENTS, *_STRONGER, *found] if name in found}
 
 
 def agent_factory(name: str) -> Any:

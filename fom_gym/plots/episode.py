@@ -1,5 +1,7 @@
 """An episode as a timeline of stays, and its regret curve."""
 
+from collections import Counter
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -52,12 +54,15 @@ def _timeline(
     trace, rows = episode.trace, np.array(window)
     axes.hlines(rows, rows - 0.3, trace.last_steps[rows] + 0.3, color="#d0d0d0", linewidth=2.5)
     shown = [match for match in matches if match.first in window or match.second in window]
+    at_step: Counter[int] = Counter()
     for first, second, step in shown:
+        x = step + min(0.3 * at_step[step], 0.75)  # links of one step stand side by side
+        at_step[step] += 1
         weight = instance.weights[trace.types[first], trace.types[second]]
         width = 0.5 + 2.5 * weight / instance.weights.max()
         ends = np.array([first, second])
-        axes.hlines(ends, ends - 0.3, step, color=colour, linewidth=2.5)
-        axes.plot([step, step], ends, color=INK, linewidth=width, marker="o", markersize=3)
+        axes.hlines(ends, ends - 0.3, x, color=colour, linewidth=2.5)
+        axes.plot([x, x], ends, color=INK, linewidth=width, marker="o", markersize=3)
     right = min(trace.last_steps[rows].max(), window.stop + 2 * len(window))
     axes.set(xlim=(window.start - 1, right + 1), ylim=(window.stop - 0.3, window.start - 0.7))
     labelled = rows[:: -(-len(rows) // _MOST_LABELS)]
