@@ -4,24 +4,57 @@ The public API is this module's names, ``fom_gym.wrappers``, ``fom_gym.theory``,
 ``fom_gym.sb3`` and ``fom_agents``.
 """
 
-from . import theory, wrappers
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import theory
 from ._version import __version__
 from .envs import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv
-from .evaluation.evaluate import evaluate, evaluate_many
-from .evaluation.report import Report
-from .evaluation.study import Study
-from .evaluation.sweep import Sweep
 from .model.instance import Instance
 from .model.paper import paper_instance
 from .model.sojourn import empirical
 from .model.trace import Trace
-from .oracles.certificate import check_optimality
-from .oracles.hindsight import hindsight_opt, prefix_opt
 from .oracles.lp import solve_lp
-from .oracles.online import online_opt
 from .oracles.theory import sam_guarantee
 from .scenarios import scenario
 from .scenarios.random import random_instance
+
+# A bare env needs none of these, so they load at their first use.
+_LATER = {
+    "Report": "evaluation.report",
+    "Study": "evaluation.study",
+    "Sweep": "evaluation.sweep",
+    "check_optimality": "oracles.certificate",
+    "evaluate": "evaluation.evaluate",
+    "evaluate_many": "evaluation.evaluate",
+    "hindsight_opt": "oracles.hindsight",
+    "online_opt": "oracles.online",
+    "prefix_opt": "oracles.hindsight",
+}
+if TYPE_CHECKING:
+    from . import wrappers
+    from .evaluation.evaluate import evaluate, evaluate_many
+    from .evaluation.report import Report
+    from .evaluation.study import Study
+    from .evaluation.sweep import Sweep
+    from .oracles.certificate import check_optimality
+    from .oracles.hindsight import hindsight_opt, prefix_opt
+    from .oracles.online import online_opt
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name in ("logs", "wrappers"):
+            return importlib.import_module(f".{name}", __name__)
+        if name not in _LATER:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(
+            importlib.import_module(f".{_LATER[name]}", __name__), name
+        )
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "FullyOnlineMatchingEnv",

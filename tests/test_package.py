@@ -6,6 +6,8 @@ import zipfile
 
 from support import ROOT
 
+import fom_gym
+
 LAYERS = [
     {"model"},
     {"sim", "scenarios", "oracles"},
@@ -42,3 +44,8 @@ def test_a_wheel_built_from_the_sdist_holds_every_source_file(tmp_path):
         for path in (ROOT / folder).rglob("*"):
             if path.suffix in (".py", ".json", ".typed"):
                 assert f"{package}/{path.relative_to(ROOT / folder).as_posix()}" in packed
+
+
+def test_every_public_name_exists():
+    assert all(getattr(fom_gym, name) and name in dir(fom_gym) for name in fom_gym.__all__)
+    assert not hasattr(fom_gym, "evalute")
