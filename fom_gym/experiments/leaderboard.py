@@ -146,8 +146,8 @@ def page(board: Leaderboard, command: str) -> str:
         _unseen(board),
         "## What each agent knows and costs",
         "All see the weights and the arrival probabilities, and none sees the future. A time "
-        "covers the agent and the env, with all episodes in one batch and set-up left out. It is the "
-        "median over the scenarios, with the range.",
+        "covers the agent and the env, with all episodes in one batch and set-up left out. It "
+        "is the median over the scenarios, with the range.",
         _table(["Agent", "Knows", "`pairs`", "µs a step"], _agent_rows(board), left=3),
         _training(board),
         f"Run on {platform.system()} {platform.machine()} with {versions}.",
