@@ -97,18 +97,19 @@ class Agent:
         self._instance = instance
         seed = secrets.randbits(63) if seed is None else seed
         self._seeds = [whole("seed", each) for each in np.atleast_1d(np.array(seed, object))]
-        self._counts_up, self._rows = np.ndim(seed) == 0, 0
+        self._counts_up = np.ndim(seed) == 0
+        self._shape: tuple[int, ...] = ()  # of the batch that the agent's memory is for
 
     def act(self, obs: Any, info: Info) -> Any:
         """Choose an action, or an array of them for a vector env's batch."""
         if self._instance is None:
             raise RuntimeError(f"call {type(self).__name__}.reset(instance) before act")
         seen = seen_in(info)
-        if len(seen.time) != self._rows:
+        if seen.types.shape != self._shape:
             self._begin(self._instance, seen, info)
         if _largest(seen.types) >= len(self._instance.weights):
             raise ValueError(f"{self!r} was reset with another instance than the env's")
-        actions = np.zeros(self._rows, np.int64)
+        actions = np.zeros(len(seen.time), np.int64)
         self._decide(self._instance, seen, info, actions)
         return actions if getattr(info["time"], "ndim", 0) else int(actions[0])
 
@@ -123,7 +124,7 @@ class Agent:
         if len(seeds) != rows:
             raise ValueError(f"reset was given {len(seeds)} seeds, but there are {rows} envs")
         states = [np.random.SeedSequence([seed, 0xA6E]).generate_state(1, "u8") for seed in seeds]
-        self._streams, self._rows = np.concatenate(states), rows
+        self._streams, self._shape = np.concatenate(states), seen.types.shape
         self._clear(rows, slots)
 
     def _prepare(self, instance: Instance) -> None:

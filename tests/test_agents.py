@@ -61,6 +61,21 @@ def test_an_agent_works_in_its_mode_and_says_when_it_cannot(name):
         as_agent(name).act(*gym.make(ID).reset())
 
 
+@pytest.mark.parametrize("name", ["BAT-carry", "LEARNED"])
+def test_an_agent_may_move_to_an_env_with_more_slots_without_a_reset(name):
+    agent, instance = as_agent(name), small_instance(4)
+    expected = total(run_agent(agent, instance))
+    for slots in (2, None):
+        env = gym.make(ID, instance=instance, pairs="any", slots=slots, strict=True)
+        (obs, info), earned, ended = env.reset(seed=0), 0, False
+        if slots:
+            agent.reset(instance)
+        while not ended:
+            obs, reward, ended, _, info = env.step(agent.act(obs, info))
+            earned += reward
+    assert earned == expected
+
+
 @pytest.mark.parametrize("case", EDGE_CASES)
 def test_unusual_instances_are_ordinary(case):
     report = fom_gym.evaluate(NAMES, EDGE_CASES[case], episodes=3)
