@@ -1,6 +1,6 @@
 """RCP: the randomised compatibility policy of Aouad and Sarıtaç, Appendix B.3."""
 
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from fom_gym._jit import kernel
 from fom_gym.oracles.lp import degree_rows, maximise, settle_duals, solve_by_columns
 
 from .base import NoteTaker, Seen, uniform
+
+_LARGE = 20_000  # edges; the LP has a row for each, and HiGHS takes minutes on many more
 
 
 class Labels(NamedTuple):
@@ -40,6 +42,25 @@ def _solve_edges(instance: Instance, i: Ints, j: Ints) -> tuple[Floats, Floats]:
     return shares[edges] * most, duals[:types] / np.where(probs > 0, probs, 1)
 
 
+def _solve_directly(instance: Instance, duals: Floats) -> Floats | None:
+    """Try the optimum in which every type waits, and takes each edge above its two duals in full.
+
+    For a fixed set of edges the duals and a[i] solve two linear systems. If the duals give the same
+    set again and no a[i] is negative, complementary slackness proves the rates optimal.
+    """
+    probs, weights, used = instance.arrival_probs, instance.weights, None
+    for _ in range(30):
+        before, used = used, weights > np.maximum(duals[:, None] + duals, 0)
+        reach = used * np.outer(instance.mean_sojourn_steps, probs)
+        system = np.diag(1 + reach.sum(axis=1)) + reach
+        if before is not None and np.array_equal(before, used):
+            waiting = np.linalg.solve(system.T, probs)
+            is_optimal = waiting.min() >= -1e-15 and duals.min() >= -1e-12 * weights.max()
+            return reach * np.maximum(waiting, 0)[:, None] if is_optimal else None
+        duals = np.linalg.solve(system, (reach * weights).sum(axis=1))
+    return None
+
+
 def solve_rates(instance: Instance) -> Floats:
     """Solve the policy's LP, with λ = p and μ = 1/D, for the match rates x[i, j]."""
 
@@ -47,9 +68,11 @@ def solve_rates(instance: Instance) -> Floats:
         offers = (np.maximum(surpluses, 0) * instance.arrival_probs).sum(axis=1)
         return np.asarray(offers * instance.mean_sojourn_steps > duals)
 
-    return solve_by_columns(
-        instance, partial(_solve_edges, instance), partial(settle_duals, instance, is_worth_more)
-    )
+    guess = cache(partial(settle_duals, instance, is_worth_more))
+    is_large = np.count_nonzero(instance.weights) > _LARGE
+    if is_large and (rates := _solve_directly(instance, guess())) is not None:
+        return rates
+    return solve_by_columns(instance, partial(_solve_edges, instance), guess)
 
 
 @lru_cache(maxsize=2)

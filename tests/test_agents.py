@@ -89,7 +89,7 @@ def test_unusual_instances_are_ordinary(case):
 
 
 def test_a_thousand_types_are_ordinary():
-    instance = fom_gym.paper_instance(5, "poisson", types=1000, horizon=300)
+    instance = fom_gym.paper_instance(600, "poisson", types=1000, horizon=300)
     report = fom_gym.evaluate(REFERENCE_AGENTS, instance, episodes=2)
     assert 0 < report["SAM"].ecr < report["GRD"].ecr <= 1
 

@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 from support import small_instance
 
 import fom_gym
+from fom_agents import rcp
 from fom_agents.rcp import solve_rates
 from fom_gym.oracles import lp
 
@@ -55,6 +56,18 @@ def test_adding_columns_reaches_the_whole_lps_optimum(name, monkeypatch):
     assert (solve_rates(instance) * instance.weights).sum() == pytest.approx(
         rcp_lp(instance), rel=1e-6
     )
+
+
+def test_rcps_direct_solution_is_the_lps_optimum_whenever_it_gives_one():
+    dense = [fom_gym.paper_instance(9, "poisson", seed=seed, types=20) for seed in range(10)]
+    solved = 0
+    for instance in [*dense, *map(small_instance, range(60))]:
+        rates = rcp._solve_directly(instance, np.zeros(len(instance.names)))
+        if rates is not None:
+            solved += 1
+            assert (rates * instance.weights).sum() == pytest.approx(rcp_lp(instance), abs=1e-7)
+            assert (rates.sum(axis=0) + rates.sum(axis=1) <= instance.arrival_probs + 1e-12).all()
+    assert 30 < solved < 70  # the rest go to the LP solver
 
 
 @pytest.mark.parametrize("scale", [1e-8, 1e8])
