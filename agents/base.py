@@ -11,7 +11,6 @@ from fom_gym import Instance
 from fom_gym._arrays import Array, Floats, Info, Ints
 from fom_gym._checks import whole
 from fom_gym._jit import inline, kernel
-from fom_gym.sim.dynamics import action_of
 from fom_gym.sim.observation import action_count
 
 Seeds = int | Sequence[int] | None
@@ -149,48 +148,3 @@ class NoteTaker(Agent):
         if (latest := int(seen.time.max())) >= self._notes.shape[1]:
             self._notes = np.pad(self._notes, [(0, 0), (0, latest + 256)])
         return self._notes
-
-
-class Plans(NamedTuple):
-    """Each env's pairs still to match at the arrival ``time``, which is -1 with no plan."""
-
-    actions: Ints
-    left: Ints
-    time: Ints
-
-
-@inline
-def needs_plan(plans: Plans, seen: Seen, row: int) -> bool:
-    """Start an empty plan for the env, unless it is in the middle of one."""
-    if plans.time[row] == seen.time[row]:
-        return False
-    plans.time[row], plans.left[row] = seen.time[row], 0
-    return True
-
-
-@inline
-def plan_matching(plans: Plans, row: int, slots: Ints, mates: Ints, size: int) -> None:
-    """Add a matching among ``slots`` to the plan. ``size`` is the env's number of slots."""
-    for a in range(len(slots)):
-        if mates[a] > a:
-            plans.actions[row, plans.left[row]] = action_of(slots[a], slots[mates[a]], size)
-            plans.left[row] += 1
-
-
-@inline
-def next_action(plans: Plans, row: int) -> int:
-    if plans.left[row] == 0:
-        plans.time[row] = -1
-        return 0
-    plans.left[row] -= 1
-    return plans.actions[row, plans.left[row]]  # type: ignore[no-any-return]
-
-
-class Planner(Agent):
-    """An agent that picks a whole matching at an arrival, then plays it a pair at a time."""
-
-    pairs = "any"
-
-    def _clear(self, rows: int, slots: int) -> None:
-        actions = np.zeros((rows, slots // 2), np.int64)
-        self._plans = Plans(actions, np.zeros(rows, np.int64), np.full(rows, -1))

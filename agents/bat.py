@@ -1,15 +1,52 @@
 """BAT: the batching algorithm of Ashlagi et al. (2019)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fom_gym import Instance
 from fom_gym._arrays import Floats, Info, Ints
-from fom_gym._jit import jit
+from fom_gym._jit import inline, jit
 from fom_gym.oracles.blossom import max_weight_matching
+from fom_gym.sim.dynamics import action_of
 
-from .base import Planner, Plans, Seen, needs_plan, next_action, plan_matching
+from .base import Agent, Seen
+
+
+class Plans(NamedTuple):
+    """Each env's pairs still to match at the arrival ``time``, which is -1 with no plan."""
+
+    actions: Ints
+    left: Ints
+    time: Ints
+
+
+@inline
+def needs_plan(plans: Plans, seen: Seen, row: int) -> bool:
+    """Start an empty plan for the env, unless it is in the middle of one."""
+    if plans.time[row] == seen.time[row]:
+        return False
+    plans.time[row], plans.left[row] = seen.time[row], 0
+    return True
+
+
+@inline
+def plan_matching(plans: Plans, row: int, slots: Ints, mates: Ints, size: int) -> None:
+    """Add a matching among ``slots`` to the plan. ``size`` is the env's number of slots."""
+    for a in range(len(slots)):
+        if mates[a] > a:
+            plans.actions[row, plans.left[row]] = action_of(slots[a], slots[mates[a]], size)
+            plans.left[row] += 1
+
+
+@inline
+def next_action(plans: Plans, row: int) -> int:
+    if plans.left[row] == 0:
+        plans.time[row] = -1
+        return 0
+    plans.left[row] -= 1
+    return plans.actions[row, plans.left[row]]  # type: ignore[no-any-return]
 
 
 @jit
@@ -36,7 +73,7 @@ def _match_batches(
         actions[row] = next_action(plans, row)
 
 
-class BAT(Planner):
+class BAT(Agent):
     """After each batch of arrivals, make a maximum-weight matching of those still there.
 
     A batch is floor(Σ p[v] D[v]) + 1 arrivals, and the horizon ends the last one.
@@ -47,6 +84,7 @@ class BAT(Planner):
         Keep the unmatched for the next batch. The paper's BAT never matches them.
     """
 
+    pairs = "any"
     knows = "mean sojourns"
 
     def __init__(self, carry_over: bool = False):
@@ -56,6 +94,10 @@ class BAT(Planner):
         mean = math.fsum(instance.arrival_probs * instance.mean_sojourn_steps)
         # The sum can round to just under a whole number.
         self._batch = int(min(mean * (1 + 1e-11), 2.0**62)) + 1
+
+    def _clear(self, rows: int, slots: int) -> None:
+        actions = np.zeros((rows, slots // 2), np.int64)
+        self._plans = Plans(actions, np.zeros(rows, np.int64), np.full(rows, -1))
 
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
         rule = (self._batch, instance.horizon, bool(self.carry_over))
