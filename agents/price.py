@@ -35,14 +35,20 @@ _STARTS = [
 ]
 
 
+@lru_cache(maxsize=4)
+def _usual_edges(instance: Instance) -> Floats:
+    """Give each type's mean positive weight to a random arrival."""
+    probs = instance.arrival_probs
+    edge_chances = ((instance.weights > 0) * probs).sum(axis=1)
+    return np.asarray((instance.weights * probs).sum(axis=1) / np.maximum(edge_chances, 1e-300))
+
+
 def prices(instance: Instance, tariff: Tariff) -> Floats:
     """Tabulate the price of each type at each age."""
-    waiting, probs = solve_values(instance).waiting, instance.arrival_probs
-    edge_chances = ((instance.weights > 0) * probs).sum(axis=1)
-    usual_edges = (instance.weights * probs).sum(axis=1) / np.maximum(edge_chances, 1e-300)
+    waiting = solve_values(instance).waiting
     hazards = ageing(instance).hazards
     patience = np.exp(-hazards / tariff.safe_hazard) * (hazards < 1 - 1e-9)
-    premiums = np.maximum(waiting[:, 0], usual_edges / 2)[:, None] * patience
+    premiums = np.maximum(waiting[:, 0], _usual_edges(instance) / 2)[:, None] * patience
     table = tariff.scale * waiting + tariff.premium * premiums
     if tariff.scarcity_power:
         table *= scarcity(instance)[:, None] ** tariff.scarcity_power
