@@ -21,7 +21,7 @@ from ..sim.observation import observation_size
 from ..sim.slots import default_slots
 from .pieces import Episode, LPPiece, OptimumPiece, Piece, PolicyPiece, Result
 from .play import Outcome, joined
-from .policies import describe, named_agents, pairs_of
+from .policies import describe, is_batched, named_agents, pairs_of
 from .report import Report
 from .seeds import derive_seeds
 from .study import Study
@@ -33,13 +33,13 @@ _NO_THEOREM = Guarantee(None, "no theorem here covers this policy")
 
 @dataclass(frozen=True)
 class _Settings:
-    episodes: int = 50
-    seed: int = 0
-    traces: Sequence[Trace] | None = None
-    pairs: str = "newcomer"
-    slots: int | None = None
-    lp: bool = True
-    batch_size: int = 50
+    episodes: int
+    seed: int
+    traces: Sequence[Trace] | None
+    pairs: str
+    slots: int | None
+    lp: bool
+    batch_size: int
 
 
 def evaluate(
@@ -194,7 +194,7 @@ class _Plan:
         pairs = pairs_of(agent, self.settings.pairs)
         slots = check_slots(getattr(agent, "slots", None) or slots, pairs)
         # Slow policies get small pieces, which spread better and lose less to an interruption.
-        usual = len(self.episodes) if getattr(agent, "batched", False) is True else 5
+        usual = len(self.episodes) if is_batched(agent) else 5
         features = observation_size(slots, pairs == "any" and not getattr(agent, "_slots_only", 0))
         blocks = self._blocks(getattr(agent, "_episodes_a_piece", usual), features)
         return [PolicyPiece(self.instance, block, agent, pairs, slots) for block in blocks]

@@ -13,6 +13,7 @@ from ..model.instance import Instance
 from ..model.trace import Trace
 from ..sim.markets import ActionError, Markets, batch_info, single_info
 from ..sim.observation import View
+from .policies import is_batched
 
 Watcher = Callable[[View, Ints, Floats], None]  # sees each view with its actions and rewards
 
@@ -50,7 +51,7 @@ def play(
     watcher: Watcher | None = None,
 ) -> Outcome:
     """Play each trace, resetting the agent with its seed. An agent that is ``batched`` gets all."""
-    if getattr(agent, "batched", False) is True:
+    if is_batched(agent):
         try:
             return _Run(agent, instance, traces, pairs, slots).play(list(seeds), watcher)
         except PolicyError:
@@ -85,7 +86,7 @@ class _Run:
         self, agent: Any, instance: Instance, traces: Sequence[Trace], pairs: str, slots: int
     ):
         self.agent, self.instance = agent, instance
-        self.batched = getattr(agent, "batched", False) is True
+        self.batched = is_batched(agent)
         slots_only = getattr(agent, "_slots_only", False)
         self.markets = Markets.playing(instance, traces, pairs, slots, slots_only=slots_only)
 

@@ -75,6 +75,10 @@ def as_agent(policy: Any) -> Any:
     )
 
 
+def is_batched(agent: Any) -> bool:
+    return getattr(agent, "batched", False) is True
+
+
 def pairs_of(agent: Any, default: str) -> str:
     return check_pairs(getattr(agent, "pairs", None) or default)
 
