@@ -2,19 +2,21 @@
 
 import importlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from ._kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _compile(function: F, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # Numba found no folder that it can write its cache to.
-        return cast(F, numba.njit(function, **options))
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    with suppress(RuntimeError, OSError):  # no folder to write to, or no source to stamp it with
+        compiled._cache = KernelCache(function)
+    return cast(F, compiled)
 
 
 def jit(function: F) -> F:
