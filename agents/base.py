@@ -11,6 +11,7 @@ from fom_gym import Instance
 from fom_gym._arrays import Array, Floats, Info, Ints
 from fom_gym._checks import whole
 from fom_gym._jit import inline, kernel
+from fom_gym.model.instance import pristine
 from fom_gym.sim.observation import action_count
 
 Seeds = int | Sequence[int] | None
@@ -88,8 +89,7 @@ class Agent:
 
         In a batch, env i acts as a single agent would under ``seed + i``, or under ``seed[i]``.
         """
-        if not isinstance(instance, Instance):
-            raise ValueError(f"instance must be a fom_gym.Instance, got {instance!r}")
+        instance = pristine(instance)
         if instance is not self._instance and instance != self._instance:
             self._instance = None
             self._prepare(instance)

@@ -52,7 +52,7 @@ def test_adding_columns_reaches_the_whole_lps_optimum(name, monkeypatch):
     size = {"RidePooling": "routes", "Matchmaking": "bands", "HeavyTail": "types"}
     instance = fom_gym.scenario(name, **{size.get(name, "profiles"): 35})
     monkeypatch.setattr(lp, "_WHOLE", 8)
-    assert lp.solve_lp.__wrapped__(instance).value == pytest.approx(lp_1(instance), rel=1e-6)
+    assert lp.shared_solution.__wrapped__(instance).value == pytest.approx(lp_1(instance), rel=1e-6)
     assert (solve_rates(instance) * instance.weights).sum() == pytest.approx(
         rcp_lp(instance), rel=1e-6
     )

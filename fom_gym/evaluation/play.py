@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._jit import kernel
 from ..envs.single import as_action
-from ..model.instance import Instance
+from ..model.instance import Instance, lent
 from ..model.trace import Trace
 from ..sim.markets import ActionError, Markets, batch_info, single_info
 from ..sim.observation import View
@@ -85,7 +85,7 @@ class _Run:
     def __init__(
         self, agent: Any, instance: Instance, traces: Sequence[Trace], pairs: str, slots: int
     ):
-        self.agent, self.instance = agent, instance
+        self.agent, self.instance = agent, lent(instance)
         self.batched = is_batched(agent)
         slots_only = getattr(agent, "_slots_only", False)
         self.markets = Markets.playing(instance, traces, pairs, slots, slots_only=slots_only)

@@ -15,7 +15,7 @@ from ..evaluation.seeds import derive_seeds
 from ..evaluation.stats import Estimate, ratio_of_sums
 from ..evaluation.study import Study
 from ..oracles.hindsight import hindsight_opt
-from ..oracles.lp import solve_lp
+from ..oracles.lp import shared_solution
 from ..scenarios.families import FIGURE_2, POINTS, TABLE_1, Point
 from ..sim.slots import default_slots
 from .paper_setup import Setup, Table
@@ -67,7 +67,7 @@ def table_1(setup: Setup) -> Table:
                 partial(play, agent, instance, [trace], [seed], agent.pairs, slots)
                 for trace, seed in zip(traces, seeds, strict=True)
             ]
-    jobs["LP, once"] = [partial(solve_lp.__wrapped__, instance)] * count
+    jobs["LP, once"] = [partial(shared_solution.__wrapped__, instance)] * count
     rows = [
         {"algorithm": name, "seconds": _seconds(calls), "paper": PAPER_SECONDS.get(name)}
         for name, calls in jobs.items()

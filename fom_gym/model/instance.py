@@ -20,6 +20,7 @@ from .sojourn import Sojourn, as_sojourn
 from .trace import Immutable, Trace
 
 Seed = int | np.random.Generator | None
+_SHOWN = ("weights", "arrival_probs", "mean_sojourns", "sojourn_variances", "mean_sojourn_steps")
 
 
 class Instance(Immutable):
@@ -50,12 +51,13 @@ class Instance(Immutable):
     ([0.0, 4.0], 100)
     """
 
-    weights: Floats
-    arrival_probs: Floats
     horizon: int
     names: tuple[str | int, ...]
     arrival_rate: float | None
     _laws: tuple[Sojourn, ...]
+    # PyTorch writes through read-only arrays, so users get copies of these. See ``pristine``.
+    _weights: Floats
+    _probs: Floats
 
     def __init__(
         self,
@@ -72,13 +74,23 @@ class Instance(Immutable):
         matrix = _checked_weights(weights)
         timed = arrival_rate is not None
         vars(self).update(
-            weights=read_only(matrix),
-            arrival_probs=read_only(_checked_probs(arrival_probs, len(matrix))),
+            _weights=read_only(matrix),
+            _probs=read_only(_checked_probs(arrival_probs, len(matrix))),
             horizon=horizon,
             names=_checked_names(names, len(matrix)),
             arrival_rate=positive("arrival_rate", arrival_rate) if timed else None,
             _laws=_checked_sojourns(sojourns, len(matrix), timed),
         )
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The paper's w."""
+        return read_only(self._weights.copy())
+
+    @cached_property
+    def arrival_probs(self) -> Floats:
+        """The paper's p."""
+        return read_only(self._probs.copy())
 
     @property
     def sojourns(self) -> tuple[Any, ...]:
@@ -112,15 +124,15 @@ class Instance(Immutable):
         if self.arrival_rate is not None:
             return self._sample_timed(random.random((self.horizon, 3)), self.arrival_rate)
         types, sojourns = np.empty(self.horizon, np.int64), np.empty(self.horizon, np.int64)
-        draw_arrivals(self._tables, random.random((self.horizon, 2)), types, sojourns)
+        draw_arrivals(pristine(self)._tables, random.random((self.horizon, 2)), types, sojourns)
         return Trace._trusted(types, sojourns)
 
     @cached_property
     def _tables(self) -> Tables:
-        return build_tables(self.arrival_probs, self._laws, self.horizon)
+        return build_tables(self._probs, self._laws, self.horizon)
 
     def _sample_timed(self, uniforms: Floats, rate: float) -> Trace:
-        cumulative = np.cumsum(self.arrival_probs)
+        cumulative = np.cumsum(self._probs)
         types = np.searchsorted(cumulative / cumulative[-1], uniforms[:, 0], side="right")
         laws, law_of = self._distinct_laws
         which = law_of[types]
@@ -139,8 +151,8 @@ class Instance(Immutable):
         """Raise unless ``trace`` can be played on this instance."""
         if not isinstance(trace, Trace):
             raise ValueError(f"trace must be a fom_gym.Trace, got {trace!r}")
-        rule = f"must be among the instance's types, 0 to {len(self.weights) - 1}"
-        refuse_any("trace.types", trace.types, trace.types >= len(self.weights), rule)
+        rule = f"must be among the instance's types, 0 to {len(self.names) - 1}"
+        refuse_any("trace.types", trace.types, trace.types >= len(self.names), rule)
         if trace.times is None and self.arrival_rate is not None:
             raise ValueError("the instance is in continuous time, but the trace has no times")
         if trace.times is not None and self.arrival_rate is None:
@@ -153,8 +165,15 @@ class Instance(Immutable):
         return type(self)(**arguments | changes)
 
     def _arguments(self) -> dict[str, Any]:
-        kept = ("weights", "arrival_probs", "horizon", "names", "arrival_rate")
-        return {name: getattr(self, name) for name in kept} | {"sojourns": self._laws}
+        arrays = {"weights": self._weights, "arrival_probs": self._probs, "sojourns": self._laws}
+        return arrays | {name: getattr(self, name) for name in ("horizon", "names", "arrival_rate")}
+
+    def _twin(self, **attributes: Any) -> Self:
+        """Make an equal instance that shares none of the arrays that this one shows."""
+        twin = object.__new__(type(self))
+        vars(twin).update({k: v for k, v in vars(self).copy().items() if k not in _SHOWN})
+        vars(twin).update(attributes)
+        return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), self._arguments())
@@ -162,6 +181,8 @@ class Instance(Immutable):
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the content: equal instances, and only they, share it."""
+        if (source := pristine(self)) is not self:
+            return source.fingerprint
         laws, law_of = self._distinct_laws
         grid = np.linspace(0.001, 0.999, 200)
         described = [
@@ -181,7 +202,7 @@ class Instance(Immutable):
         return hash(self.fingerprint)
 
     def __repr__(self) -> str:
-        edges = (np.count_nonzero(self.weights) + np.count_nonzero(self.weights.diagonal())) // 2
+        edges = (np.count_nonzero(self._weights) + np.count_nonzero(self._weights.diagonal())) // 2
         rate = "" if self.arrival_rate is None else f", arrival rate {self.arrival_rate:g}"
         return f"<Instance of {len(self.names)} types, {edges} edges, horizon {self.horizon}{rate}>"
 
@@ -218,6 +239,28 @@ class Instance(Immutable):
         """Read an instance file. Nothing in it is executed."""
         with convert.read_file(path) as arguments:
             return cls(**arguments)
+
+
+def pristine(instance: Instance) -> Instance:
+    """Check an argument, and give the equal instance that we compute with and show to nobody.
+
+    Every public entry starts here, so nothing that is done to an instance's arrays reaches a
+    result, a cache or a kernel.
+    """
+    if not isinstance(instance, Instance):
+        raise ValueError(f"instance must be a fom_gym.Instance, got {instance!r}")
+    state = vars(instance)
+    if state.get("weights") is instance._weights:
+        return instance
+    if "_pristine" not in state:
+        arrays = {"weights": instance._weights, "arrival_probs": instance._probs}
+        state.setdefault("_pristine", instance._twin(**arrays))
+    return state["_pristine"]  # type: ignore[no-any-return]
+
+
+def lent(instance: Instance) -> Instance:
+    """Give an equal instance to hand out, whose arrays nobody else reads."""
+    return instance._twin(_pristine=pristine(instance))
 
 
 def _rebuild(kind: type[Instance], arguments: dict[str, Any]) -> Instance:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fom_gym._arrays import Floats, Ints
-from fom_gym.model.instance import Instance
+from fom_gym.model.instance import Instance, pristine
 from fom_gym.model.trace import Trace
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ def check_optimality(instance: Instance, trace: Trace, result: "HindsightOptimum
     ValueError
         Naming the first condition that fails.
     """
+    instance = pristine(instance)
     instance.check_trace(trace)
     if result.duals is None:
         raise ValueError("the result has no duals: call hindsight_opt with duals=True")

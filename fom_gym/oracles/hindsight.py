@@ -7,7 +7,7 @@ import numpy as np
 
 from fom_gym._arrays import Floats, Ints
 from fom_gym.limits import LIMITS, check_limit
-from fom_gym.model.instance import Instance
+from fom_gym.model.instance import Instance, pristine
 from fom_gym.model.trace import Trace
 from fom_gym.oracles.blossom.graph import count_edges
 from fom_gym.oracles.blossom.solver import Solution, prefix_values, solve
@@ -82,7 +82,7 @@ def hindsight_opt(instance: Instance, trace: Trace, *, duals: bool = False) -> H
     >>> best.value, best.pairs
     (3.0, [(1, 2)])
     """
-    _check(instance, trace)
+    instance = _checked(instance, trace)
     solution = solve(instance.weights, trace.types, trace.last_steps)
     earlier = np.flatnonzero(solution.mate > np.arange(len(trace)))
     later = solution.mate[earlier]
@@ -109,7 +109,7 @@ def prefix_opt(instance: Instance, trace: Trace) -> Floats:
     float array, shape (T,)
         Entry t is the optimum of arrivals 0 to t. It never falls.
     """
-    _check(instance, trace)
+    instance = _checked(instance, trace)
     values, end = np.empty(len(trace)), len(trace)
     while end:
         head = prefix_values(instance.weights, trace.types[:end], trace.last_steps[:end])
@@ -121,11 +121,13 @@ def prefix_opt(instance: Instance, trace: Trace) -> Floats:
     return np.maximum.accumulate(values)  # Rounding alone could make it fall.
 
 
-def _check(instance: Instance, trace: Trace) -> None:
+def _checked(instance: Instance, trace: Trace) -> Instance:
+    instance = pristine(instance)
     instance.check_trace(trace)
     overlaps = int((trace.last_steps - np.arange(len(trace))).sum())
     if overlaps > LIMITS["edges"]:  # Only then can the edges be too many.
         check_limit("edges", count_edges(instance.weights, trace.types, trace.last_steps))
+    return instance
 
 
 def _duals(solution: Solution) -> Duals:

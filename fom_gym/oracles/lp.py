@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from .._checks import read_only
-from ..model.instance import Instance
+from ..model.instance import Instance, pristine
 
 _RESIDUAL = 1e-6  # the most by which a solver's answer may break a scaled constraint
 _WHOLE = 4000  # an LP with more edges than this is solved by adding columns
@@ -104,7 +104,6 @@ def maximise(gains: Floats, rows: Any, limits: Floats) -> tuple[Floats, Floats]:
     return solution, -scale * result.ineqlin.marginals
 
 
-@lru_cache(maxsize=4)
 def solve_lp(instance: Instance) -> LPSolution:
     """Solve LP (2) with HiGHS. In continuous time, D counts the arrivals during a sojourn.
 
@@ -113,6 +112,13 @@ def solve_lp(instance: Instance) -> LPSolution:
     >>> solve_lp(Instance([[0, 1], [1, 0]], [0.5, 0.5], [2, 0], horizon=3)).value
     1.5
     """
+    solved = shared_solution(pristine(instance))
+    return LPSolution(solved.value, read_only(solved.alpha.copy()))
+
+
+@lru_cache(maxsize=4)
+def shared_solution(instance: Instance) -> LPSolution:
+    """Solve the LP of a pristine instance once. The result is not to be handed out."""
     probs, stays = instance.arrival_probs, instance.mean_sojourn_steps
 
     def is_overbooked(surpluses: Floats, duals: Floats) -> Bools:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Info
-from ..model.instance import Instance
+from ..model.instance import Instance, pristine
 from .online_kernels import Policy, choose_matches, play_policy, value_of_waiting
 from .online_states import Space, build_space
 
@@ -87,8 +87,7 @@ def online_opt(instance: Instance) -> OnlineOptimum:
     >>> online_opt(Instance([[0, 1], [1, 0]], [0.5, 0.5], [2, 0], horizon=3)).value
     0.5
     """
-    if not isinstance(instance, Instance):
-        raise ValueError(f"instance must be a fom_gym.Instance, got {instance!r}")
+    instance = pristine(instance)
     if instance.arrival_rate is not None:
         raise ValueError("online_opt needs discrete time, but the instance has an arrival_rate")
     space = build_space(instance)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats
 from .._checks import within
-from ..model.instance import Instance
+from ..model.instance import Instance, pristine
 
 SAM_GAMMA = 0.36
 _ROUNDING = 1e-12  # 49 * (1 / 49) falls just short of 1
@@ -39,7 +39,7 @@ def theorem_4_6(instance: Instance, gamma: float = SAM_GAMMA) -> Guarantee:
     >>> theorem_4_6(Instance([[1]], [1], sojourns=0, horizon=3000)).note
     'Theorem 4.6 needs D >= 1, but type 0 has 0'
     """
-    gamma = _checked(instance, gamma)
+    instance, gamma = _checked(instance, gamma)
     if instance.arrival_rate is not None:
         return _bound("Theorem 4.6 in continuous time", instance, gamma, _least_c(instance))
     if failure := _short_mean(instance):
@@ -54,7 +54,7 @@ def sam_guarantee(instance: Instance, gamma: float = SAM_GAMMA) -> float | None:
 
 def corollary_4_7(instance: Instance, gamma: float = (7 - math.sqrt(17)) / 8) -> Guarantee:
     """Bound the ratio by γ (1 - γ) (1 - γ/2)², the paper's 0.155, if D >= 1 and D >= Var."""
-    gamma = _checked(instance, gamma)
+    instance, gamma = _checked(instance, gamma)
     failure = _timed(instance) or _short_mean(instance)
     if failure := failure or _wide(instance, instance.mean_sojourns, "Var <= D"):
         return Guarantee(None, f"Corollary 4.7 needs {failure}")
@@ -63,7 +63,7 @@ def corollary_4_7(instance: Instance, gamma: float = (7 - math.sqrt(17)) / 8) ->
 
 def corollary_4_8(instance: Instance, gamma: float = 0.373) -> Guarantee:
     """Bound the ratio by (1 - γ) (1 - γ/2) (1 - exp(-γ)), the paper's 0.159, for fixed sojourns."""
-    gamma = _checked(instance, gamma)
+    instance, gamma = _checked(instance, gamma)
     varies = instance.sojourn_variances > 0
     if failure := _timed(instance) or _other_law(instance, varies, "fixed sojourns"):
         return Guarantee(None, f"Corollary 4.8 needs {failure}")
@@ -73,7 +73,7 @@ def corollary_4_8(instance: Instance, gamma: float = 0.373) -> Guarantee:
 
 def corollary_4_9(instance: Instance, gamma: float = 0.35) -> Guarantee:
     """Bound the ratio for geometric sojourns from 1: about 0.122 + 0.066 p for the least p."""
-    gamma = _checked(instance, gamma)
+    instance, gamma = _checked(instance, gamma)
     if failure := _timed(instance) or _other_family(instance, "geom", "geometric sojourns from 1"):
         return Guarantee(None, f"Corollary 4.9 needs {failure}")
     return _bound("Corollary 4.9", instance, gamma, _least_c(instance))  # C = 2p - 1
@@ -81,7 +81,7 @@ def corollary_4_9(instance: Instance, gamma: float = 0.35) -> Guarantee:
 
 def corollary_4_10(instance: Instance, gamma: float = 0.4) -> Guarantee:
     """Bound the ratio for binomial sojourns of D >= 1: about 0.154 + 0.038 / n for the most n."""
-    gamma = _checked(instance, gamma)
+    instance, gamma = _checked(instance, gamma)
     failure = _timed(instance) or _other_family(instance, "binom", "binomial sojourns")
     if failure := failure or _short_mean(instance):
         return Guarantee(None, f"Corollary 4.10 needs {failure}")
@@ -94,7 +94,8 @@ def journal_bound(instance: Instance, gamma: float = 1 - 1 / math.sqrt(3)) -> Gu
     This is from the authors' 2023 journal manuscript, not from the AAAI paper. It is 0.192 at the
     default γ if Var <= D + D², and otherwise the note names a type that makes it less.
     """
-    gamma, source = _checked(instance, gamma), "the 2023 journal manuscript's bound"
+    instance, gamma = _checked(instance, gamma)
+    source = "the 2023 journal manuscript's bound"
     if failure := _timed(instance) or _short_mean(instance):
         return Guarantee(None, f"{source} needs {failure}")
     waiting = 1 - gamma / 2 + gamma * _least_c(instance) / 2
@@ -130,10 +131,8 @@ def best_gamma(
     return math.exp(low) if value(low) else None
 
 
-def _checked(instance: Instance, gamma: float) -> float:
-    if not isinstance(instance, Instance):
-        raise ValueError(f"instance must be a fom_gym.Instance, got {instance!r}")
-    return within("gamma", gamma, 0, 1, "(]")
+def _checked(instance: Instance, gamma: float) -> tuple[Instance, float]:
+    return pristine(instance), within("gamma", gamma, 0, 1, "(]")
 
 
 def _waiting_moments(instance: Instance) -> tuple[Floats, Floats]:

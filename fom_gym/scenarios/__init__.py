@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from .._files import unknown
-from ..model.instance import Instance
+from ..model.instance import Instance, lent
 from . import markets, paper
 
 DEFAULT = "FullyOnlineMatching"
@@ -51,7 +51,7 @@ def scenario(name: str, /, **keywords: Any) -> Instance:
     for keyword, value in keywords.items():
         if keyword not in known:
             raise TypeError(f"{name} got {keyword}={value!r}: {unknown('keyword', keyword, known)}")
-    return RECIPES[name](**keywords) if keywords else _fixed(name)
+    return RECIPES[name](**keywords) if keywords else lent(_fixed(name))
 
 
 @lru_cache

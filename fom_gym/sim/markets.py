@@ -10,7 +10,7 @@ from .._checks import whole
 from .._files import unknown
 from .._jit import Pinned, kernel
 from ..limits import check_limit
-from ..model.instance import Instance
+from ..model.instance import Instance, pristine
 from ..model.trace import Trace
 from .dynamics import (
     CURSOR_COLUMNS,
@@ -155,7 +155,7 @@ class Markets:
     def load(self, i: int, instance: Instance, trace: Trace) -> None:
         """Start market i on a trace that fits the instance."""
         i = int(i)
-        rules = i % len(self._instances)
+        instance, rules = pristine(instance), i % len(self._instances)
         if self._instances[rules] is not instance:
             self._load_rules(rules, instance)
         if len(trace) > self.state.arrivals.shape[1]:

@@ -5,13 +5,14 @@ import numpy as np
 from .._arrays import Floats
 from .._jit import kernel
 from ..limits import LIMITS
-from ..model.instance import Instance
+from ..model.instance import Instance, pristine
 
 OVERFLOW_CHANCE = 1e-9
 
 
 def default_slots(instance: Instance) -> int:
     """Find the least size that a pool with no matches exceeds with chance below 1e-9 a step."""
+    instance = pristine(instance)
     if instance.arrival_rate is not None:
         from scipy.special import pdtrc
 
