@@ -10,10 +10,11 @@ from fom_gym._checks import whole
 from fom_gym._jit import inline, jit, kernel
 from fom_gym.evaluation.seeds import derive_seeds
 from fom_gym.oracles.blossom import max_weight_matching
+from fom_gym.oracles.waiting import BINS, Ageing, ageing, solve_values, usual_stay
 
 from .base import Agent, Seen, uniform
 from .price import NO_EXTRAS, largest_surplus, market_of, prices, tune_tariff
-from .values import BINS, Ageing, age_bin, ageing, scarcity, solve_values, usual_stay
+from .values import age_bin, scarcity
 
 _STOCK = 60_000  # arrivals drawn once, from which each future is a random stretch
 _LONGEST_FUTURE = 60

@@ -10,11 +10,12 @@ from fom_gym import Instance
 from fom_gym._arrays import Floats, Info, Ints
 from fom_gym._checks import within
 from fom_gym._jit import jit
+from fom_gym.oracles.waiting import ageing, solve_values, usual_stay
 from fom_gym.sim.dynamics import action_of
 
 from .base import Agent, Seen
 from .tuning import Simulator, is_clearly_better
-from .values import age_bin, ageing, scarcity, share_of_value_left, solve_values, usual_stay
+from .values import age_bin, scarcity, share_of_value_left
 
 
 class Tariff(NamedTuple):

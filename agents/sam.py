@@ -6,7 +6,7 @@ from fom_gym import Instance, solve_lp
 from fom_gym._arrays import Array, Floats, Info, Ints
 from fom_gym._checks import within
 from fom_gym._jit import kernel
-from fom_gym.oracles.theory import SAM_GAMMA, Guarantee, theorem_4_6
+from fom_gym.theory import SAM_GAMMA, Guarantee, theorem_4_6
 
 from .base import Agent, Seen, uniform
 

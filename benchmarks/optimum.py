@@ -21,8 +21,8 @@ import rustworkx as rx
 from scipy import stats
 
 from fom_gym.model.instance import Instance
-from fom_gym.model.paper import paper_instance
 from fom_gym.oracles.hindsight import hindsight_opt, prefix_opt
+from fom_gym.scenarios.paper import paper_instance
 
 HORIZON = 3000
 TRACES = 8

@@ -11,13 +11,13 @@ from . import theory
 from ._version import __version__
 from .envs import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv
 from .model.instance import Instance
-from .model.paper import paper_instance
 from .model.sojourn import empirical
 from .model.trace import Trace
 from .oracles.lp import solve_lp
-from .oracles.theory import sam_guarantee
 from .scenarios import scenario
+from .scenarios.paper import paper_instance
 from .scenarios.random import random_instance
+from .theory import sam_guarantee
 
 # A bare env needs none of these, so they load at their first use.
 _LATER = {

@@ -10,11 +10,11 @@ import rustworkx as rx
 
 from fom_gym._jit import jit
 from fom_gym.model.instance import Instance
-from fom_gym.model.paper import paper_instance
 from fom_gym.model.trace import Trace
 from fom_gym.oracles.blossom import max_weight_matching, solver
 from fom_gym.oracles.certificate import check_optimality
 from fom_gym.oracles.hindsight import hindsight_opt, prefix_opt
+from fom_gym.scenarios.paper import paper_instance
 
 WEIGHTS = {
     "equal": lambda rng, shape: np.ones(shape),

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from fom_gym.model.instance import Instance
-from fom_gym.model.paper import paper_instance
 from fom_gym.model.trace import Trace
 from fom_gym.oracles.certificate import check_optimality
 from fom_gym.oracles.hindsight import Duals, HindsightOptimum, hindsight_opt
+from fom_gym.scenarios.paper import paper_instance
 
 # A triangle of weight 4, an edge (2, 3) of weight 1, and a participant 4 with no edge.
 INSTANCE = Instance([[4, 1, 0], [1, 0, 0], [0, 0, 0]], [0.5, 0.25, 0.25], 1, 5)

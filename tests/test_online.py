@@ -12,8 +12,7 @@ from scipy import stats
 
 import fom_gym
 from fom_gym import Instance, Trace, empirical
-from fom_gym.oracles import online
-from fom_gym.oracles.online import online_opt
+from fom_gym.oracles.online import induction, online_opt
 
 ENV = "fom_gym/FullyOnlineMatching-v0"
 LAWS = [
@@ -92,8 +91,8 @@ def test_capped_groups_lose_nothing(monkeypatch):
     laws = [stats.geom(0.3), stats.geom(0.6), 1]
     instance = Instance([[1, 0, 9], [0, 2, 3], [9, 3, 0]], [0.5, 0.4, 0.1], laws, 40)
     capped = online_opt(instance)
-    monkeypatch.setattr("fom_gym.oracles.online_states._cap", lambda *_: 39)
-    monkeypatch.setattr(online, "_SETTLED", -1.0)
+    monkeypatch.setattr("fom_gym.oracles.online.states._cap", lambda *_: 39)
+    monkeypatch.setattr(induction, "_SETTLED", -1.0)
     whole = online_opt(instance)
     assert whole.states > 2 * capped.states
     assert capped.value == pytest.approx(whole.value, rel=1e-12)

@@ -7,7 +7,7 @@ import pytest
 from support import IDS, MODES
 
 import fom_gym
-from fom_gym.scenarios.markets import pooling_weights
+from fom_gym.scenarios.applications import pooling_weights
 
 # A -v0 id never changes. If one of these must, register a -v1 and keep the old id as it is.
 FINGERPRINTS = {

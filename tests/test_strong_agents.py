@@ -5,9 +5,9 @@ from support import TAXI, run_agent
 
 import fom_gym
 from fom_agents import LEARNED, LOOKAHEAD, PRICE, THRESHOLD
-from fom_agents.values import ageing, solve_values
 from fom_gym import Instance, Trace
 from fom_gym.evaluation.seeds import derive_seeds
+from fom_gym.oracles.waiting import ageing, solve_values
 
 MARKETS = ["RidePooling", "RidePoolingMemoryless", "Matchmaking", "HeavyTail"]
 

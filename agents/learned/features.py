@@ -6,8 +6,8 @@ serves any scale of weights, any pool and any number of types.
 
 from fom_gym._arrays import Array
 from fom_gym._jit import inline, kernel
+from fom_gym.oracles.waiting import BINS, gain_at
 
-from ..values import BINS, gain_at
 from .pool import (
     Knowledge,
     Pool,

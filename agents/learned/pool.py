@@ -12,18 +12,10 @@ import numpy as np
 from fom_gym import Instance
 from fom_gym._arrays import Array, Floats
 from fom_gym._jit import inline, kernel
+from fom_gym.oracles.waiting import Ageing, Values, ageing, solve_values, usual_stay
 
 from ..base import Seen
-from ..values import (
-    Ageing,
-    Values,
-    age_bin,
-    ageing,
-    scarcity,
-    share_of_value_left,
-    solve_values,
-    usual_stay,
-)
+from ..values import age_bin, scarcity, share_of_value_left
 
 # Messages pass twice: at today's prices, and at the lower prices of participants who have aged.
 _DISCOUNTS = (1.0, 0.45)

@@ -11,10 +11,10 @@ from fom_gym import Instance, Trace, __version__, hindsight_opt
 from fom_gym._files import read_document, write_document
 from fom_gym.evaluation.seeds import derive_seeds
 from fom_gym.evaluation.stats import Estimate, ratio_of_sums
+from fom_gym.oracles.waiting import usual_stay
 from fom_gym.scenarios.random import mixed_instance
 from fom_gym.sim.slots import default_slots
 
-from ..values import usual_stay
 from .fit import Learner
 from .network import FORMAT_VERSION, Network, initial_network, save_network
 from .rollouts import Comparisons, collect, total_reward

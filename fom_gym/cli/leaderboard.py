@@ -25,7 +25,7 @@ def leaderboard(
     store: Store = None,
 ) -> None:
     """Run every agent on every scenario, and write leaderboard.md and the scenarios' pictures."""
-    from ..plots.instance import plot_instance
+    from ..plots.overview import plot_instance
 
     common.check_writable(out / "leaderboard.md")
     command = (

@@ -26,7 +26,7 @@ def render(
     out: Annotated[Path, typer.Option(help="A .png, .svg or .pdf file.")] = Path("episode.png"),
 ) -> None:
     """Draw an episode: a policy's matches beside the optimum's, and the regret curve."""
-    from ..plots.episode import plot_episode
+    from ..plots.timeline import plot_episode
 
     common.check_writable(out)
     if out.suffix.lower() not in (".png", ".svg", ".pdf"):

@@ -79,7 +79,7 @@ def _show(table: Table, path: Path) -> None:
 
 
 def _draw_figures(study: Study, setup: Setup, out: Path) -> None:
-    from ..plots.paper import draw_ratios
+    from ..plots.reproduction import draw_ratios
 
     size = f"m = {setup.types}, T = {setup.horizon}"
     for name, title, points, across in (
@@ -92,7 +92,7 @@ def _draw_figures(study: Study, setup: Setup, out: Path) -> None:
 
 
 def _draw_table_1(setup: Setup, out: Path) -> None:
-    from ..plots.paper import draw_seconds
+    from ..plots.reproduction import draw_seconds
 
     table = paper_figures.table_1(setup)
     _show(table, out / "table1.csv")

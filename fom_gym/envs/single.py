@@ -12,7 +12,7 @@ from .._checks import whole
 from ..model.instance import Instance
 from ..model.trace import Trace
 from ..sim.markets import ActionError, single_info
-from . import render
+from . import frames
 from .source import InstanceOrGenerator, Source, check_options, make_spaces
 
 
@@ -73,7 +73,7 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
         The scenario's name, which an env id sets, and its recipe's keywords.
     """
 
-    metadata: dict[str, Any] = render.METADATA
+    metadata: dict[str, Any] = frames.METADATA
 
     def __init__(
         self,
@@ -87,7 +87,7 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
         **recipe: Any,
     ):
         self.metadata = dict(self.metadata)  # Gymnasium's vector envs write to it
-        self.render_mode = render.check_mode(render_mode)
+        self.render_mode = frames.check_mode(render_mode)
         self._source = Source(instance, scenario, recipe)
         self._markets = self._source.markets(1, pairs, slots, strict)
         self.pairs, self.slots = pairs, self._markets.slots
@@ -145,7 +145,7 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
             return None
         self._check_started("render")
         info = single_info(self._markets.observe(), 0)
-        return render.draw(self.render_mode, self._instance, info, self._earned)
+        return frames.draw(self.render_mode, self._instance, info, self._earned)
 
     def _check_started(self, call: str) -> None:
         if self._trace is None:

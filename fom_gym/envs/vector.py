@@ -15,7 +15,7 @@ from ..model.instance import Instance, generator
 from ..model.trace import Trace
 from ..sim.markets import batch_info, single_info
 from ..sim.observation import View
-from . import render
+from . import frames
 from .source import InstanceOrGenerator, Source, check_options, make_spaces
 
 _FLAGS = ("_action_mask", "_types", "_ages", "_time", "_hidden", "_invalid_actions")
@@ -30,7 +30,7 @@ class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
     ``autoreset_mode``, which is any of Gymnasium's three.
     """
 
-    metadata: dict[str, Any] = render.METADATA
+    metadata: dict[str, Any] = frames.METADATA
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
         self.num_envs = count = whole("num_envs", num_envs, 1)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.render_mode = render.check_mode(render_mode)
+        self.render_mode = frames.check_mode(render_mode)
         self._source = Source(instance, scenario, recipe)
         self._markets = self._source.markets(count, pairs, slots, strict)
         self.pairs, self.slots = pairs, self._markets.slots
@@ -172,7 +172,7 @@ class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
         self._check_started("render")
         view = self._markets.observe()
         return tuple(
-            render.draw(self.render_mode, instance, single_info(view, i), self._earned[i])
+            frames.draw(self.render_mode, instance, single_info(view, i), self._earned[i])
             for i, instance in enumerate(self._instances)
         )
 

@@ -15,10 +15,10 @@ from .._checks import whole
 from .._version import __version__
 from ..model.instance import Instance
 from ..model.trace import Trace
-from ..oracles.theory import Guarantee, theorem_4_6
 from ..sim.markets import check_slots
 from ..sim.observation import observation_size
 from ..sim.slots import default_slots
+from ..theory import Guarantee, theorem_4_6
 from .pieces import Episode, LPPiece, OptimumPiece, Piece, PolicyPiece, Result
 from .play import Outcome, joined
 from .policies import describe, is_batched, named_agents, pairs_of

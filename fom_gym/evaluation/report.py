@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Floats
 from .._checks import finite_array, read_only
 from .._files import PathLike, check_keys, read_document, unknown, write_csv, write_document
-from ..oracles.theory import Guarantee
+from ..theory import Guarantee
 from .play import Outcome
 from .stats import Estimate, ratio_of_sums
 

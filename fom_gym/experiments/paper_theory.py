@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import theory
 from ..evaluation.policies import agent_factory
 from ..evaluation.stats import ratio_of_sums
 from ..model.instance import Instance
 from ..model.sojourn import named
 from ..model.trace import Trace
-from ..oracles import theory
 from ..oracles.hindsight import hindsight_opt
 from ..oracles.lp import solve_lp
 from ..oracles.online import online_opt

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._arrays import Floats
-from ..scenarios.markets import pooling_weights
+from ..scenarios.applications import pooling_weights
 from .arrivals import Arrivals
 from .options import Notes, Options, counted
 from .weight_table import table_weights

@@ -1,1 +1,1 @@
-"""Bounds and optima: the LP, the hindsight optimum, the best online policy and the theory."""
+"""Bounds and optima: the LP, the hindsight optimum and the best online policy."""

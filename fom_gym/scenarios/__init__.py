@@ -7,17 +7,17 @@ from typing import Any
 
 from .._files import unknown
 from ..model.instance import Instance, lent
-from . import markets, paper
+from . import applications, paper
 
 DEFAULT = "FullyOnlineMatching"
 RECIPES: dict[str, Callable[..., Instance]] = {
     DEFAULT: paper.table_1,
-    "RidePooling": markets.ride_pooling,
-    "RidePoolingMemoryless": markets.ride_pooling_memoryless,
-    "Matchmaking": markets.matchmaking,
-    "HeavyTail": markets.heavy_tail,
-    "KidneyExchange": markets.kidney_exchange,
-    "Tiny": markets.tiny,
+    "RidePooling": applications.ride_pooling,
+    "RidePoolingMemoryless": applications.ride_pooling_memoryless,
+    "Matchmaking": applications.matchmaking,
+    "HeavyTail": applications.heavy_tail,
+    "KidneyExchange": applications.kidney_exchange,
+    "Tiny": applications.tiny,
     "PaperGeometric": paper.geometric,
     "PaperBinomial": paper.binomial,
     "PaperPoisson": paper.poisson,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from .._files import unknown
 from ..model.instance import Instance
-from ..model.paper import FIGURE_1_PARAMETERS, paper_instance
 from . import DEFAULT, RECIPES, scenario
+from .paper import FIGURE_1_PARAMETERS, paper_instance
 from .random import mixed_instance
 
 EPSILONS = (0.1, 0.01, 0.001)

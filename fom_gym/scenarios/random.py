@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Floats
 from ..model.instance import Instance, generator
 from ..model.sojourn import Sojourn, empirical, fixed, named
-from .markets import pooling_weights
+from .applications import pooling_weights
 
 
 class _Draws:

@@ -1,6 +1,6 @@
 """An exact primal-dual blossom solver for graphs that are banded in time.
 
-Read ``state`` first, then ``search`` and ``sweeps``.
+Read ``records`` first, then ``search`` and ``passes``.
 """
 
 from .solver import max_weight_matching

@@ -9,7 +9,7 @@ from fom_gym._arrays import Array
 from fom_gym._jit import inline
 
 from .compiling import ZERO, internal
-from .state import NEVER, NONE, ODD, State
+from .records import NEVER, NONE, ODD, State
 
 
 @inline

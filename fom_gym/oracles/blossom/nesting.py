@@ -3,7 +3,7 @@
 from fom_gym._arrays import Array
 from fom_gym._jit import inline
 
-from .state import FREE, NONE, State, level, move_to_ring, set_label, top
+from .records import FREE, NONE, State, level, move_to_ring, set_label, top
 
 
 @inline

@@ -10,7 +10,7 @@ from fom_gym._jit import inline
 from .compiling import ZERO, internal, spliced
 from .events import pop_event, schedule, touch
 from .nesting import close_blossom, join, open_blossom, set_mate
-from .state import EVEN, FREE, NEVER, NONE, ODD, State, level, move_to_ring, set_label, top
+from .records import EVEN, FREE, NEVER, NONE, ODD, State, level, move_to_ring, set_label, top
 
 
 @internal

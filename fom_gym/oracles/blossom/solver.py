@@ -14,8 +14,8 @@ from fom_gym._jit import inline, jit
 
 from .graph import STEPS_PER_UNIT, build_graph
 from .nesting import open_blossom
-from .state import NONE, State, level, new_state
-from .sweeps import optimise_prefixes, optimise_whole
+from .passes import optimise_prefixes, optimise_whole
+from .records import NONE, State, level, new_state
 
 WHOLE = -1
 

@@ -1,4 +1,4 @@
-"""Lower bounds on SAM's competitive ratio, public as ``fom_gym.theory``.
+"""Lower bounds on SAM's competitive ratio.
 
 Each takes an instance and γ, checks its assumptions on the types that can arrive, and returns a
 ``Guarantee``. All bound the ratio to the LP, and so also the ratio to the hindsight optimum.

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Info
-from ..model.instance import Instance, pristine
-from .online_kernels import Policy, choose_matches, play_policy, value_of_waiting
-from .online_states import Space, build_space
+from ..._arrays import Floats, Info
+from ...model.instance import Instance, pristine
+from .states import Space, build_space
+from .steps import Policy, choose_matches, play_policy, value_of_waiting
 
 _SETTLED = 1e-12  # the relative error allowed in the value of steps that only repeat earlier ones
 

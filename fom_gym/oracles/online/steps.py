@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Floats, Ints
-from .._jit import inline, jit, kernel
-from ..sim.dynamics import action_of
-from .online_states import NOBODY, Ages, Groups, Space
+from ..._arrays import Array, Floats, Ints
+from ..._jit import inline, jit, kernel
+from ...sim.dynamics import action_of
+from .states import NOBODY, Ages, Groups, Space
 
 _TIE = 1e-14  # so that rounding does not make equally good decisions alternate
 _PLACE, _TYPE, _OFFSET, _GROUP = range(4)  # the columns of ``present``

@@ -1,6 +1,6 @@
 """The paper's guarantees for SAM, each with a check of its assumptions."""
 
-from .oracles.theory import (
+from .sam_bounds import (
     SAM_GAMMA,
     Guarantee,
     best_gamma,

@@ -4,8 +4,8 @@ from fom_gym._arrays import Floats
 from fom_gym._jit import inline
 
 from .compiling import ZERO, constant, spliced
+from .records import NEVER, NONE, State, level
 from .search import search_from
-from .state import NEVER, NONE, State, level
 
 FIRST_BUDGET = constant(16)  # Scans. From 8 to 32 the speed is much the same.
 

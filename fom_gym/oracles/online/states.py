@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Floats, Ints
-from ..model.instance import Instance
+from ..._arrays import Array, Floats, Ints
+from ...model.instance import Instance
 
 MAX_STATES = 1_000_000
 MAX_STATE_STEPS = 1_000_000_000
