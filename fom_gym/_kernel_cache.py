@@ -83,7 +83,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Naming
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        _delete_stale(self._py_func.__module__.partition(".")[0], type(self._impl.locator))
+        _delete_stale(self._py_func.__module__.partition(".")[0], self._impl.locator.__class__)
         super().save_overload(signature, result)
 
 

@@ -138,3 +138,20 @@ def test_evaluate_policy_finds_the_episode_entries():
     env = make_vec_env(ID, 2, seed=0, instance=SMALL)
     _, lengths = evaluate_policy(PPO("MlpPolicy", env), env, 4, return_episode_rewards=True)
     assert lengths == [SMALL.horizon] * 4
+
+
+def test_the_arguments_of_stable_baselines_own_function():
+    keywords = {"instance": SMALL, "slots": 4, "max_episode_steps": 5}
+    ours = make_vec_env(f"fom_gym:{ID}", 2, 3, env_kwargs=keywords, monitor_dir=None, start_index=0)
+    theirs = env_util.make_vec_env(ID, 2, 3, env_kwargs=keywords)
+    np.testing.assert_array_equal(ours.reset(), theirs.reset())
+    for step in range(1, 12):
+        mine, other = (env.step(np.array([0, 1])) for env in (ours, theirs))
+        np.testing.assert_equal(mine[:3], other[:3])
+        assert_same_infos(mine[3], other[3])
+        assert mine[3][0]["TimeLimit.truncated"] == (step % 5 == 0)
+    for name in ("monitor_dir", "wrapper_class", "vec_env_cls", "start_index"):
+        with pytest.raises(ValueError, match=f"takes no {name}; (use|wrap)"):
+            make_vec_env(ID, 2, **{name: 1})
+    with pytest.raises(ValueError, match="slots is given both"):
+        make_vec_env(ID, 2, slots=3, env_kwargs=keywords)

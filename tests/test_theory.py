@@ -68,7 +68,11 @@ def test_where_the_corollaries_pass_corollary_4_7():
     [
         (theory.theorem_4_6, stats.poisson(0.5), "needs D >= 1, but type 'b' has 0.5"),
         (theory.theorem_4_6, stats.poisson(0.9999), "type 'b' has 0.9999"),
-        (theory.theorem_4_6, empirical([0, 100], [98, 2]), "not positive at γ = 0.36, C = -48.5"),
+        (
+            theory.theorem_4_6,
+            empirical([0, 100], [98, 2]),
+            "not positive at gamma = 0.36, C = -48.5",
+        ),
         (theory.theorem_4_6, stats.zipf(2.5), "C = -inf"),
         (theory.corollary_4_7, stats.geom(0.25), "Var <= D, but type 'b' has Var = 12, D = 4"),
         (theory.corollary_4_7, 0, "D >= 1"),

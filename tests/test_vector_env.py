@@ -107,3 +107,21 @@ def test_it_works_where_no_cache_can_be_written(tmp_path):
         [sys.executable, "-c", script], env=environment, capture_output=True, text=True
     )
     assert done.stdout.strip() == f"{greedy_totals(gym.make_vec(ID, 2))} None set()", done.stderr
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+@pytest.mark.parametrize("pairs", MODES)
+@pytest.mark.parametrize("limit", [1, 5, 7, 8, -1])
+def test_a_step_limit_truncates_as_in_sync_mode(limit, pairs, mode):
+    settings = {"instance": small_instance(4, 7), "pairs": pairs, "max_episode_steps": limit}
+    ours = gym.make_vec(ID, 3, autoreset_mode=mode, **settings)
+    theirs = gym.make_vec(ID, 3, "sync", {"autoreset_mode": mode}, **settings)
+    ours.reset(seed=0), theirs.reset(seed=0)
+    random, truncations = np.random.default_rng(0), 0
+    for _ in range(40):
+        actions = random.integers(2, size=3)
+        mine, other = ours.step(actions), theirs.step(actions)
+        assert_same(mine[:4], other[:4])
+        assert mine[4].keys() == other[4].keys()
+        truncations += mine[3].sum()
+    assert bool(truncations) == (limit > 0 and (limit <= 7 or pairs == "any"))

@@ -12,8 +12,9 @@ from .._checks import whole
 from ..model.instance import Instance
 from ..model.trace import Trace
 from ..sim.markets import ActionError, single_info
+from ..sim.tally import TalliedMarkets
 from . import frames
-from .source import InstanceOrGenerator, Source, check_options, make_spaces
+from .source import InstanceOrGenerator, Script, Source, check_options, make_spaces
 
 
 def as_action(action: Any) -> int:
@@ -89,7 +90,8 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
         self.metadata = dict(self.metadata)  # Gymnasium's vector envs write to it
         self.render_mode = frames.check_mode(render_mode)
         self._source = Source(instance, scenario, recipe)
-        self._markets = self._source.markets(1, pairs, slots, strict)
+        self._options: dict[str, Any] = {"strict": strict}
+        self._markets = self._source.markets(1, pairs, slots, **self._options)
         self.pairs, self.slots = pairs, self._markets.slots
         self.observation_space, self.action_space = make_spaces(self._markets)
         self._instance = self._source.first
@@ -146,6 +148,13 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
         self._check_started("render")
         info = single_info(self._markets.observe(), 0)
         return frames.draw(self.render_mode, self._instance, info, self._earned)
+
+    def _follow(self, instance: Instance, trace: Trace) -> TalliedMarkets:
+        """Play this episode at each reset from now on, and give the record of it."""
+        markets = TalliedMarkets(1, instance, self.pairs, self.slots, **self._options)
+        self._source, self._markets = Script(instance, trace), markets
+        self._instance, self._trace, self._running = self._source.first, None, False
+        return markets
 
     def _check_started(self, call: str) -> None:
         if self._trace is None:

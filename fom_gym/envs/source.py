@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from .. import scenarios
 from .._files import unknown
-from ..model.instance import Instance
+from ..model.instance import Instance, lent
 from ..model.trace import Trace
 from ..sim.markets import Markets
 from ..sim.slots import default_slots
@@ -31,7 +31,7 @@ class Source:
                 "instance must be a fom_gym.Instance or a function from an integer seed to one, "
                 f"got {instance!r}"
             )
-        self._given = instance
+        self._given, self.varies = instance, not isinstance(instance, Instance)
         self.first = self._instance(0)
 
     def _instance(self, seed: int) -> Instance:
@@ -40,27 +40,42 @@ class Source:
             raise ValueError(f"the instance generator returned {instance!r}, not an Instance")
         return instance
 
-    def markets(self, count: int, pairs: str, slots: int | None, strict: bool) -> Markets:
+    def markets(self, count: int, pairs: str, slots: int | None, **options: Any) -> Markets:
         """Make a batch that can hold this source's episodes."""
-        shared = isinstance(self._given, Instance)
         if slots is None:
-            probes = [self.first, *map(self._instance, range(1, 1 if shared else _PROBES))]
+            probes = [self.first, *map(self._instance, range(1, _PROBES if self.varies else 1))]
             slots = max(map(default_slots, probes))
-        return Markets(count, self.first, pairs, slots, strict=strict, shared=shared)
+        return Markets(count, self.first, pairs, slots, shared=not self.varies, **options)
+
+    def instance_for(self, random: np.random.Generator) -> Instance:
+        """Give the instance of the episode that ``random`` is about to draw."""
+        if not self.varies:
+            return self.first
+        # A jumped copy leaves ``random`` as it is, so seed s still plays instance.sample(s).
+        jumped = random.bit_generator.jumped()  # type: ignore[attr-defined]
+        instance = self._instance(int(jumped.random_raw() >> 32))
+        if (instance.arrival_rate is None) != (self.first.arrival_rate is None):
+            raise ValueError("the instance generator mixes discrete and continuous time")
+        return instance
 
     def episode(self, random: np.random.Generator, trace: Trace | None) -> tuple[Instance, Trace]:
         """Draw an episode, or check a given trace against the episode's instance."""
-        instance = self.first
-        if not isinstance(self._given, Instance):
-            # A jumped copy leaves ``random`` as it is, so seed s still plays instance.sample(s).
-            jumped = random.bit_generator.jumped()  # type: ignore[attr-defined]
-            instance = self._instance(int(jumped.random_raw() >> 32))
-            if (instance.arrival_rate is None) != (self.first.arrival_rate is None):
-                raise ValueError("the instance generator mixes discrete and continuous time")
+        instance = self.instance_for(random)
         if trace is None:
             return instance, instance.sample(random)
         instance.check_trace(trace)
         return instance, trace
+
+
+class Script(Source):
+    """Hand out one given episode, whatever the seed and the options."""
+
+    def __init__(self, instance: Instance, trace: Trace):
+        super().__init__(lent(instance), scenarios.DEFAULT, {})
+        self._trace = trace
+
+    def episode(self, random: np.random.Generator, trace: Trace | None) -> tuple[Instance, Trace]:
+        return self.first, self._trace
 
 
 def check_options(options: Mapping[str, Any] | None, *known: str) -> Mapping[str, Any]:

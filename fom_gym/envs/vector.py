@@ -26,8 +26,9 @@ class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
 
     Under ``reset(seed=s)``, sub-env i equals a single env under seed s + i, across episode ends.
     ``reset`` takes the options ``reset_mask`` (a bool for each sub-env) and ``trace`` (one for all
-    or a list). The arguments are ``FullyOnlineMatchingEnv``'s, with ``num_envs`` and
-    ``autoreset_mode``, which is any of Gymnasium's three.
+    or a list). The arguments are ``FullyOnlineMatchingEnv``'s, with ``num_envs``,
+    ``autoreset_mode``, which is any of Gymnasium's three, and ``max_episode_steps``, which
+    truncates episodes as ``TimeLimit`` does.
     """
 
     metadata: dict[str, Any] = frames.METADATA
@@ -42,6 +43,7 @@ class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
         render_mode: str | None = None,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         scenario: str = scenarios.DEFAULT,
         **recipe: Any,
     ):
@@ -50,7 +52,7 @@ class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = frames.check_mode(render_mode)
         self._source = Source(instance, scenario, recipe)
-        self._markets = self._source.markets(count, pairs, slots, strict)
+        self._markets = self._source.markets(count, pairs, slots, strict=strict)
         self.pairs, self.slots = pairs, self._markets.slots
         self.single_observation_space, self.single_action_space = make_spaces(self._markets)
         self.observation_space = batch_space(self.single_observation_space, count)
@@ -58,7 +60,9 @@ class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
         self._instances = [self._source.first] * count
         self._generators: list[np.random.Generator] = []
         self._finished: list[int] = []  # the sub-envs that wait for a reset
-        self._earned = np.zeros(count)
+        self._earned, self._steps = np.zeros(count), np.zeros(count, np.int64)
+        unlimited = max_episode_steps in (None, -1)  # as gym.make reads it
+        self._limit = 0 if unlimited else whole("max_episode_steps", max_episode_steps, 1)
         self._flags = _FLAGS + (("_waited", "_clock") if self._markets.timed else ())
         self._all_true = np.ones(count, np.bool_)
 
@@ -117,7 +121,7 @@ class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
 
     def _start(self, i: int, instance: Instance, trace: Trace) -> None:
         self._markets.load(i, instance, trace)
-        self._instances[i], self._earned[i] = instance, 0.0
+        self._instances[i], self._earned[i], self._steps[i] = instance, 0.0, 0
 
     def _restart(self, rows: list[int]) -> View:
         for i in rows:
@@ -131,17 +135,27 @@ class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
                 f"step was called after the episode's end in envs {self._finished}; "
                 'reset them with options={"reset_mask": ...}'
             )
-        view, rewards, ended, endings = self._markets.step(self._markets.as_actions(actions))
+        actions = self._markets.as_actions(actions)
+        if self._finished and self._limit:  # a truncated market would still act on them
+            actions = actions.copy()
+            actions[self._finished] = 0
+        view, rewards, ended, endings = self._markets.step(actions)
         if self.render_mode is not None:
             self._earned += rewards
+        done, truncated = ended, np.zeros(self.num_envs, np.bool_)
+        if self._limit:
+            self._steps += 1
+            truncated = self._steps == self._limit
+            ended[self._finished] = truncated[self._finished] = False
+            done = ended | truncated
+            endings = int(done.sum())
         if self._finished:
             view = self._restart(self._finished)
-        self._finished = np.flatnonzero(ended).tolist() if endings else []
+        self._finished = np.flatnonzero(done).tolist() if endings else []
         final: Info = {}
         if endings and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            final = self._final_info(view, ended)
+            final = self._final_info(view, done)
             view, self._finished = self._restart(self._finished), []
-        truncated = np.zeros(self.num_envs, np.bool_)
         return view.obs, rewards, ended, truncated, self._info(view, final)
 
     def _info(self, view: View, extra: Info | None = None) -> Info:

@@ -77,7 +77,7 @@ def gain_at(curve: Floats, top: float, level: float) -> tuple[float, float]:
 def _fill_curve(offers: Floats, probs: Floats, top: float, curve: Floats, chances: Floats) -> None:
     curve[:], chances[:] = 0.0, 0.0
     for y in range(len(offers)):
-        if offers[y] > 0:
+        if offers[y] > 0 and probs[y] > 0:  # only those who arrive count towards ``top``
             cell = min(int(np.sqrt(offers[y] / top) * LEVELS), LEVELS - 1)
             curve[cell] += probs[y] * offers[y]
             chances[cell] += probs[y]

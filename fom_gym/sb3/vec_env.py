@@ -10,14 +10,18 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from .. import scenarios
 from .._arrays import Array, Bools, Info
 from .._checks import whole
 from ..envs import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv
+from ..envs.ids import find_spec
 from ..envs.source import check_options
 
 _SHARED_ATTRIBUTES = ("render_mode", "pairs", "slots", "metadata")
 _METHODS = ("action_masks", "render")
+_USE_THEIRS = "use Stable-Baselines3's own make_vec_env"
+_NEED_SINGLE_ENVS = dict.fromkeys(
+    ("wrapper_class", "wrapper_kwargs", "vec_env_cls", "vec_env_kwargs", "start_index"), _USE_THEIRS
+) | dict.fromkeys(("monitor_dir", "monitor_kwargs"), "wrap it in VecMonitor(env, filename)")
 
 
 def make_vec_env(
@@ -34,10 +38,21 @@ def make_vec_env(
     seed
         The first reset plays seed + i in market i. A model's own ``seed`` replaces it.
     **kwargs
-        As for ``gym.make``: ``instance``, ``pairs``, ``slots``, ``strict``, ``render_mode`` and
-        the scenario's keywords.
+        As for ``gym.make``, directly or in ``env_kwargs``: ``instance``, ``pairs``, ``slots``,
+        ``strict``, ``render_mode``, ``max_episode_steps`` and the scenario's keywords. The other
+        arguments of Stable-Baselines3's function need single envs, and are refused.
     """
-    env = FullyOnlineMatchingVecEnv(n_envs, **_registered_keywords(env_id) | kwargs)
+    for name, instead in _NEED_SINGLE_ENVS.items():
+        if kwargs.pop(name, None):
+            raise ValueError(
+                f"a native VecEnv holds no single envs, so it takes no {name}; {instead}"
+            )
+    nested = kwargs.pop("env_kwargs", None) or {}
+    if twice := sorted(kwargs.keys() & nested.keys()):
+        raise ValueError(f"{twice[0]} is given both by itself and in env_kwargs")
+    keywords = _registered_keywords(env_id) | nested | kwargs
+    keywords.pop("disable_env_checker", None)  # there is none to disable
+    env = FullyOnlineMatchingVecEnv(n_envs, **keywords)
     if seed is not None:
         env.seed(whole("seed", seed))
     return env
@@ -45,17 +60,16 @@ def make_vec_env(
 
 def _registered_keywords(env_id: str) -> dict[str, Any]:
     if not isinstance(env_id, str):
-        raise ValueError(f"env_id must be an env id, got {env_id!r}; pass an instance as instance=")
-    if env_id not in gym.registry:
-        return {"scenario": scenarios.short_name(env_id)}
-    spec = gym.spec(env_id)
+        raise ValueError(
+            f"env_id must be an env id, got {env_id!r}; pass an instance as instance=, and for a "
+            f"function that makes an env, {_USE_THEIRS}"
+        )
+    spec = find_spec(env_id)
     maker: Any = spec.entry_point
     maker = gym.envs.registration.load_env_creator(maker) if isinstance(maker, str) else maker
-    if maker is not FullyOnlineMatchingEnv or spec.additional_wrappers or spec.max_episode_steps:
-        raise ValueError(
-            f"{env_id} is not a plain fom-gym env; use Stable-Baselines3's own make_vec_env"
-        )
-    return dict(spec.kwargs)
+    if maker is not FullyOnlineMatchingEnv or spec.additional_wrappers:
+        raise ValueError(f"{env_id} is not a plain fom-gym env; {_USE_THEIRS}")
+    return {**spec.kwargs, "max_episode_steps": spec.max_episode_steps}
 
 
 class FullyOnlineMatchingVecEnv(VecEnv):
@@ -94,7 +108,8 @@ class FullyOnlineMatchingVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        obs, rewards, ended, _, info = self._core.step(self._actions)
+        obs, rewards, terminated, truncated, info = self._core.step(self._actions)
+        ended = terminated | truncated
         self._masks = info["action_mask"].astype(np.bool_)
         self._earned += rewards
         self._steps += 1
@@ -105,6 +120,7 @@ class FullyOnlineMatchingVecEnv(VecEnv):
                 earned, steps = round(self._earned.item(i), 6), self._steps.item(i)
                 infos[i]["episode"] = {"r": earned, "l": steps, "t": seconds}
                 infos[i]["terminal_observation"] = obs[i].copy()
+                infos[i]["TimeLimit.truncated"] = not terminated[i]
             obs = self._restart(ended)
         return obs, rewards.astype(np.float32), ended, infos
 

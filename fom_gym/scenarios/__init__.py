@@ -31,9 +31,10 @@ def env_id(name: str) -> str:
 
 
 def short_name(name: str) -> str:
-    """Turn a scenario's name or env id into its name."""
-    for known in RECIPES:
-        if name in (known, f"{known}-v0", env_id(known)):
+    """Turn a scenario's name, or any spelling of its env id, into its name."""
+    module, _, bare = str(name).rpartition(":")
+    for known in RECIPES if module.partition(".")[0] in ("", "fom_gym", "fom_agents") else ():
+        if bare in (known, f"{known}-v0", f"fom_gym/{known}", env_id(known)):
             return known
     raise ValueError(unknown("scenario", name, RECIPES))
 

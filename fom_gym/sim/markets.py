@@ -78,7 +78,7 @@ def _store(arrivals: Array, types: Ints, last_steps: Ints) -> int:
     return longest + 1
 
 
-def _grown(array: Array, *shape: int) -> Array:
+def grown(array: Array, *shape: int) -> Array:
     """Return ``array``, or a copy padded with zeros if its leading axes fall short of ``shape``."""
     if all(have >= need for have, need in zip(array.shape, shape, strict=False)):
         return array
@@ -160,22 +160,22 @@ class Markets:
             self._load_rules(rules, instance)
         if len(trace) > self.state.arrivals.shape[1]:
             check_limit("arrivals across a batch of envs", self.count * len(trace), "trace")
-            self.state = self.state._replace(arrivals=_grown(self.state.arrivals, 0, len(trace)))
+            self.state = self.state._replace(arrivals=grown(self.state.arrivals, 0, len(trace)))
         capacity = _store(self.state.arrivals[i], trace.types, trace.last_steps)
         if capacity > self.state.pool.shape[1]:
-            pool = _grown(self.state.pool, 0, capacity)
+            pool = grown(self.state.pool, 0, capacity)
             scratch = make_scratch(max(capacity, self.slots))
             self.state = self.state._replace(pool=pool, scratch=scratch)
         if trace.times is not None:
-            times = _grown(self.features.times, 0, len(trace))
+            times = grown(self.features.times, 0, len(trace))
             times[i, : len(trace)] = trace.times
             self.features = self.features._replace(times=times)
         self._start.call(self.state, i, i, len(trace))
 
     def _load_rules(self, row: int, instance: Instance) -> None:
         types = len(instance.weights)
-        weights = _grown(self.state.weights, 0, types, types)
-        of_type = _grown(self.features.of_type, 0, types)
+        weights = grown(self.state.weights, 0, types, types)
+        of_type = grown(self.features.of_type, 0, types)
         weights[row, :types, :types] = instance.weights
         self.features.of_market[row], of_type[row, :types] = describe(instance)
         self.state = self.state._replace(weights=weights)

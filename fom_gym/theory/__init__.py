@@ -1,8 +1,9 @@
-"""The paper's guarantees for SAM, each with a check of its assumptions."""
+"""What is proven about SAM and PRIORITY, each bound with a check of its assumptions."""
 
+from .guarantee import Guarantee
+from .half_bound import priority_bound, priority_values
 from .sam_bounds import (
     SAM_GAMMA,
-    Guarantee,
     best_gamma,
     corollary_4_7,
     corollary_4_8,
@@ -22,6 +23,8 @@ __all__ = [
     "corollary_4_9",
     "corollary_4_10",
     "journal_bound",
+    "priority_bound",
+    "priority_values",
     "sam_guarantee",
     "theorem_4_6",
 ]

@@ -6,24 +6,16 @@ Each takes an instance and γ, checks its assumptions on the types that can arri
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Bools, Floats
 from .._checks import within
 from ..model.instance import Instance, pristine
+from .guarantee import Guarantee, horizon_warning, waiting_moments
 
 SAM_GAMMA = 0.36
 _ROUNDING = 1e-12  # 49 * (1 / 49) falls just short of 1
-_NOTABLE_LOSS = 0.05  # the share of a bound that the horizon's end may take before a note says so
-
-
-class Guarantee(NamedTuple):
-    """A bound and its source, or None and the reason that there is none."""
-
-    value: float | None
-    note: str
 
 
 def theorem_4_6(instance: Instance, gamma: float = SAM_GAMMA) -> Guarantee:
@@ -135,16 +127,9 @@ def _checked(instance: Instance, gamma: float) -> tuple[Instance, float]:
     return pristine(instance), within("gamma", gamma, 0, 1, "(]")
 
 
-def _waiting_moments(instance: Instance) -> tuple[Floats, Floats]:
-    """Give D in arrivals, and Var / D², for the types that arrive and wait."""
-    waits = (instance.arrival_probs > 0) & (instance.mean_sojourn_steps > 0)
-    means = instance.mean_sojourns[waits]
-    return instance.mean_sojourn_steps[waits], instance.sojourn_variances[waits] / means / means
-
-
 def _least_c(instance: Instance) -> float:
     """Give the paper's C, or C' in continuous time."""
-    means, spreads = _waiting_moments(instance)
+    means, spreads = waiting_moments(instance)
     each = (1 / means if instance.arrival_rate is None else 0) - spreads
     return float(each.min()) if len(each) else 0.0
 
@@ -167,24 +152,9 @@ def _worded(
     source: str, instance: Instance, gamma: float, value: float, waiting: float
 ) -> Guarantee:
     if not value > 0:
-        return Guarantee(None, f"{source} is not positive at γ = {gamma:g}")
-    note = f"{source} at γ = {gamma:g}"
-    if _past_the_horizon(instance) > _NOTABLE_LOSS * waiting:
-        note += (
-            "; its proof takes sojourns to be far shorter than the horizon, and with a horizon of "
-            f"{instance.horizon} these are not, so SAM may fall short of it"
-        )
-    return Guarantee(value, note)
-
-
-def _past_the_horizon(instance: Instance) -> float:
-    """Bound the share of any type's waiting that falls after the last arrival.
-
-    With N arrivals during a sojourn it is E[N (N + 1) / 2] / (T E[N]).
-    """
-    means, spreads = _waiting_moments(instance)
-    poisson = instance.arrival_rate is not None  # the arrivals then add variance of their own
-    return float((means * (1 + spreads) + 1 + poisson).max(initial=0)) / (2 * instance.horizon)
+        return Guarantee(None, f"{source} is not positive at gamma = {gamma:g}")
+    note = f"{source} at gamma = {gamma:g}"
+    return Guarantee(value, note + horizon_warning(instance, waiting, "SAM"))
 
 
 def _culprit(instance: Instance, fails: Bools) -> int | None:

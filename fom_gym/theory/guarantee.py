@@ -1,0 +1,42 @@
+"""What every bound returns, and the warning that all share."""
+
+from typing import NamedTuple
+
+from .._arrays import Floats
+from ..model.instance import Instance
+
+_NOTABLE_LOSS = 0.05  # the share of a bound that the horizon's end may take before a note says so
+
+
+class Guarantee(NamedTuple):
+    """A bound and its source, or None and the reason that there is none."""
+
+    value: float | None
+    note: str
+
+
+def waiting_moments(instance: Instance) -> tuple[Floats, Floats]:
+    """Give D in arrivals, and Var / D², for the types that arrive and wait."""
+    waits = (instance.arrival_probs > 0) & (instance.mean_sojourn_steps > 0)
+    means = instance.mean_sojourns[waits]
+    return instance.mean_sojourn_steps[waits], instance.sojourn_variances[waits] / means / means
+
+
+def _past_the_horizon(instance: Instance) -> float:
+    """Bound the share of any type's waiting that falls after the last arrival.
+
+    With N arrivals during a sojourn it is E[N (N + 1) / 2] / (T E[N]).
+    """
+    means, spreads = waiting_moments(instance)
+    poisson = instance.arrival_rate is not None  # the arrivals then add variance of their own
+    return float((means * (1 + spreads) + 1 + poisson).max(initial=0)) / (2 * instance.horizon)
+
+
+def horizon_warning(instance: Instance, waiting: float, agent: str) -> str:
+    """Give a note's ending. ``waiting`` is the share of a sojourn that the proof counts on."""
+    if _past_the_horizon(instance) <= _NOTABLE_LOSS * waiting:
+        return ""
+    return (
+        "; its proof takes sojourns to be far shorter than the horizon, and with a horizon of "
+        f"{instance.horizon} these are not, so {agent} may fall short of it"
+    )
