@@ -3,10 +3,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LIBRARIES := .venv-libraries
+LOWEST := .venv-lowest
 # A pin for development only. The package itself takes any PyTorch that Stable-Baselines3 does.
 TORCH := torch==2.13.0
 
-.PHONY: demo test dev lint test-libraries benchmark
+.PHONY: demo test dev lint docs test-libraries test-lowest test-bounds benchmark
 
 demo: $(VENV)/.base
 	$(BIN)/fom-gym evaluate
@@ -24,6 +25,14 @@ lint: $(VENV)/.dev
 
 test-libraries: $(LIBRARIES)/.ready
 	$(LIBRARIES)/bin/pytest tests/libraries/*.py
+
+# Every dependency at the lowest version that pyproject.toml allows.
+test-lowest: $(LOWEST)/.ready
+	NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/kernels $(LOWEST)/bin/pytest -n 2 --dist loadfile
+
+# An index outside an array then raises, where it would otherwise corrupt memory.
+test-bounds: $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(abspath $(VENV))/checked-kernels $(BIN)/pytest -n 2 --dist loadfile
 
 benchmark: $(VENV)/.test
 	for script in envs optimum evaluation logs; do $(BIN)/python benchmarks/$$script.py || exit 1; done
@@ -46,4 +55,10 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python
 $(LIBRARIES)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(LIBRARIES)
 	$(LIBRARIES)/bin/pip install -q $(TORCH) -e . "ray[rllib]" torchrl pytest
+	touch $@
+
+$(LOWEST)/.ready: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	grep -oE '"[][a-z0-9-]+>=[0-9.]+"' pyproject.toml | sed -E 's/"//g; s/\[.*\]//; s/>=/==/' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install -q -c $(LOWEST)/pins.txt $(TORCH) -e ".[test,rl,dask]"
 	touch $@

@@ -5,13 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fom_gym import Instance
-from fom_gym._arrays import Floats, Info, Ints
-from fom_gym._jit import inline, jit
-from fom_gym.oracles.blossom import max_weight_matching
-from fom_gym.sim.dynamics import action_of
-
-from .base import Agent, Seen
+from fom_gym.kit import (
+    Agent,
+    Floats,
+    Info,
+    Instance,
+    Ints,
+    Seen,
+    action_of,
+    inline,
+    jit,
+    max_weight_matching,
+)
 
 
 class Plans(NamedTuple):

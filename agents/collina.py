@@ -2,12 +2,8 @@
 
 import numpy as np
 
-from fom_gym import Instance, solve_lp
-from fom_gym._arrays import Array, Info, Ints
-from fom_gym._checks import within
-from fom_gym._jit import kernel
+from fom_gym.kit import Agent, Array, Info, Instance, Ints, Seen, kernel, solve_lp, within
 
-from .base import Agent, Seen
 from .sam import per_waiting_participant, sample_partners
 
 

@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from fom_gym import Instance
-from fom_gym._arrays import Array, Floats, Info, Ints
-from fom_gym._jit import kernel
-
-from .base import NoteTaker, Seen
+from fom_gym.kit import Array, Floats, Info, Instance, Ints, NoteTaker, Seen, kernel
 
 
 @kernel

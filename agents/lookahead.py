@@ -4,15 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fom_gym import Instance
-from fom_gym._arrays import Array, Floats, Info, Ints
-from fom_gym._checks import whole
-from fom_gym._jit import inline, jit, kernel
-from fom_gym.evaluation.seeds import derive_seeds
-from fom_gym.oracles.blossom import max_weight_matching
-from fom_gym.oracles.waiting import BINS, Ageing, ageing, solve_values, usual_stay
+from fom_gym.kit import (
+    BINS,
+    Ageing,
+    Agent,
+    Array,
+    Floats,
+    Info,
+    Instance,
+    Ints,
+    Seen,
+    ageing,
+    derive_seeds,
+    inline,
+    jit,
+    kernel,
+    max_weight_matching,
+    solve_values,
+    uniform,
+    usual_stay,
+    whole,
+)
 
-from .base import Agent, Seen, uniform
 from .price import NO_EXTRAS, largest_surplus, market_of, prices, tune_tariff
 from .values import age_bin, scarcity
 
@@ -99,7 +112,7 @@ class LOOKAHEAD(Agent):
 
     pairs = "any"
     knows = "sojourn distributions"
-    _episodes_a_piece = 1
+    episodes_per_job = 1
 
     def __init__(self, futures: int = 24):
         self.futures = whole("futures", futures, 1)

@@ -6,14 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fom_gym import Instance
-from fom_gym._arrays import Floats, Info, Ints
-from fom_gym._checks import within
-from fom_gym._jit import jit
-from fom_gym.oracles.waiting import ageing, solve_values, usual_stay
-from fom_gym.sim.dynamics import action_of
+from fom_gym.kit import (
+    Agent,
+    Floats,
+    Info,
+    Instance,
+    Ints,
+    Seen,
+    action_of,
+    ageing,
+    jit,
+    solve_values,
+    usual_stay,
+    within,
+)
 
-from .base import Agent, Seen
 from .tuning import Simulator, is_clearly_better
 from .values import age_bin, scarcity, share_of_value_left
 

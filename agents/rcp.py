@@ -5,12 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fom_gym import Instance
-from fom_gym._arrays import Array, Bools, Floats, Info, Ints
-from fom_gym._jit import kernel
-from fom_gym.oracles.lp import degree_rows, maximise, settle_duals, solve_by_columns
-
-from .base import NoteTaker, Seen, uniform
+from fom_gym.kit import (
+    Array,
+    Bools,
+    Floats,
+    Info,
+    Instance,
+    Ints,
+    NoteTaker,
+    Seen,
+    degree_rows,
+    kernel,
+    maximise,
+    settle_duals,
+    solve_by_columns,
+    uniform,
+)
 
 _LARGE = 20_000  # edges; the LP has a row for each, and HiGHS takes minutes on many more
 
@@ -106,8 +116,8 @@ def _play(labels: Labels, seen: Seen, drawn: Floats, streams: Array, actions: In
             continue
         drawn[row, time] = -1
         for slot in range(1, len(types)):  # heaviest first
-            held = drawn[row, time - seen.ages[row, slot]]
-            if types[slot] >= 0 and labels.ranks[types[slot], types[0]] <= held:
+            x, arrival = types[slot], time - seen.ages[row, slot]
+            if x >= 0 and labels.ranks[x, types[0]] <= drawn[row, arrival]:
                 actions[row] = slot
                 break
 

@@ -2,13 +2,22 @@
 
 import numpy as np
 
-from fom_gym import Instance, solve_lp
-from fom_gym._arrays import Array, Floats, Info, Ints
-from fom_gym._checks import within
-from fom_gym._jit import kernel
-from fom_gym.theory import SAM_GAMMA, Guarantee, theorem_4_6
-
-from .base import Agent, Seen, uniform
+from fom_gym.kit import (
+    SAM_GAMMA,
+    Agent,
+    Array,
+    Floats,
+    Guarantee,
+    Info,
+    Instance,
+    Ints,
+    Seen,
+    kernel,
+    solve_lp,
+    theorem_4_6,
+    uniform,
+    within,
+)
 
 
 @kernel

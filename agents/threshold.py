@@ -5,11 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fom_gym import Instance
-from fom_gym._arrays import Floats, Info, Ints
-from fom_gym._checks import within
+from fom_gym.kit import Agent, Floats, Info, Instance, Ints, Seen, within
 
-from .base import Agent, Seen
 from .grd import take_best_above
 from .tuning import Simulator, is_clearly_better
 

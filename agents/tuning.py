@@ -4,14 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fom_gym import Instance, Trace
-from fom_gym._arrays import Floats, Ints
-from fom_gym.evaluation.seeds import derive_seeds
-from fom_gym.evaluation.stats import ratio_of_sums
-from fom_gym.sim.markets import Markets, batch_info
-from fom_gym.sim.slots import default_slots
-
-from .base import Seen, seen_in
+from fom_gym.kit import (
+    Floats,
+    Instance,
+    Ints,
+    Markets,
+    Seen,
+    Trace,
+    batch_info,
+    default_slots,
+    derive_seeds,
+    ratio_of_sums,
+    seen_in,
+)
 
 # ``rule(seen, which, actions)`` fills in the action of candidate ``which[i]`` for market i.
 Rule = Callable[[Seen, Ints, Ints], None]
@@ -49,7 +54,7 @@ class Simulator:
         totals, view, left = np.zeros(len(traces)), markets.observe(), len(traces)
         while left:
             actions = np.zeros(len(traces), np.int64)
-            rule(seen_in(batch_info(view)), which, actions)
+            rule(seen_in(batch_info(view), self.instance), which, actions)
             view, rewards, _, endings = markets.step(actions)
             totals += rewards
             left -= endings

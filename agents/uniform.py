@@ -2,12 +2,18 @@
 
 import numpy as np
 
-from fom_gym import Instance
-from fom_gym._arrays import Array, Info, Ints
-from fom_gym._jit import kernel
-from fom_gym.sim.markets import check_pairs
-
-from .base import Agent, Seen, uniform
+from fom_gym.kit import (
+    Agent,
+    Array,
+    Info,
+    Instance,
+    Ints,
+    Seen,
+    check_pairs,
+    entry,
+    kernel,
+    uniform,
+)
 
 
 @kernel
@@ -30,12 +36,17 @@ class RANDOM(Agent):
     """
 
     knows = "the mask"
-    _slots_only = False
+    reads = "mask"
 
     def __init__(self, pairs: str = "newcomer"):
         self.pairs = check_pairs(pairs)
 
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
-        masks = np.array(info["action_mask"], np.int8, ndmin=2, order="C", copy=None)
+        masks = entry(info, "action_mask", np.dtype(np.int8), 2)
         choices = masks.shape[1] if self.pairs == "any" else seen.types.shape[1]
+        if len(masks) != len(actions) or masks.shape[1] < choices:
+            raise ValueError(
+                f'info["action_mask"] has shape {masks.shape}, which does not fit the shape '
+                f'{seen.types.shape} of info["types"]'
+            )
         _pick(masks, choices, self._streams, actions)

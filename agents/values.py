@@ -4,13 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fom_gym import Instance
-from fom_gym._arrays import Floats
-from fom_gym._jit import inline
-from fom_gym.oracles.blossom import max_weight_matching
-from fom_gym.oracles.waiting import BINS, solve_values
+from fom_gym.kit import BINS, Floats, Instance, Seen, inline, max_weight_matching, solve_values
 
-from .base import Seen
 from .tuning import Simulator
 
 

@@ -23,7 +23,7 @@ from .theory import sam_guarantee
 _LATER = {
     "Report": "evaluation.report",
     "Study": "evaluation.study",
-    "Sweep": "evaluation.sweep",
+    "Sweep": "sweeps",
     "check_optimality": "oracles.certificate",
     "evaluate": "evaluation.evaluate",
     "evaluate_many": "evaluation.evaluate",
@@ -36,10 +36,10 @@ if TYPE_CHECKING:
     from .evaluation.evaluate import evaluate, evaluate_many
     from .evaluation.report import Report
     from .evaluation.study import Study
-    from .evaluation.sweep import Sweep
     from .oracles.certificate import check_optimality
     from .oracles.hindsight import hindsight_opt, prefix_opt
     from .oracles.online import online_opt
+    from .sweeps import Sweep
 else:
 
     def __getattr__(name: str) -> Any:

@@ -6,26 +6,44 @@ import difflib
 import io
 import json
 import os
+import re
 import secrets
+import shutil
+import sys
+import tempfile
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 PathLike = str | os.PathLike[str]
+_DESCRIPTOR = re.compile(r"/dev/std(out|err)|/(?:dev|proc/self)/fd/(\d+)")
 _ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False)
+
+
+def is_stream(path: PathLike) -> bool:
+    """Tell a pipe, a device or an open descriptor such as /dev/stdout from an ordinary file."""
+    if _DESCRIPTOR.fullmatch(Path(path).absolute().as_posix()):
+        return True
+    return Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir())
 
 
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path that replaces ``path`` only if the block finishes."""
-    target = Path(path).resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = target.with_name(f".{secrets.token_hex(8)}.part{target.suffix}")
+    """Yield a scratch path that replaces ``path``, or is sent to it, only if the block finishes."""
+    streams, target = is_stream(path), Path(path).resolve()
+    folder = Path(tempfile.gettempdir()) if streams else target.parent
+    folder.mkdir(parents=True, exist_ok=True)
+    scratch = folder / f".{secrets.token_hex(8)}.part{Path(path).suffix}"
     try:
         yield scratch
+        if streams:
+            _send(scratch.read_bytes(), Path(path))
+            return
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        if target.is_file():
+            shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as error:
         if error.errno is None:
@@ -33,6 +51,16 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _send(data: bytes, path: Path) -> None:
+    """Write to a stream, after what was printed. Reopening a descriptor would lose its place."""
+    for printed in filter(None, (sys.stdout, sys.stderr)):
+        printed.flush()
+    named = _DESCRIPTOR.fullmatch(path.absolute().as_posix())
+    number = named and (named[2] or {"out": 1, "err": 2}[named[1]])
+    with os.fdopen(os.dup(int(number)), "wb") if number else path.open("wb") as stream:
+        stream.write(data)
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -1,10 +1,23 @@
 """Progress bars and tables, drawn by rich. Cells are plain text and never markup."""
 
 import io
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from ._files import printable
+
+_RULE_UNDER_HEAD = "    \n    \n -- \n" + "    \n" * 5  # a rich box that any console can show
+_SPELLED = {"±": "+/-", "γ": "gamma"}
+
+
+def for_console(text: object) -> str:
+    """Spell out control characters, and those that standard output could not encode."""
+    shown, encoding = printable(text), getattr(sys.stdout, "encoding", None) or "utf-8"
+    for sign, spelled in _SPELLED.items():
+        if not sign.encode(encoding, "ignore"):
+            shown = shown.replace(sign, spelled)
+    return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 
 @contextmanager
@@ -27,11 +40,12 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: in
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    rules = box.Box(_RULE_UNDER_HEAD, ascii=True)
+    table = Table(box=rules, show_edge=False, pad_edge=False, collapse_padding=True)
     for place, title in enumerate(header):
-        table.add_column(Text(printable(title)), justify="left" if place < left else "right")
+        table.add_column(Text(for_console(title)), justify="left" if place < left else "right")
     for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+        table.add_row(*(Text(for_console(cell)) for cell in row))
     buffer = io.StringIO()
     Console(file=buffer, width=100_000, color_system=None, force_jupyter=False).print(table)
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())

@@ -10,6 +10,9 @@ import numpy as np
 from scipy import stats
 
 import fom_gym
+from fom_gym.evaluation.policies import as_player
+from fom_gym.kit.agent import identity_of
+from fom_gym.sweeps.digest import digests
 
 WEIGHTS = [[0, 3.1, 1.3], [3.1, 1.7, 0], [1.3, 0, 2.9]]
 SMALL = fom_gym.Instance(WEIGHTS, [0.2, 0.5, 0.3], stats.geom(0.3), 30)
@@ -18,6 +21,10 @@ SMALL = fom_gym.Instance(WEIGHTS, [0.2, 0.5, 0.3], stats.geom(0.3), 30)
 def run(policies, sweep=None, instance=SMALL, **settings):
     settings = {"episodes": 6, "batch_size": 2} | settings
     return fom_gym.evaluate(policies, instance, sweep=sweep, **settings)
+
+
+def identify(policy):
+    return digests([identity_of(as_player(policy).policy)])[0]
 
 
 def numbers(report):

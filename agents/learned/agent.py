@@ -2,20 +2,14 @@
 
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from fom_gym import Instance, scenario
-from fom_gym._arrays import Info, Ints
-from fom_gym._files import PathLike
+from fom_gym.kit import Agent, Info, Instance, Ints, PathLike, Seen, scenario
 
-from ..base import Agent, Seen
 from .network import Network, choose_actions, load_network, make_workspace
 from .pool import knowledge
-
-if TYPE_CHECKING:
-    from .training import Training
 
 GENERALIST = "generalist"
 _SHIPPED = Path(__file__).parent / "weights"
@@ -24,6 +18,11 @@ _SHIPPED = Path(__file__).parent / "weights"
 @cache
 def _shipped() -> dict[str, tuple[Network, dict[str, Any]]]:
     return {path.stem: load_network(path) for path in sorted(_SHIPPED.glob("*.json"))}
+
+
+def _load(weights: PathLike) -> tuple[Network, dict[str, Any]]:
+    is_name = isinstance(weights, str) and weights in _shipped()
+    return _shipped()[str(weights)] if is_name else load_network(weights)
 
 
 def _shipped_for(instance: Instance) -> str:
@@ -57,12 +56,12 @@ class LEARNED(Agent):
 
     def __init__(self, weights: PathLike | None = None):
         self.weights = weights
-        if weights is not None:
-            is_name = isinstance(weights, str) and weights in _shipped()
-            self._given = _shipped()[str(weights)] if is_name else load_network(weights)
+        self._loaded = {} if weights is None else {weights: _load(weights)}
 
     def _chosen(self, instance: Instance) -> tuple[Network, dict[str, Any]]:
-        return _shipped()[_shipped_for(instance)] if self.weights is None else self._given
+        if self.weights is None:
+            return _shipped()[_shipped_for(instance)]
+        return self._loaded.get(self.weights) or _load(self.weights)
 
     def training_record(self, instance: Instance) -> dict[str, Any]:
         """Tell how the weights used on this instance were trained, with the command."""
@@ -76,14 +75,3 @@ class LEARNED(Agent):
 
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
         choose_actions(self._network, self._known, seen, self._space, actions)
-
-    @staticmethod
-    def _training(*arguments: Any, **options: Any) -> "Training":
-        """The way in for ``fom-gym train``, which knows agents only by their entry points."""
-        try:
-            from .training import Training
-        except ModuleNotFoundError as error:
-            if error.name != "torch":
-                raise
-            raise ImportError('training needs PyTorch: pip install "fom-gym[rl]"') from None
-        return Training(*arguments, **options)

@@ -1,12 +1,14 @@
 """What the network sees: a row of features for each pair that is worth considering.
 
-Values are given as shares of the pair's weight and squashed to about [-2, 2], so one network
-serves any scale of weights, any pool and any number of types.
+Values are given as shares of the pair's weight, so one network serves any scale of weights, any pool
+and any number of types. A row holds the pair's features, then those of each end. To add a feature,
+declare it below, ``_put`` it, and raise ``network.FORMAT_VERSION`` with a migration that gives the
+new column weights of 0. A row's length must stay a multiple of 4.
 """
 
-from fom_gym._arrays import Array
-from fom_gym._jit import inline, kernel
-from fom_gym.oracles.waiting import BINS, gain_at
+from typing import NamedTuple
+
+from fom_gym.kit import BINS, Array, gain_at, inline, kernel
 
 from .pool import (
     Knowledge,
@@ -19,15 +21,75 @@ from .pool import (
     weight_of,
 )
 
-PAIR_FEATURES, END_FEATURES = 10, 13
+
+class Feature(NamedTuple):
+    """A quantity q is shown as ``spread * q / (|q| + typical) + shift``, which is about -2 to 2."""
+
+    column: int
+    typical: float  # 0 for one that is bounded already, and shown as ``spread * q + shift``
+    spread: float
+    shift: float
+
+
+_OF_PAIR: list[Feature] = []
+_OF_END: list[Feature] = []
+
+
+def _declare(
+    row: list[Feature], typical: float = 0, spread: float = 1, shift: float = 0
+) -> Feature:
+    row.append(Feature(len(row), float(typical), float(spread), float(shift)))
+    return row[-1]
+
+
+# The weight less both prices, which is what PRICE thresholds.
+SURPLUS = _declare(_OF_PAIR, typical=1 / 3, spread=2)
+# The surplus less what the ends would get elsewhere in the pool, now and once prices have fallen.
+MARGIN = _declare(_OF_PAIR, typical=1 / 4, spread=2)
+LATER_MARGIN = _declare(_OF_PAIR, typical=1 / 4, spread=2)
+# What a step's wait may lose, against what the next arrival may bring to the ends.
+RISK_AGAINST_GAIN = _declare(_OF_PAIR)
+# The weight in usual prices, the pool's size against its usual one, and the usual stay in arrivals.
+WEIGHT = _declare(_OF_PAIR, typical=2, spread=4, shift=-2)
+CROWDING = _declare(_OF_PAIR, typical=1, spread=4, shift=-2)
+USUAL_STAY = _declare(_OF_PAIR, typical=15, spread=2, shift=-1)
+# The surplus times the chance that the more patient end leaves.
+SURPLUS_AT_RISK = _declare(_OF_PAIR, typical=1 / 20)
+# What the next arrival would add to the pair given its rivals: against the risk, and by itself.
+RISK_AGAINST_PAIR_GAIN = _declare(_OF_PAIR)
+PAIR_GAIN = _declare(_OF_PAIR, typical=1 / 50, spread=2, shift=-1)
+
+# An end's value of waiting, now and when it arrived.
+PRICE = _declare(_OF_END, typical=1, spread=4, shift=-1)
+FIRST_PRICE = _declare(_OF_END, typical=1, spread=4, shift=-1)
+# Its chance of leaving before the next arrival, the same magnified near 0, and a little later.
+HAZARD = _declare(_OF_END, spread=2)
+SMALL_HAZARD = _declare(_OF_END, typical=1 / 25, spread=2, shift=-1)
+LATER_HAZARD = _declare(_OF_END, typical=1 / 10, spread=2, shift=-1)
+# What it would get elsewhere in the pool, now and once prices have fallen.
+ELSEWHERE = _declare(_OF_END, typical=1 / 6)
+LATER_ELSEWHERE = _declare(_OF_END, typical=1 / 4)
+# Its best surplus with another partner, and that partner's hazard.
+OTHER_SURPLUS = _declare(_OF_END, typical=1 / 5)
+OTHER_HAZARD = _declare(_OF_END, typical=1 / 10)
+# What the next arrival would add to it, and the chance that it adds anything.
+GAIN = _declare(_OF_END, typical=1 / 100, spread=2, shift=-1)
+GAIN_CHANCE = _declare(_OF_END, typical=1 / 20, spread=2, shift=-1)
+# Its type's value in usual prices, and its gain with the rivals in the pool against that without.
+TYPE_VALUE = _declare(_OF_END, typical=1, spread=2, shift=-1)
+RIVALRY = _declare(_OF_END, spread=3, shift=0.5)
+
+PAIR_FEATURES, END_FEATURES = len(_OF_PAIR), len(_OF_END)
 FEATURES = PAIR_FEATURES + 2 * END_FEATURES
-SURPLUS = 0  # the feature that PRICE's rule thresholds
-_SOON = 4  # spans of age
+_SOON = 4  # spans of age, for LATER_HAZARD
+_LEAST_STAKE = 0.02  # the share of its weight that a pair risks by waiting, whatever its margin
+_POOL_A_STAY = 0.6  # a usual pool, as a share of the usual stay
 
 
 @inline
-def _squash(value: float) -> float:
-    return value / (1 + abs(value))
+def _put(out: Array, feature: Feature, quantity: float) -> None:
+    bounded = quantity / (abs(quantity) + feature.typical) if feature.typical else quantity
+    out[feature.column] = feature.spread * bounded + feature.shift
 
 
 @inline
@@ -67,19 +129,19 @@ def _write_end(
     gain, chance = gain_at(curve, known.values.tops[x], holding)
     without_rivals, _ = gain_at(curve, known.values.tops[x], price)
     other_surplus, other_hazard = best_other(pool, edge, end)
-    out[0] = 4 * _squash(price / weight) - 1
-    out[1] = 4 * _squash(known.fresh[x] / weight) - 1
-    out[2] = 2 * hazard
-    out[3] = 2 * _squash(25 * hazard) - 1
-    out[4] = 2 * _squash(10 * known.ages.hazards[x, min(age + _SOON, BINS - 1)]) - 1
-    out[5] = _squash(6 * pool.messages[edge, 0, end] / weight)
-    out[6] = _squash(4 * pool.messages[edge, 1, end] / weight)
-    out[7] = _squash(5 * max(other_surplus / weight, -1.0))
-    out[8] = _squash(10 * other_hazard)
-    out[9] = 2 * _squash(100 * gain / weight) - 1
-    out[10] = 2 * _squash(20 * chance) - 1
-    out[11] = 2 * _squash(known.fresh[x] / known.usual_price) - 1
-    out[12] = 3 * _contrast(with_rivals, without_rivals, weight) + 0.5
+    _put(out, PRICE, price / weight)
+    _put(out, FIRST_PRICE, known.fresh[x] / weight)
+    _put(out, HAZARD, hazard)
+    _put(out, SMALL_HAZARD, hazard)
+    _put(out, LATER_HAZARD, known.ages.hazards[x, min(age + _SOON, BINS - 1)])
+    _put(out, ELSEWHERE, pool.messages[edge, 0, end] / weight)
+    _put(out, LATER_ELSEWHERE, pool.messages[edge, 1, end] / weight)
+    _put(out, OTHER_SURPLUS, max(other_surplus / weight, -1.0))
+    _put(out, OTHER_HAZARD, other_hazard)
+    _put(out, GAIN, gain / weight)
+    _put(out, GAIN_CHANCE, chance)
+    _put(out, TYPE_VALUE, known.fresh[x] / known.usual_price)
+    _put(out, RIVALRY, _contrast(with_rivals, without_rivals, weight))
     return gain
 
 
@@ -94,14 +156,14 @@ def write_features(known: Knowledge, pool: Pool, edge: int, nodes: int, out: Arr
     for end in range(2):
         place = PAIR_FEATURES + END_FEATURES * (end != b_leads)
         gain += _write_end(known, pool, edge, end, to_b if end else to_a, out[place:])
-    at_risk = (hazard_a + hazard_b) * max(margin(pool, edge, 0), 0.02 * weight)
-    out[SURPLUS] = 2 * _squash(3 * surplus / weight)
-    out[1] = 2 * _squash(4 * margin(pool, edge, 0) / weight)
-    out[2] = 2 * _squash(4 * margin(pool, edge, 1) / weight)
-    out[3] = _contrast(at_risk, gain, weight)
-    out[4] = 4 * _squash(0.5 * weight / known.usual_price) - 2
-    out[5] = 4 * _squash(nodes / (1 + 0.6 * known.usual_stay)) - 2
-    out[6] = 2 * _squash(known.usual_stay / 15) - 1
-    out[7] = _squash(20 * min(hazard_a, hazard_b) * max(surplus, 0.0) / weight)
-    out[8] = _contrast(at_risk, to_pair, weight)
-    out[9] = 2 * _squash(50 * to_pair / weight) - 1
+    at_risk = (hazard_a + hazard_b) * max(margin(pool, edge, 0), _LEAST_STAKE * weight)
+    _put(out, SURPLUS, surplus / weight)
+    _put(out, MARGIN, margin(pool, edge, 0) / weight)
+    _put(out, LATER_MARGIN, margin(pool, edge, 1) / weight)
+    _put(out, RISK_AGAINST_GAIN, _contrast(at_risk, gain, weight))
+    _put(out, WEIGHT, weight / known.usual_price)
+    _put(out, CROWDING, nodes / (1 + _POOL_A_STAY * known.usual_stay))
+    _put(out, USUAL_STAY, known.usual_stay)
+    _put(out, SURPLUS_AT_RISK, min(hazard_a, hazard_b) * max(surplus, 0.0) / weight)
+    _put(out, RISK_AGAINST_PAIR_GAIN, _contrast(at_risk, to_pair, weight))
+    _put(out, PAIR_GAIN, to_pair / weight)

@@ -4,13 +4,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fom_gym._arrays import Array, Floats, Ints
-from fom_gym._checks import finite_array
-from fom_gym._files import PathLike, check_keys, read_document, write_document
-from fom_gym._jit import inline, kernel
-from fom_gym.sim.dynamics import action_of
+from fom_gym.kit import (
+    Array,
+    Floats,
+    Ints,
+    PathLike,
+    Seen,
+    action_of,
+    check_keys,
+    finite_array,
+    inline,
+    kernel,
+    read_document,
+    write_document,
+)
 
-from ..base import Seen
 from .features import FEATURES, SURPLUS, write_features
 from .pool import Knowledge, Pool, is_candidate, make_pool, most_pairs, read_pool
 
@@ -55,7 +63,7 @@ def initial_network(random: np.random.Generator) -> Network:
     network = Network(*(np.zeros(shape, np.float32) for shape in _SHAPES.values()))
     for layer in (network.first, network.second):
         layer[:-1] = (2 * random.random(layer[:-1].shape) - 1) * np.sqrt(6 / len(layer))
-    network.direct[SURPLUS] = 1
+    network.direct[SURPLUS.column] = 1
     return network
 
 

@@ -9,12 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fom_gym import Instance
-from fom_gym._arrays import Array, Floats
-from fom_gym._jit import inline, kernel
-from fom_gym.oracles.waiting import Ageing, Values, ageing, solve_values, usual_stay
+from fom_gym.kit import (
+    Ageing,
+    Array,
+    Floats,
+    Instance,
+    Seen,
+    Values,
+    ageing,
+    inline,
+    kernel,
+    solve_values,
+    usual_stay,
+)
 
-from ..base import Seen
 from ..values import age_bin, scarcity, share_of_value_left
 
 # Messages pass twice: at today's prices, and at the lower prices of participants who have aged.

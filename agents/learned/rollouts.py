@@ -12,14 +12,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fom_gym import Instance, Trace
-from fom_gym._arrays import Array, Floats, Ints
-from fom_gym._jit import inline, kernel
-from fom_gym.sim.dynamics import State, copy_market, is_finished, play
-from fom_gym.sim.markets import Markets
-from fom_gym.sim.observation import Features, View, observe
+from fom_gym.kit import (
+    Array,
+    Features,
+    Floats,
+    Instance,
+    Ints,
+    Markets,
+    Seen,
+    State,
+    Trace,
+    View,
+    copy_market,
+    inline,
+    is_finished,
+    kernel,
+    observe,
+    play,
+    uniform,
+)
 
-from ..base import Seen, uniform
 from .features import FEATURES, write_features
 from .network import WAIT, Network, Workspace, action_for, choose, make_workspace
 from .pool import Knowledge, ask_of, hazard_of, knowledge, pool_worth, value_arrivals

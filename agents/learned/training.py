@@ -7,13 +7,20 @@ import joblib
 import numpy as np
 import torch
 
-from fom_gym import Instance, Trace, __version__, hindsight_opt
-from fom_gym._files import read_document, write_document
-from fom_gym.evaluation.seeds import derive_seeds
-from fom_gym.evaluation.stats import Estimate, ratio_of_sums
-from fom_gym.oracles.waiting import usual_stay
-from fom_gym.scenarios.random import mixed_instance
-from fom_gym.sim.slots import default_slots
+from fom_gym.kit import (
+    Estimate,
+    Instance,
+    Trace,
+    __version__,
+    default_slots,
+    derive_seeds,
+    hindsight_opt,
+    mixed_instance,
+    ratio_of_sums,
+    read_document,
+    usual_stay,
+    write_document,
+)
 
 from .fit import Learner
 from .network import FORMAT_VERSION, Network, initial_network, save_network

@@ -5,16 +5,21 @@ import io
 import json
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 from numba.core import event
 
 from .. import scenarios
-from .._files import printable
-from ..evaluation.policies import import_policy
+from .._files import is_stream, printable
+from ..envs.ids import find_spec
+from ..evaluation.policies import agent_factory, import_policy, search_first
+from ..evaluation.seating import Target, as_target
+from ..evaluation.study import unused_name
 from ..model.instance import Instance
 
 Seed = Annotated[int, typer.Option(min=0, help="Chooses the traces.")]
@@ -35,6 +40,17 @@ Models = Annotated[
         help="A Stable-Baselines3 model (a pickle: load only files you trust) or a weights file "
         "from fom-gym train. May be repeated.",
     ),
+]
+Normalize = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FILE",
+        help="The VecNormalize statistics of each Stable-Baselines3 --model in turn, or none.",
+    ),
+]
+Mask = Annotated[
+    bool | None,
+    typer.Option(help="Keep each --model to legal actions. [default: if it was trained so]"),
 ]
 
 
@@ -63,7 +79,7 @@ def friendly(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="replace")
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             with event.install_listener("numba:compile", _CompileNotice()):
                 command(**arguments)
@@ -97,6 +113,19 @@ def load_instance(target: str, settings: Sequence[str] | None = None) -> tuple[s
         raise ValueError(str(error)) from None
 
 
+def load_target(given: str, settings: Sequence[str] | None) -> Target:
+    """Read what ``load_instance`` does, or the id of the user's own env, as ``module:Name-v0``."""
+    with suppress(ValueError):
+        given = scenarios.short_name(given)
+    if given in scenarios.RECIPES or ":" not in given or Path(given).suffix or Path(given).exists():
+        name, instance = load_instance(given, settings)
+        return as_target(instance, name)
+    search_first(Path.cwd())
+    spec, keywords = find_spec(given), dict(map(_keyword, settings or ()))
+    target = as_target(replace(spec, kwargs=spec.kwargs | keywords), "")
+    return target._replace(name=" ".join([target.name, *(settings or ())]))
+
+
 def _keyword(setting: str) -> tuple[str, Any]:
     key, _, value = setting.partition("=")
     try:
@@ -105,32 +134,51 @@ def _keyword(setting: str) -> tuple[str, Any]:
         raise ValueError(f"--set takes KEY=NUMBER, got {setting!r}") from None
 
 
+class ModelFiles(NamedTuple):
+    """The flags ``--model``, ``--normalize`` and ``--mask``."""
+
+    paths: Sequence[Path] | None
+    normalize: Sequence[str] | None
+    mask: bool | None
+
+    def load(self, env: Any) -> Iterator[tuple[Path, Any]]:
+        zipped = [path for path in self.paths or () if path.suffix != ".json"]
+        if self.normalize and len(self.normalize) != len(zipped):
+            raise ValueError(
+                f"give --normalize once for each Stable-Baselines3 --model, in their order: got "
+                f"{len(self.normalize)} for {len(zipped)}"
+            )
+        if self.mask is not None and not zipped:
+            raise ValueError("--mask and --no-mask have no use without a Stable-Baselines3 --model")
+        statistics = iter(self.normalize or ())
+        for path in self.paths or ():
+            if path.suffix == ".json":
+                yield path, agent_factory("LEARNED")(weights=path)
+            else:
+                from ..sb3 import load_policy
+
+                file = next(statistics, None)
+                yield path, load_policy(path, file != "none" and file, env=env, mask=self.mask)
+
+
 def load_policies(
-    agents: Sequence[str], policies: Sequence[str] | None, models: Sequence[Path] | None
+    agents: Sequence[str], policies: Sequence[str] | None, models: ModelFiles, env: Any = None
 ) -> dict[str, Any]:
     """Gather built-in agents (comma-separated or not), users' policies and models by name."""
     chosen: dict[str, Any] = {n.strip(): n.strip() for names in agents for n in names.split(",")}
-    for reference in policies or ():
-        name = reference.rpartition(":")[2]
-        chosen[reference if name in chosen else name] = import_policy(reference)
-    for path in models or ():
-        chosen[str(path) if path.stem in chosen else path.stem] = _load_model(path)
+    own = [(each.rpartition(":")[2], each, import_policy(each)) for each in policies or ()]
+    for short, full, policy in own + [(p.stem, str(p), model) for p, model in models.load(env)]:
+        chosen[unused_name(full, chosen) if short in chosen else short] = policy
     return chosen
-
-
-def _load_model(path: Path) -> Any:
-    if path.suffix == ".json":
-        from ..evaluation.policies import agent_factory
-
-        return agent_factory("LEARNED")(weights=path)
-    from ..sb3 import load_policy
-
-    return load_policy(path)
 
 
 def check_writable(*paths: Path | None) -> None:
     """Refuse an output file that cannot be written, before the work that would fill it."""
     for path in filter(None, paths):
+        if is_stream(path):
+            if not os.access(path, os.W_OK):
+                raise ValueError(f"cannot write {path}: it is not open for writing")
+            continue
         folder = next(parent for parent in path.resolve().parents if parent.exists())
         if path.is_dir():
             raise ValueError(f"cannot write {path}: it is a folder")

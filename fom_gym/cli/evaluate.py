@@ -11,6 +11,7 @@ from ..evaluation.evaluate import evaluate as evaluate_one
 from ..evaluation.evaluate import evaluate_many
 from ..evaluation.policies import REFERENCE_AGENTS
 from ..evaluation.report import Report
+from ..evaluation.seating import as_target
 from ..evaluation.study import Study
 from ..logs.api import replay_log
 from ..logs.traces import Replay
@@ -29,7 +30,7 @@ def evaluate(
     targets: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[SCENARIO | INSTANCE.json | LOG]...",
+            metavar="[SCENARIO | INSTANCE.json | MODULE:ENV_ID | LOG]...",
             help="By default the paper's Table 1 setting. Several add each policy's worst ratio. "
             "With --time and --type, one log to replay.",
         ),
@@ -45,6 +46,8 @@ def evaluate(
     ] = None,
     policies: common.Policies = None,
     models: common.Models = None,
+    normalize: common.Normalize = None,
+    mask: common.Mask = None,
     family: Annotated[
         str | None,
         typer.Option(help=f"Report the worst ratio over a family: {', '.join(FAMILIES)}."),
@@ -69,17 +72,25 @@ def evaluate(
 ) -> None:
     """Set policies against the hindsight optimum, on drawn traces or on a replayed log."""
     common.check_writable(json, csv)
-    named, log = targets or ([] if family else [DEFAULT]), None
+    named, log, loaded = targets or ([] if family else [DEFAULT]), None, []
     if log_options or any(target.lower().endswith(_LOG_SUFFIXES) for target in named):
         unused = {"--family": family, "--set": settings, "--episodes": episodes}
         log = _replay(targets or [], log_options, seed, unused, [json, csv])
     else:
-        instances = dict(common.load_instance(target, settings) for target in named)
-        if family:
-            instances |= family_instances(family)
-    chosen = common.load_policies(agents or REFERENCE_AGENTS, policies, models)
+        if settings and not named:
+            raise ValueError("--set has no use with a family, whose instances are fixed")
+        loaded = [common.load_target(target, settings) for target in dict.fromkeys(named)]
+        members = family_instances(family).items() if family else ()
+        names = {target.name for target in loaded}
+        loaded += [as_target(each, name) for name, each in members if name not in names]
+    envs = {target.wrapped_env for target in loaded}
+    if len(envs) > 1 and any(path.suffix != ".json" for path in models or ()):
+        raise ValueError("a --model plays through one env's wrappers, so give that env alone")
+    files = common.ModelFiles(models, normalize, mask)
+    env = envs.pop() if len(envs) == 1 else None
+    chosen = common.load_policies(agents or REFERENCE_AGENTS, policies, files, env)
     with command_sweep(workers, cluster, store) as sweep, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "policy .* failed")  # the table says so
+        warnings.filterwarnings("ignore", "policy .* failed|CUT SHORT")  # the table says so
         shared: dict[str, Any] = {"seed": seed, "pairs": pairs, "lp": lp, "sweep": sweep}
         result: Report | Study
         if log:
@@ -90,7 +101,7 @@ def evaluate(
             result = Report(result._record | {"name": named[0], "notes": notes})
             print(f"{_episode_table(log, result)}\n\n{result}")
         else:
-            study = evaluate_many(chosen, instances, episodes or _EPISODES, slots=slots, **shared)
+            study = evaluate_many(chosen, loaded, episodes or _EPISODES, slots=slots, **shared)
             result = study if len(study) > 1 else next(iter(study.values()))
             print(study.worst_table() if family else result)
         finish(result, json, csv)

@@ -4,7 +4,8 @@ import inspect
 from typing import Any
 
 from .._terminal import text_table
-from ..evaluation.policies import agent_entry_points, agent_factory
+from ..evaluation.policies import agent_factory, agent_names
+from ..kit.policy import Player
 from ..scenarios import RECIPES, env_id
 
 
@@ -15,10 +16,10 @@ def _summary(documented: Any) -> str:
 def _agent_row(name: str) -> tuple[str, ...]:
     try:
         factory = agent_factory(name)
-        agent = factory()
+        player = Player(factory())
     except Exception as error:  # another package's agent must not hide the rest
         return name, "", "", f"cannot be loaded: {error!r}"
-    return name, getattr(agent, "pairs", "newcomer"), getattr(agent, "knows", ""), _summary(factory)
+    return name, player.pairs or "newcomer", player.knows, _summary(factory)
 
 
 def listing() -> None:
@@ -28,5 +29,5 @@ def listing() -> None:
         parameters = inspect.signature(recipe).parameters.values()
         keywords = ", ".join(f"{each.name}={each.default}" for each in parameters)
         print(f"  {env_id(name):<34} {_summary(recipe)}\n      {keywords or 'no keywords'}")
-    rows = map(_agent_row, agent_entry_points())
+    rows = map(_agent_row, agent_names())
     print("\n" + text_table(["Agent", "Pairs", "Knows", "What it does"], rows, left=4))

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from .._files import printable
-from ..evaluation.episode import record
-from ..evaluation.seeds import derive_seeds
+from ..evaluation.recording import record
+from ..kit.seeds import derive_seeds
 from . import common
 
 
@@ -16,6 +16,8 @@ def render(
     agent: Annotated[str | None, typer.Option(help="An agent's name. [default: SAM]")] = None,
     policies: common.Policies = None,
     models: common.Models = None,
+    normalize: common.Normalize = None,
+    mask: common.Mask = None,
     settings: common.Settings = None,
     seed: Annotated[int, typer.Option(min=0, help="The trace's seed, as in env.reset.")] = 0,
     start: Annotated[int, typer.Option(min=0, help="The timeline's first arrival.")] = 0,
@@ -34,7 +36,8 @@ def render(
     name, instance = common.load_instance(target, settings)
     if start >= instance.horizon:
         raise ValueError(f"--start must be below the horizon, {instance.horizon}, got {start}")
-    chosen = common.load_policies([agent] if agent else [], policies, models) or {"SAM": "SAM"}
+    files = common.ModelFiles(models, normalize, mask)
+    chosen = common.load_policies([agent] if agent else [], policies, files) or {"SAM": "SAM"}
     if len(chosen) > 1:
         raise ValueError(f"a picture shows one policy, got {', '.join(chosen)}")
     ((label, policy),) = chosen.items()

@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from .._files import printable
-from ..evaluation.store import PieceStore, cache_folder
-from ..evaluation.sweep import Job, Sweep
+from ..sweeps.store import PieceStore, cache_folder
+from ..sweeps.sweep import Run, Sweep
 from .common import say
 
 Workers = Annotated[
@@ -37,20 +37,20 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 @dataclass(frozen=True)
 class _CommandSweep(Sweep):
-    """A sweep that always speaks, and remembers its jobs for the end of the command."""
+    """A sweep that always speaks, and remembers its runs for the end of the command."""
 
-    jobs: list[Job] = field(default_factory=list, compare=False, repr=False)
+    runs: list[Run] = field(default_factory=list, compare=False, repr=False)
 
-    def _complete(self, job: Job) -> None:
-        job.tell = lambda message: say(printable(message))
-        self.jobs.append(job)
-        super()._complete(job)
+    def _complete(self, run: Run) -> None:
+        run.tell = lambda message: say(printable(message))
+        self.runs.append(run)
+        super()._complete(run)
 
     def stored(self) -> set[str]:
-        return {key for job in self.jobs for key in job.stored}
+        return {key for run in self.runs for key in run.stored}
 
     def failed(self) -> bool:
-        return any("failure" in result for job in self.jobs for result in job.results.values())
+        return any("failure" in result for run in self.runs for result in run.results.values())
 
     def advice(self, first: str = "Run") -> str:
         """Say how to resume."""

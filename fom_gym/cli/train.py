@@ -3,16 +3,17 @@
 import re
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from .._files import printable, write_csv
 from .._terminal import progress_bar, text_table
 from ..evaluation.evaluate import evaluate_many
-from ..evaluation.policies import agent_factory
-from ..evaluation.sweep import Sweep, interruptible
+from ..evaluation.policies import agent_factory, trainer
+from ..kit import Estimate, Training
 from ..scenarios.families import family_instances
+from ..sweeps import Sweep, interruptible
 from . import common
 
 _GENERALIST = "generalist"
@@ -51,8 +52,7 @@ def train(
     label = re.sub(r"[^\w.=-]+", "-", " ".join([Path(target).stem, *(settings or ())]))
     folder = out or Path("runs", f"{label}-seed{seed}")
     common.check_writable(folder / "weights.json")
-    learned = agent_factory("LEARNED")
-    run = learned._training(instance, folder, rounds, seed, workers or joblib.cpu_count())
+    run = trainer("LEARNED")(instance, folder, rounds, seed, workers or joblib.cpu_count())
     _finish_rounds(run)
     words = ["fom-gym", "train", target, *(f"--set={each}" for each in settings or ())]
     run.save_weights(shlex.join([*words, "--rounds", str(rounds), "--seed", str(seed)]))
@@ -60,7 +60,8 @@ def train(
     held_out = (
         {name: instance} if instance else dict([*family_instances("random").items()][:_HELD_OUT])
     )
-    policies = {rival: rival for rival in _RIVALS} | {"LEARNED": learned(run.weights_path)}
+    learned = agent_factory("LEARNED")(run.weights_path)
+    policies = {rival: rival for rival in _RIVALS} | {"LEARNED": learned}
     study = evaluate_many(policies, held_out, episodes, lp=False, sweep=Sweep())
     (study[name] if instance else study).save(folder / "report.json")
     for report in study.values():
@@ -68,7 +69,7 @@ def train(
     print(f"\nWrote weights.json, curve.png, curve.csv and report.json in {printable(folder)}")
 
 
-def _finish_rounds(run: Any) -> None:
+def _finish_rounds(run: Training) -> None:
     if run.rounds_done:
         common.say(f"Resuming after round {run.rounds_done} of {run.rounds}.")
     try:
@@ -82,7 +83,7 @@ def _finish_rounds(run: Any) -> None:
         raise typer.Exit(130) from None
 
 
-def _show_curve(curve: list[Any], name: str, folder: Path) -> None:
+def _show_curve(curve: list[Estimate], name: str, folder: Path) -> None:
     from ..plots.curve import plot_curve
 
     plot_curve(folder / "curve.png", name, curve)

@@ -1,50 +1,25 @@
 """``evaluate``: set policies against the hindsight optimum on shared traces."""
 
-import platform
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import gymnasium as gym
-
 from .. import scenarios
-from .._checks import whole
-from .._version import __version__
+from ..envs.own import EnvLike
+from ..kit.policy import Player
 from ..model.instance import Instance
 from ..model.trace import Trace
-from ..sim.markets import check_slots
-from ..sim.observation import observation_size
-from ..sim.slots import default_slots
-from ..theory import Guarantee, theorem_4_6
-from .pieces import Episode, LPPiece, OptimumPiece, Piece, PolicyPiece, Result
-from .play import Outcome, joined
-from .policies import describe, is_batched, named_agents, pairs_of
+from ..sweeps import Sweep
+from .plan import CUT_SHORT, Plan, Settings
+from .policies import as_player, by_label, named_policies
 from .report import Report
-from .seeds import derive_seeds
+from .seating import Target, as_target
 from .study import Study
-from .sweep import Sweep
-
-_BATCH_NUMBERS = 20_000_000  # arrivals and features that one batch may hold
-_NO_THEOREM = Guarantee(None, "no theorem here covers this policy")
-
-
-@dataclass(frozen=True)
-class _Settings:
-    episodes: int
-    seed: int
-    traces: Sequence[Trace] | None
-    pairs: str
-    slots: int | None
-    lp: bool
-    batch_size: int
 
 
 def evaluate(
     policies: Any,
-    instance: Instance | str = scenarios.DEFAULT,
+    instance: Instance | EnvLike = scenarios.DEFAULT,
     episodes: int = 50,
     seed: int = 0,
     *,
@@ -64,7 +39,9 @@ def evaluate(
         A mapping from names to policies, or a list of them. A policy is an agent, an agent's name,
         a ``function(obs, info)`` or a Stable-Baselines3 model.
     instance
-        An ``Instance``, an env id or a scenario's name.
+        An ``Instance``, a scenario's name, or an env: its id, a function that makes it, or itself.
+        Policies that read observations play through an env's wrappers and keywords. Its step limit
+        and its instance generator decide everyone's episodes.
     episodes, seed
         How many traces to draw, and which. No small training seed gives any of them.
     traces
@@ -88,16 +65,13 @@ def evaluate(
         A policy that raises gives a warning and an entry in ``failures``. If all do, this raises.
     """
     given = None if traces is None else [traces] if isinstance(traces, Trace) else list(traces)
-    settings = _Settings(episodes, seed, given, pairs, slots, lp, batch_size)
-    (report,) = _run(
-        policies, dict([named_instance(instance, "instance")]), settings, sweep, progress
-    )
-    return report
+    settings = Settings(episodes, seed, given, pairs, slots, lp, batch_size)
+    return _run(policies, [as_target(instance, "instance")], settings, sweep, progress)[0]
 
 
 def evaluate_many(
     policies: Any,
-    instances: Mapping[str, Instance | str] | Iterable[Instance | str],
+    instances: Mapping[str, Instance | EnvLike] | Iterable[Any],
     episodes: int = 50,
     seed: int = 0,
     *,
@@ -109,40 +83,36 @@ def evaluate_many(
     progress: bool = True,
 ) -> Study:
     """Run ``evaluate`` on each of a family of instances, as one sweep."""
-    if isinstance(instances, Mapping):
-        family = {str(name): named_instance(each, "")[1] for name, each in instances.items()}
+    if (named := by_label(instances, "instances")) is not None:
+        targets = [as_target(each, name)._replace(name=name) for name, each in named.items()]
     else:
-        family = dict(named_instance(each, f"instance {i}") for i, each in enumerate(instances))
-    if not family:
+        is_one = isinstance(instances, str) or not isinstance(instances, Iterable)
+        listed: Iterable[Any] = [instances] if is_one else instances
+        targets = [as_target(each, f"instance {i}") for i, each in enumerate(listed)]
+    if not targets:
         raise ValueError("instances is empty")
-    settings = _Settings(episodes, seed, None, pairs, slots, lp, batch_size)
-    return Study(_run(policies, family, settings, sweep, progress))
+    settings = Settings(episodes, seed, None, pairs, slots, lp, batch_size)
+    return Study(_run(policies, targets, settings, sweep, progress))
 
 
-def named_instance(instance: Instance | str, fallback: str) -> tuple[str, Instance]:
-    """Give the name and the instance of an env id or a scenario. An instance gets ``fallback``."""
-    if isinstance(instance, Instance):
-        return fallback, instance
-    if not isinstance(instance, str):
-        raise ValueError(f"instance must be a fom_gym.Instance or an env id, got {instance!r}")
-    if instance in gym.registry and not instance.startswith("fom_gym/"):  # a user's own id
-        found = getattr(gym.make(instance).unwrapped, "instance", None)
-        if isinstance(found, Instance):
-            return instance, found
-    return scenarios.short_name(instance), scenarios.scenario(instance)
+def _players(policies: Mapping[str, Any], target: Target) -> dict[str, Player]:
+    players = {}
+    for name, policy in policies.items():
+        try:
+            players[name] = as_player(policy, target.wrapped_env)
+        except ValueError as error:
+            raise ValueError(f"policy {name!r}: {error}") from error
+    return players
 
 
 def _run(
-    policies: Any,
-    family: Mapping[str, Instance],
-    settings: _Settings,
-    sweep: Sweep | None,
-    progress: bool,
+    policies: Any, targets: Sequence[Target], settings: Settings, sweep: Sweep | None, shown: bool
 ) -> list[Report]:
-    agents = named_agents(policies)
-    plans = [_Plan(name, instance, agents, settings) for name, instance in family.items()]
-    pieces = [piece for plan in plans for piece in plan.pieces()]
-    results = iter((sweep or Sweep()).run(pieces, progress))
+    named = named_policies(policies)
+    by_env = {target.wrapped_env: target for target in targets}
+    players = {env: _players(named, target) for env, target in by_env.items()}
+    plans = [Plan(target, players[target.wrapped_env], settings) for target in targets]
+    results = iter((sweep or Sweep()).run([job for plan in plans for job in plan.jobs()], shown))
     reports = [plan.report(results) for plan in plans]
     failures = [(n, failure) for report in reports for n, failure in report.failures.items()]
     if not any(reports):
@@ -150,105 +120,7 @@ def _run(
         error = RuntimeError(failure.describe(name))
         error.add_note(failure.traceback)
         raise error
-    for name, failure in failures:
-        warnings.warn(failure.describe(name), RuntimeWarning, stacklevel=3)
+    remarks = [line for report in reports for line in report.remarks if line.startswith(CUT_SHORT)]
+    for message in [*remarks, *(failure.describe(name) for name, failure in failures)]:
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
     return reports
-
-
-class _Plan:
-    """The pieces of one instance's evaluation, and how their results make a report."""
-
-    def __init__(self, name: str, instance: Instance, agents: dict[str, Any], settings: _Settings):
-        self.name, self.instance, self.settings = name, instance, settings
-        self.seed = whole("seed", settings.seed)
-        sources: Sequence[Trace | int]
-        if settings.traces is None:
-            sources = derive_seeds("evaluation", self.seed, whole("episodes", settings.episodes, 1))
-        elif not (sources := settings.traces):
-            raise ValueError("traces is empty")
-        for trace in settings.traces or ():
-            instance.check_trace(trace)
-        seeds = derive_seeds("policy", self.seed, len(sources))
-        self.episodes = list(map(Episode, range(len(seeds)), sources, seeds))
-        self.arrivals = [len(s) if isinstance(s, Trace) else instance.horizon for s in sources]
-        self.lp = [LPPiece(instance)] if settings.lp else []
-        self.optima = [OptimumPiece(instance, block) for block in self._blocks(len(seeds))]
-        slots = default_slots(instance) if settings.slots is None else settings.slots
-        self.policies = {
-            name: self._pieces_of(name, agent, slots) for name, agent in agents.items()
-        }
-
-    def _blocks(self, most: int, features: int = 0) -> list[tuple[Episode, ...]]:
-        fitting = max(_BATCH_NUMBERS // (max(self.arrivals) + features), 1)
-        size = min(whole("batch_size", self.settings.batch_size, 1), most, fitting)
-        return [tuple(self.episodes[i : i + size]) for i in range(0, len(self.episodes), size)]
-
-    def _pieces_of(self, name: str, agent: Any, slots: int) -> list[PolicyPiece]:
-        if self.settings.slots is not None and hasattr(agent, "_check_slots"):
-            try:
-                agent._check_slots(slots)
-            except ValueError as error:
-                raise ValueError(f"policy {name!r}: {error}") from None
-        if hasattr(agent, "check_instance"):
-            agent.check_instance(self.instance)
-        pairs = pairs_of(agent, self.settings.pairs)
-        slots = check_slots(getattr(agent, "slots", None) or slots, pairs)
-        # Slow policies get small pieces, which spread better and lose less to an interruption.
-        usual = len(self.episodes) if is_batched(agent) else 5
-        features = observation_size(slots, pairs == "any" and not getattr(agent, "_slots_only", 0))
-        blocks = self._blocks(getattr(agent, "_episodes_a_piece", usual), features)
-        return [PolicyPiece(self.instance, block, agent, pairs, slots) for block in blocks]
-
-    def pieces(self) -> list[Piece]:
-        return [*self.lp, *self.optima, *(p for ps in self.policies.values() for p in ps)]
-
-    def report(self, results: Iterator[Result]) -> Report:
-        """Take the results of ``pieces()`` from the iterator."""
-        lp = next(results)["value"] if self.lp else None
-        optima = [next(results) for _ in self.optima]
-        entries, failures = [], {}
-        for name, pieces in self.policies.items():
-            parts = [next(results) for _ in pieces]
-            if failed := [part["failure"] for part in parts if "failure" in part]:
-                failures[name] = failed[0]
-            else:
-                entries.append(self._entry(name, pieces[0], parts))
-        instance, drawn = self.instance, self.settings.traces is None
-        record = {
-            "name": self.name,
-            "instance": {
-                "fingerprint": instance.fingerprint,
-                "types": len(instance.names),
-                "horizon": instance.horizon,
-            },
-            "seed": self.seed,
-            "trace_seeds": [episode.source for episode in self.episodes] if drawn else None,
-            "policy_seeds": [episode.policy_seed for episode in self.episodes],
-            "versions": dict(_versions()),
-            "arrivals": self.arrivals,
-            "opt": [value for part in optima for value in part["values"]],
-            "opt_seconds": sum(part["seconds"] for part in optima),
-            "lp": lp,
-            "guarantee": theorem_4_6(instance)._asdict(),
-            "policies": entries,
-            "failures": failures,
-        }
-        return Report(record)
-
-    def _entry(self, name: str, piece: PolicyPiece, parts: list[Result]) -> dict[str, Any]:
-        claim = getattr(piece.agent, "guarantee", None)
-        guarantee = claim(self.instance) if callable(claim) else _NO_THEOREM
-        return {
-            "name": name,
-            "description": describe(piece.agent),
-            "pairs": piece.pairs,
-            "slots": piece.slots,
-            "guarantee": Guarantee(*guarantee)._asdict(),
-            "episodes": joined([Outcome(**part) for part in parts])._asdict(),
-        }
-
-
-@cache
-def _versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("gymnasium", "numpy", "scipy", "numba")}
-    return {"fom-gym": __version__, "python": platform.python_version()} | libraries

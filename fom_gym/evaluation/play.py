@@ -1,21 +1,23 @@
 """Playing one policy on given traces, through the ``obs`` and ``info`` that an env returns."""
 
+import numbers
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._jit import kernel
+from .._arrays import Array
+from ..envs.own import Env, OwnEnv, wrappers_of
 from ..envs.single import as_action
-from ..model.instance import Instance, lent
+from ..kit.policy import Player
+from ..model.instance import Instance
 from ..model.trace import Trace
-from ..sim.markets import ActionError, Markets, batch_info, single_info
-from ..sim.observation import View
-from .policies import is_batched
-
-Watcher = Callable[[View, Ints, Floats], None]  # sees each view with its actions and rewards
+from ..sim.dynamics import INVALID, LENGTH, TIME
+from ..sim.markets import ActionError, batch_info, single_info
+from ..sim.tally import TalliedMarkets
+from .seating import Seat
 
 
 class Outcome(NamedTuple):
@@ -27,6 +29,19 @@ class Outcome(NamedTuple):
     crowded_steps: list[int]  # steps at which someone waited unseen
     seconds: list[float]  # its share of the time spent playing
     setup_seconds: list[float]  # its share of the time spent in ``reset``
+
+
+class Played(NamedTuple):
+    """One episode. The first fields are those of an ``Outcome``."""
+
+    reward: float
+    steps: int
+    invalid_actions: int
+    crowded_steps: int
+    seconds: float
+    setup_seconds: float
+    missed: int  # arrivals that the env's step limit cut off
+    matches: Array  # [T, 2]: the step of each arrival's match and its partner, or -1
 
 
 class PolicyError(Exception):
@@ -42,90 +57,108 @@ class PolicyError(Exception):
 
 
 def play(
-    agent: Any,
-    instance: Instance,
-    traces: Sequence[Trace],
-    seeds: Sequence[int],
-    pairs: str,
-    slots: int,
-    watcher: Watcher | None = None,
-) -> Outcome:
-    """Play each trace, resetting the agent with its seed. An agent that is ``batched`` gets all."""
-    if is_batched(agent):
-        try:
-            return _Run(agent, instance, traces, pairs, slots).play(list(seeds), watcher)
-        except PolicyError:
-            if len(traces) == 1:
-                raise
-            # Play them one by one below, to find the episode at fault.
-    outcomes = []
-    for episode, (trace, seed) in enumerate(zip(traces, seeds, strict=True)):
-        try:
-            outcomes.append(_Run(agent, instance, [trace], pairs, slots).play([seed], watcher))
-        except PolicyError as error:
-            raise PolicyError(episode, error.step) from error.__cause__
-    return joined(outcomes)
-
-
-def joined(outcomes: Sequence[Outcome]) -> Outcome:
-    """Put outcomes end to end."""
-    return Outcome(*([x for part in parts for x in part] for parts in zip(*outcomes, strict=True)))
-
-
-@kernel
-def _tally(rewards: Floats, counters: Ints, totals: Floats, crowded: Ints) -> None:
-    for i in range(len(rewards)):
-        totals[i] += rewards[i]
-        crowded[i] += counters[1, i] > 0
-
-
-class _Run:
-    """One batch of episodes. A market that has finished stays empty until the others finish."""
-
-    def __init__(
-        self, agent: Any, instance: Instance, traces: Sequence[Trace], pairs: str, slots: int
-    ):
-        self.agent, self.instance = agent, lent(instance)
-        self.batched = is_batched(agent)
-        slots_only = getattr(agent, "_slots_only", False)
-        self.markets = Markets.playing(instance, traces, pairs, slots, slots_only=slots_only)
-
-    def _reset(self, seeds: list[int]) -> None:
-        try:
-            if hasattr(self.agent, "reset"):
-                self.agent.reset(self.instance, seed=seeds if self.batched else seeds[0])
-        except Exception as error:
-            raise PolicyError(0, None) from error
-
-    def _actions(self, view: View) -> Ints:
-        if self.batched:
-            return self.markets.as_actions(self.agent.act(view.obs, batch_info(view)))
-        return np.array([as_action(self.agent.act(view.obs[0], single_info(view, 0)))], np.int64)
-
-    def play(self, seeds: list[int], watcher: Watcher | None) -> Outcome:
-        count, began = len(seeds), time.perf_counter()
-        self._reset(seeds)
-        ready = time.perf_counter()
-        totals, steps, crowded = np.zeros(count), np.zeros(count, int), np.zeros(count, int)
-        view, live, left, step = self.markets.observe(), np.ones(count, np.bool_), count, 0
-        while left:
+    player: Player, seat: Seat, instance: Instance, traces: Sequence[Trace], seeds: Sequence[int]
+) -> list[Played]:
+    """Play each trace, resetting the policy with its seed. One that is ``batched`` gets all."""
+    with player.turn:
+        if player.batched and seat.env is None and len(traces) > 1:
             try:
-                actions = self._actions(view) if left == count else self._actions(view) * live
-                following, rewards, ended, endings = self.markets.step(actions)
-            except Exception as error:
-                row = error.row if isinstance(error, ActionError) else 0
-                raise PolicyError(row, int(self.markets.observe().counters[0, row])) from error
-            if watcher:
-                watcher(view, actions, rewards)
-            _tally(rewards, view.counters, totals, crowded)
-            view, step = following, step + 1
-            if endings:
-                steps[ended], live[ended], left = step, False, left - endings
-        return Outcome(
-            totals.tolist(),
-            steps.tolist(),
-            view.counters[2].tolist(),
-            crowded.tolist(),
-            [(time.perf_counter() - ready) / count] * count,
-            [(ready - began) / count] * count,
+                return _play_together(player, seat, instance, traces, seeds)
+            except PolicyError:
+                pass  # play them one by one, to find the episode at fault
+        played = []
+        for episode, (trace, seed) in enumerate(zip(traces, seeds, strict=True)):
+            try:
+                played += _play_together(player, seat, instance, [trace], [seed])
+            except PolicyError as error:
+                raise PolicyError(episode, error.step) from error.__cause__
+        return played
+
+
+def _play_together(
+    player: Player, seat: Seat, instance: Instance, traces: Sequence[Trace], seeds: Sequence[int]
+) -> list[Played]:
+    began = time.perf_counter()
+    try:
+        player.reset(instance, seeds)
+    except Exception as error:
+        raise PolicyError(0, None) from error
+    ready = time.perf_counter()
+    if seat.env is None:
+        markets = _in_bare_markets(player, seat, instance, traces)
+    else:
+        markets = _in_own_env(player, seat.env, instance, traces[0], seeds[0])
+    times = (time.perf_counter() - ready) / len(traces), (ready - began) / len(traces)
+    tally = markets.tally
+    return [
+        Played(
+            markets.earned.item(i),
+            tally.steps.item(i),
+            cursor[INVALID],
+            tally.crowded_steps.item(i),
+            *times,
+            cursor[LENGTH] - cursor[TIME],
+            tally.matches[i, : cursor[LENGTH]],
         )
+        for i, cursor in enumerate(markets.state.cursor.tolist())
+    ]
+
+
+def _in_bare_markets(
+    player: Player, seat: Seat, instance: Instance, traces: Sequence[Trace]
+) -> TalliedMarkets:
+    """Play a batch. A market that has finished stays empty until the others finish."""
+    options = {"slots_only": player.reads == "slots"}
+    markets = TalliedMarkets(len(traces), instance, seat.pairs, seat.slots, **options)
+    for i, trace in enumerate(traces):
+        markets.load(i, instance, trace)
+    view, live, left = markets.observe(), np.ones(len(traces), np.bool_), len(traces)
+    while left:
+        try:
+            if player.batched:
+                actions = markets.as_actions(player.act(view.obs, batch_info(view))) * live
+            else:
+                actions = np.array([as_action(player.act(view.obs[0], single_info(view, 0)))], "i8")
+            view, _, ended, endings = markets.step(actions)
+        except Exception as error:
+            row = error.row if isinstance(error, ActionError) else 0
+            raise PolicyError(row, markets.state.cursor.item(row, TIME)) from error
+        if endings:
+            live[ended], left = False, left - endings
+    return markets
+
+
+def _in_own_env(
+    player: Player, own: OwnEnv, instance: Instance, trace: Trace, seed: int
+) -> TalliedMarkets:
+    with closing(own()) as env:
+        core: Any = env.unwrapped
+        markets: TalliedMarkets = core._follow(instance, trace)
+        masker = _masker(env)
+        try:
+            obs, info = env.reset(seed=seed + 1)  # for wrappers that draw; it is not the trace's
+            while core._running:
+                info = info | ({"action_mask": masker.action_masks()} if masker else {})
+                if player.batched:
+                    action = np.asarray(player.act(_as_batch(obs), _as_batch(info)))[0]
+                else:
+                    action = player.act(obs, info)
+                obs, _, terminated, truncated, info = env.step(action)
+                if terminated or truncated:
+                    break
+        except Exception as error:
+            raise PolicyError(0, markets.state.cursor.item(0, TIME)) from error
+    return markets
+
+
+def _masker(env: Env) -> Any:
+    """Find the outermost wrapper with masks of its own, which are those that training used."""
+    return next((each for each in wrappers_of(env) if hasattr(each, "action_masks")), None)
+
+
+def _as_batch(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_batch(part) for key, part in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(_as_batch, value))
+    return np.asarray(value)[None] if isinstance(value, np.ndarray | numbers.Number) else [value]

@@ -1,109 +1,106 @@
-"""Turning what users pass as a policy into one shape, and finding policies by name."""
+"""Finding policies by name, and reading whatever users pass as one.
+
+Agents, trainers and adapters for other libraries' models all come by entry points, so that this
+package imports none of them.
+"""
 
 import importlib
 import inspect
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-from .._arrays import Info
 from .._files import unknown
-from ..sim.markets import check_pairs
+from ..envs.own import OwnEnv
+from ..kit.policy import Player, Training
 
-GROUP = "fom_gym.agents"
 REFERENCE_AGENTS = ("SAM", "SAM0.5", "GRD", "GRD-paper", "BAT", "BAT-carry", "RCP", "RANDOM")
 _STRONGER = ("COLLINA", "THRESHOLD", "PRICE", "LOOKAHEAD", "LEARNED")
 
 
 @cache
-def agent_entry_points() -> dict[str, EntryPoint]:
-    """List the installed agents by name, the reference agents first."""
-    found = {point.name: point for point in entry_points(group=GROUP)}
-    return {name: found[name] for name in [*REFERENCE_AGENTS, *_STRONGER, *found] if name in found}
+def _installed(group: str) -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=f"fom_gym.{group}")}
+
+
+def agent_names() -> list[str]:
+    """List the installed agents, the reference agents first."""
+    order = dict.fromkeys([*REFERENCE_AGENTS, *_STRONGER, *_installed("agents")])
+    return [name for name in order if name in _installed("agents")]
 
 
 def agent_factory(name: str) -> Any:
     """Give the class or function that makes the agent of this name."""
-    if name not in agent_entry_points():
-        raise ValueError(unknown("agent", name, agent_entry_points()))
-    return agent_entry_points()[name].load()
+    if name not in _installed("agents"):
+        raise ValueError(unknown("agent", name, agent_names()))
+    return _installed("agents")[name].load()
 
 
-class FunctionPolicy:
-    """A plain ``function(obs, info)``. It may carry ``pairs``, ``slots`` and ``batched``."""
-
-    def __init__(self, function: Callable[[Any, Info], Any]):
-        self.function = function
-        self.pairs = getattr(function, "pairs", None)
-        self.slots = getattr(function, "slots", None)
-        self.batched = getattr(function, "batched", False)
-
-    def act(self, obs: Any, info: Info) -> Any:
-        return self.function(obs, info)
-
-    def __repr__(self) -> str:
-        return describe(self.function)
+def trainer(name: str) -> type[Training]:
+    """Give the class whose runs train the agent of this name."""
+    try:
+        return _installed("trainers")[name].load()  # type: ignore[no-any-return]
+    except ModuleNotFoundError as error:
+        if error.name != "torch":
+            raise
+        raise ImportError('training needs PyTorch: pip install "fom-gym[rl]"') from None
 
 
-def describe(policy: Any) -> str:
-    """Say what a policy is, in a line that holds no memory address."""
-    text = repr(policy)
-    if " at 0x" in text or "\n" in text:
-        named = policy if hasattr(policy, "__qualname__") else type(policy)
-        return f"{named.__module__}:{named.__qualname__}"
-    return text
-
-
-def as_agent(policy: Any) -> Any:
-    """Give an object with ``act`` for an agent, its name or class, a function or an SB3 model."""
-    if isinstance(policy, str):
-        return agent_factory(policy)()
-    if inspect.isclass(policy):
-        policy = policy()
-    if hasattr(policy, "act"):
+def as_player(policy: Any, env: OwnEnv | None = None) -> Player:
+    """Read an agent, its name or class, a function, or a model that was trained on ``env``."""
+    if isinstance(policy, Player):
         return policy
-    if hasattr(policy, "predict") and hasattr(policy, "observation_space"):
-        return importlib.import_module("fom_gym.sb3").ModelPolicy(policy)
-    if callable(policy):
-        return FunctionPolicy(policy)
-    raise ValueError(
-        "a policy must be an agent, an agent's name, a function(obs, info) or a "
-        f"Stable-Baselines3 model, got {policy!r}"
-    )
+    if isinstance(policy, str):
+        policy = agent_factory(policy)()
+    elif inspect.isclass(policy):
+        policy = policy()
+    if not hasattr(policy, "act") and hasattr(policy, "predict"):
+        # An adapter is named after the package whose models it takes.
+        for package in (kind.__module__.partition(".")[0] for kind in type(policy).__mro__):
+            if package in _installed("adapters"):
+                return Player(_installed("adapters")[package].load()(policy, env=env))
+    return Player(policy)
 
 
-def is_batched(agent: Any) -> bool:
-    return getattr(agent, "batched", False) is True
+def by_label(given: Any, what: str) -> dict[str, Any] | None:
+    """Read a mapping or a pandas Series by its labels. Anything else gives None."""
+    is_numbered = type(getattr(given, "index", None)).__name__ == "RangeIndex"
+    if is_numbered or not callable(getattr(given, "items", None)) or hasattr(given, "act"):
+        return None
+    return distinct(((str(label), value) for label, value in given.items()), what)
 
 
-def pairs_of(agent: Any, default: str) -> str:
-    return check_pairs(getattr(agent, "pairs", None) or default)
+def distinct(named: Iterable[tuple[str, Any]], what: str) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, value in named:
+        if name in found:
+            raise ValueError(f"two {what} are named {name!r}; pass a mapping with distinct names")
+        found[name] = value
+    return found
 
 
-def named_agents(policies: Any) -> dict[str, Any]:
+def named_policies(policies: Any) -> dict[str, Any]:
     """Read a mapping from names to policies, a list of policies, or one policy."""
-    if isinstance(policies, Mapping):
-        named = list(policies.items())
-    else:
-        several = isinstance(policies, Iterable) and not isinstance(policies, str)
-        named = [(_name_of(policy), policy) for policy in (policies if several else [policies])]
-    agents: dict[str, Any] = {}
-    for name, policy in named:
-        if not isinstance(name, str):
-            raise ValueError(f"a policy's name must be text, got {name!r}")
-        if name in agents:
-            raise ValueError(f"two policies are named {name!r}; pass a mapping with distinct names")
-        agents[name] = as_agent(policy)
-    if not agents:
+    if (named := by_label(policies, "policies")) is None:
+        is_one = isinstance(policies, str) or callable(policies) or hasattr(policies, "act")
+        listed = policies if isinstance(policies, Iterable) and not is_one else [policies]
+        named = distinct(((name_of(policy), policy) for policy in listed), "policies")
+    if not named:
         raise ValueError("policies is empty")
-    return agents
+    return named
 
 
-def _name_of(policy: Any) -> str:
+def name_of(policy: Any) -> str:
     return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
+
+
+def search_first(folder: Path) -> None:
+    """Let imports find the user's own modules in a folder."""
+    if str(folder) not in sys.path:
+        sys.path.insert(0, str(folder))
 
 
 def import_policy(reference: str) -> Any:
@@ -111,17 +108,21 @@ def import_policy(reference: str) -> Any:
     source, _, attribute = reference.rpartition(":")
     if not source or not attribute:
         raise ValueError(f"a policy is given as module:name, got {reference!r}")
-    folder, module_name = Path.cwd(), source
+    folder, module_name, file = Path.cwd(), source, None
     if source.endswith(".py"):
-        if not Path(source).is_file():
+        if not (file := Path(source).resolve()).is_file():
             raise ValueError(f"cannot import the policy {reference!r}: there is no file {source}")
-        folder, module_name = Path(source).resolve().parent, Path(source).stem
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))
+        folder, module_name = file.parent, file.stem
+    search_first(folder)
     try:
         module = importlib.import_module(module_name)
     except Exception as error:
         raise ValueError(f"cannot import the policy {reference!r}: {error!r}") from error
+    if file and Path(getattr(module, "__file__", None) or "").resolve() != file:
+        raise ValueError(
+            f"cannot import the policy {reference!r}: another module is named {module_name!r} "
+            "already; rename the file"
+        )
     if not hasattr(module, attribute):
         public = [name for name in vars(module) if not name.startswith("_")]
         raise ValueError(f"{source}: {unknown('name', attribute, public)}")

@@ -10,11 +10,12 @@ import numpy as np
 from .._arrays import Floats
 from .._checks import finite_array, read_only
 from .._files import PathLike, check_keys, read_document, unknown, write_csv, write_document
+from ..kit.estimates import Estimate, ratio_of_sums
 from ..theory import Guarantee
 from .play import Outcome
-from .stats import Estimate, ratio_of_sums
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_SINCE_VERSION_2 = ("remarks", "episode_lps")  # a report with none of them is stored as version 1
 BASELINE = "SAM"
 
 
@@ -103,6 +104,8 @@ class Report(Mapping[str, PolicyResult]):
         The evaluation's seed, and the seed of each trace, which is None for given traces.
     notes
         For a replayed log: what its reader did, and which episode is which.
+    remarks
+        What an env of the user's own changed.
     failures
         The policies that raised, by name. They have no result.
     """
@@ -111,6 +114,8 @@ class Report(Mapping[str, PolicyResult]):
         self._record = record
         self.name: str = record["name"]
         self.notes: list[str] = record.get("notes", [])
+        self.remarks: list[str] = record.get("remarks", [])
+        self._version = 2 if record.keys() & _SINCE_VERSION_2 else 1
         self.seed: int = record["seed"]
         self.trace_seeds: list[int] | None = record["trace_seeds"]
         self.versions: dict[str, str] = record["versions"]
@@ -138,7 +143,9 @@ class Report(Mapping[str, PolicyResult]):
             guarantee,
             rewards,
             ratio,
-            ratio_of_sums(rewards, (self.lp or 0.0) * shares, 0),
+            ratio_of_sums(
+                rewards, np.array(self._record.get("episode_lps", (self.lp or 0.0) * shares)), 0
+            ),
             True if ratio.ci[0] >= bound else False if ratio.ci[1] < bound else None,
             outcome,
         )
@@ -157,7 +164,7 @@ class Report(Mapping[str, PolicyResult]):
         return len(self._results)
 
     def __repr__(self) -> str:
-        from .table import report_text
+        from .verdict import report_text
 
         return report_text(self)
 
@@ -175,7 +182,7 @@ class Report(Mapping[str, PolicyResult]):
             "trace_seeds": " ".join(map(str, self.trace_seeds or [])),
             "instance_fingerprint": self._record["instance"]["fingerprint"],
             "versions": " ".join(f"{name}={number}" for name, number in self.versions.items()),
-            "format_version": FORMAT_VERSION,
+            "format_version": 1,
         }
         names = [*self, *self.failures]
         return [{"instance": self.name, "policy": n} | self._cells(n) | shared for n in names]
@@ -212,12 +219,13 @@ class Report(Mapping[str, PolicyResult]):
 
     def save(self, path: PathLike) -> None:
         """Write everything, down to each episode's rewards, as versioned JSON."""
-        write_document(path, "report", FORMAT_VERSION, self._stored())
+        write_document(path, "report", self._version, self._stored())
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read a report that ``save`` or ``fom-gym evaluate --json`` wrote."""
-        with read_document(path, "report", FORMAT_VERSION, _KEYS, ["summary", "notes"]) as record:
+        optional = ["summary", "notes", *_SINCE_VERSION_2]
+        with read_document(path, "report", FORMAT_VERSION, _KEYS, optional) as record:
             return cls(record)
 
 

@@ -1,22 +1,41 @@
 """The results of an evaluation on several instances."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Self
+from collections.abc import Container, Iterable, Iterator, Mapping
+from itertools import chain, count
+from typing import Any, Self
 
 from .._files import PathLike, read_document, unknown, write_csv, write_document
 from .._terminal import text_table
-from .report import Report
-from .stats import Estimate
+from ..kit.estimates import Estimate
+from .policies import by_label
+from .report import FORMAT_VERSION, Report
 
-FORMAT_VERSION = 1
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """Give the name, with the first number that sets it apart if it needs one."""
+    numbered = (f"{name} ({number})" for number in count(2))
+    return next(each for each in chain([name], numbered) if each not in taken)
 
 
 class Study(Mapping[str, Report]):
-    """What ``evaluate_many`` returns: a mapping from each instance's name to its report."""
+    """What ``evaluate_many`` returns: a mapping from each instance's name to its report.
 
-    def __init__(self, reports: Iterable[Report]):
-        self._reports = {report.name: report for report in reports}
+    It is made of a list of reports, or a mapping from new names to them. A name that is taken
+    already gets a number, as in "instance (2)".
+    """
+
+    def __init__(self, reports: Iterable[Report] | Mapping[str, Report]):
+        if isinstance(reports, Report):
+            reports = [reports]
+        named: Any = by_label(reports, "reports")
+        self._reports: dict[str, Report] = {}
+        for label, report in ((None, each) for each in reports) if named is None else named.items():
+            if not isinstance(report, Report):
+                raise ValueError(f"a study is made of reports, got {report!r}")
+            name = unused_name(report.name if label is None else label, self._reports)
+            is_renamed = name != report.name
+            self._reports[name] = Report(report._record | {"name": name}) if is_renamed else report
 
     def __getitem__(self, name: str) -> Report:
         if name not in self._reports:
@@ -61,7 +80,8 @@ class Study(Mapping[str, Report]):
     def save(self, path: PathLike) -> None:
         """Write every report as one versioned JSON file."""
         reports = [report._stored() for report in self.values()]
-        write_document(path, "study", FORMAT_VERSION, {"reports": reports})
+        version = max((report._version for report in self.values()), default=1)
+        write_document(path, "study", version, {"reports": reports})
 
     @classmethod
     def load(cls, path: PathLike) -> Self:

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..evaluation.evaluate import evaluate_many
-from ..evaluation.policies import agent_entry_points, agent_factory
+from ..evaluation.policies import agent_factory, agent_names
 from ..evaluation.report import Report
 from ..evaluation.study import Study
-from ..evaluation.sweep import Sweep
+from ..kit.policy import Player
 from ..model.instance import Instance
 from ..oracles.online import online_opt
 from ..scenarios.families import family_instances
+from ..sweeps import Sweep
 
 _MARKETS = 5  # the scenarios of the first table
 _SOLVED = ("Tiny", "TwoThirds", "OneThird")
@@ -41,7 +42,7 @@ def run(episodes: int, slow_episodes: int, horizon: int | None, sweep: Sweep) ->
         return evaluate_many(policies, instances, count, lp=False, sweep=sweep)
 
     instances = family("scenarios")
-    agents = {name: agent_factory(name)() for name in agent_entry_points()}
+    agents = {name: agent_factory(name)() for name in agent_names()}
     agents[_GENERALIST] = agent_factory("LEARNED")("generalist")
     solved = (
         study({_CEILING: online_opt(instances[n]).agent, "LEARNED": "LEARNED"}, {n: instances[n]})[
@@ -110,7 +111,7 @@ def _agent_rows(board: Leaderboard) -> Iterator[list[str]]:
         outcomes = [report[name].outcome for report in reports if name in report]
         times = [1e6 * sum(each.seconds) / sum(each.steps) for each in outcomes] or [0.0]
         speed = f"{statistics.median(times):,.1f} ({min(times):,.1f} to {max(times):,.1f})"
-        yield [name, getattr(agent, "knows", ""), getattr(agent, "pairs", "newcomer"), speed]
+        yield [name, Player(agent).knows, Player(agent).pairs or "newcomer", speed]
 
 
 def _training(board: Leaderboard) -> str:

@@ -11,9 +11,11 @@ import numpy as np
 from ..evaluation.evaluate import evaluate_many
 from ..evaluation.play import play
 from ..evaluation.policies import agent_factory
-from ..evaluation.seeds import derive_seeds
-from ..evaluation.stats import Estimate, ratio_of_sums
+from ..evaluation.seating import Seat
 from ..evaluation.study import Study
+from ..kit.estimates import Estimate, ratio_of_sums
+from ..kit.policy import Player
+from ..kit.seeds import derive_seeds
 from ..oracles.hindsight import hindsight_opt
 from ..oracles.lp import shared_solution
 from ..scenarios.families import FIGURE_2, POINTS, TABLE_1, Point
@@ -64,7 +66,7 @@ def table_1(setup: Setup) -> Table:
     for name, agent in agents().items():
         if name in PAPER_SECONDS or name == "GRD":
             jobs[name] = [
-                partial(play, agent, instance, [trace], [seed], agent.pairs, slots)
+                partial(play, Player(agent), Seat(agent.pairs, slots), instance, [trace], [seed])
                 for trace, seed in zip(traces, seeds, strict=True)
             ]
     jobs["LP, once"] = [partial(shared_solution.__wrapped__, instance)] * count

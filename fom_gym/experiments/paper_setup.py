@@ -9,10 +9,10 @@ from .._files import PathLike, write_csv
 from .._terminal import text_table
 from ..evaluation.evaluate import evaluate
 from ..evaluation.report import Report
-from ..evaluation.stats import Estimate
-from ..evaluation.sweep import Sweep
+from ..kit.estimates import Estimate
 from ..model.instance import Instance
 from ..scenarios.families import Point
+from ..sweeps import Sweep
 
 FORMAT_VERSION = 1
 Row = Mapping[str, Any]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import theory
 from ..evaluation.policies import agent_factory
-from ..evaluation.stats import ratio_of_sums
+from ..kit.estimates import ratio_of_sums
 from ..model.instance import Instance
 from ..model.sojourn import named
 from ..model.trace import Trace

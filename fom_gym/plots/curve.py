@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .._files import PathLike, printable
-from ..evaluation.stats import Estimate
+from ..kit.estimates import Estimate
 from .style import BLUE, figure
 
 

@@ -9,7 +9,8 @@ if find_spec("stable_baselines3") is None:
     )
 
 from .callback import RatioCallback
-from .policy import ModelPolicy, load_policy
+from .loading import load_policy
+from .policy import ModelPolicy
 from .vec_env import FullyOnlineMatchingVecEnv, make_vec_env
 
 __all__ = [

@@ -5,11 +5,12 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from .._checks import whole
-from ..evaluation.evaluate import evaluate, named_instance
-from ..evaluation.policies import as_agent
-from ..evaluation.seeds import derive_seeds
-from ..evaluation.stats import Estimate
-from ..model.instance import Instance
+from ..evaluation.evaluate import evaluate
+from ..evaluation.policies import as_player
+from ..evaluation.seating import as_target
+from ..kit.estimates import Estimate
+from ..kit.seeds import derive_seeds
+from ..model.instance import Instance, lent
 from .policy import ModelPolicy
 
 
@@ -51,15 +52,20 @@ class RatioCallback(BaseCallback):
         verbose: int = 0,
     ):
         super().__init__(verbose)
-        self.instance = None if instance is None else named_instance(instance, "")[1]
+        self._target = None if instance is None else as_target(instance, "instance")
+        if self._target and self._target.varies:
+            raise ValueError(
+                f"{instance} draws a new instance each episode; give one to measure on"
+            )
+        self.instance = self._target and lent(self._target.instance)
         self.every, self.baseline = whole("every", every, 1), baseline
         self.history: list[dict[str, float]] = []
         stream = -1 - whole("seed", seed)  # agents that tune themselves use the streams from 0 up
         self._seeds = derive_seeds("tuning", stream, whole("episodes", episodes, 1))
-        self._agent = as_agent(baseline)
+        self._agent = as_player(baseline)
 
     def _on_training_start(self) -> None:
-        ModelPolicy(self.model)  # refuse a model that cannot be played before it trains
+        self._policy()  # refuse a model that cannot be played before it trains
         if self.instance is None:
             if not self.training_env.has_attr("instance"):
                 raise ValueError("the training env has no instance; give RatioCallback one")
@@ -78,15 +84,18 @@ class RatioCallback(BaseCallback):
             self.history.pop()  # that one came before the last update
         self._measure()
 
+    def _policy(self) -> ModelPolicy:
+        env = self._target and self._target.wrapped_env
+        return ModelPolicy(self.model, env=env, mask=self.locals.get("use_masking"))
+
     def _ratio(self, policy: Any) -> Estimate:
-        assert self.instance is not None
-        policies = {"policy": policy}
-        report = evaluate(policies, self.instance, traces=self._traces, lp=False, progress=False)
+        target: Any = self._target or self.instance
+        report = evaluate({"policy": policy}, target, traces=self._traces, lp=False, progress=False)
         return report["policy"].ratio
 
     def _measure(self) -> None:
         self._measured_at = steps = self.num_timesteps
-        ratio, baseline = self._ratio(ModelPolicy(self.model)), self._baseline_ratio
+        ratio, baseline = self._ratio(self._policy()), self._baseline_ratio
         ours = _entries("ratio", ratio)
         self.history.append({"steps": steps} | ours | _entries("baseline", baseline))
         for key, value in (ours | _entries(self.baseline, baseline)).items():

@@ -1,8 +1,10 @@
 """VecNormalize's statistics: noticing that a model needs them, finding them and applying them."""
 
+import os
 import pickle
 import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +14,10 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from .._arrays import Array
 from .._files import PathLike
-from .spaces import Layout, Observation, shapes_of
+from .spaces import PASS_THE_ENV, Observation, shapes_of
 
 _SHARED_NAMES = ("vecnormalize.pkl", "vec_normalize.pkl")
+_IF_A_WRAPPER = f"Otherwise a wrapper did it. {PASS_THE_ENV}"
 
 
 class Statistics:
@@ -40,52 +43,66 @@ class Statistics:
         return np.asarray(np.clip((values - mean) / deviation, -self.clip, self.clip), np.float32)
 
 
-def was_normalized(model: Any, network: BasePolicy, layout: Layout) -> bool:
-    """Tell from the last observation that a model keeps whether it was trained on scaled ones."""
+def was_normalized(model: Any, is_unscaled: Callable[[Observation], bool]) -> bool | None:
+    """Tell from the last observation that a model keeps whether it was trained on changed ones.
+
+    None means that it was trained under a ``VecNormalize``, which may have scaled only rewards.
+    """
     if (last := getattr(model, "_last_obs", None)) is not None:
-        return not layout.is_raw(last)
+        return not is_unscaled(last)
     # Loading with an env clears that. Only under VecNormalize does PPO keep an original one too.
-    on_policy = hasattr(network, "get_distribution")
-    return on_policy and getattr(model, "_last_original_obs", None) is not None
+    on_policy = hasattr(getattr(model, "policy", None), "get_distribution")
+    return None if on_policy and getattr(model, "_last_original_obs", None) is not None else False
 
 
-def statistics_for(model: Any, network: BasePolicy, layout: Layout, given: Any) -> Statistics:
+def statistics_for(model: Any, network: BasePolicy, needed: bool | None, given: Any) -> Statistics:
     """Choose the statistics that ``ModelPolicy``'s argument ``normalize`` asks for."""
     if given is False:
         return Statistics(None)
-    if isinstance(given, str | Path):
+    if isinstance(given, str | os.PathLike):
         given = read_statistics(given)
     elif not isinstance(given, VecNormalize | None):
-        raise ValueError(f"normalize must be a VecNormalize, its file or False, got {given!r}")
+        raise ValueError(
+            f"normalize must be a VecNormalize, its file or False, got {given!r}. An env with "
+            "Gymnasium's NormalizeObservation is passed as env= instead"
+        )
     source = given or getattr(model, "_vec_normalize_env", None)
     if source is not None:
-        _check_fit(source, network, getattr(model, "num_timesteps", 0))
-    if (source is None or not source.norm_obs) and was_normalized(model, network, layout):
-        certain = getattr(model, "_last_obs", None) is not None
-        if certain or source is None:
-            raise ValueError(
-                "the model was trained on normalised observations, and their statistics are "
-                "missing. Pass the VecNormalize or its file, as in "
-                'fom_gym.sb3.ModelPolicy(model, normalize="vecnormalize.pkl"), or normalize=False '
-                "to do without"
-            )
+        _check_fit(source, network)
+        if getattr(model, "num_timesteps", 0):
+            check_has_statistics(source)
+    advice = 'the VecNormalize or its file, as in ModelPolicy(model, normalize="vecnormalize.pkl")'
+    if needed and (source is None or not source.norm_obs):
+        raise ValueError(
+            "the model was trained on changed observations. If a VecNormalize did that, its "
+            f"statistics are missing: pass {advice}. {_IF_A_WRAPPER}"
+        )
+    if needed is None and source is None:
+        raise ValueError(
+            f"the model was trained under a VecNormalize whose statistics are missing: pass "
+            f"{advice}, or normalize=False if it scaled only rewards (norm_obs=False)"
+        )
     return Statistics(source)
 
 
-def _check_fit(source: VecNormalize, network: BasePolicy, steps_trained: int) -> None:
+def _check_fit(source: VecNormalize, network: BasePolicy) -> None:
     found, needed = shapes_of(source.observation_space), shapes_of(network.observation_space)
     if found != needed:
         raise ValueError(
             f"the VecNormalize statistics are for observations of shape {found.get('', found)}, "
             f"but the model's have shape {needed.get('', needed)}"
         )
-    if source.norm_obs and steps_trained:
-        running = source.obs_rms.values() if isinstance(source.obs_rms, dict) else [source.obs_rms]
-        if any(each.count < 1 for each in running):
-            raise ValueError(
-                "the model is trained, but its VecNormalize has seen no observation; "
-                "load the saved statistics with VecNormalize.load"
-            )
+
+
+def check_has_statistics(source: VecNormalize) -> None:
+    moments = source.obs_rms if source.norm_obs else {}
+    if any(
+        each.count < 1 for each in (moments.values() if isinstance(moments, dict) else [moments])
+    ):
+        raise ValueError(
+            "the model's VecNormalize has seen no observation; "
+            "load the saved statistics with VecNormalize.load"
+        )
 
 
 def read_statistics(path: PathLike) -> VecNormalize:
@@ -118,8 +135,9 @@ def statistics_beside(path: Path, last_observation: Observation | None) -> VecNo
                 )
             return found
     raise ValueError(
-        f"{path} was trained on normalised observations, and their statistics are missing. "
-        f"Save them with VecNormalize.save as {path.parent / own[0]}"
+        f"{path} was trained on changed observations. If a VecNormalize did that, its statistics "
+        f"are missing: save them with VecNormalize.save as {path.parent / own[0]}, or name their "
+        f"file with normalize= or --normalize. {_IF_A_WRAPPER}"
     )
 
 

@@ -1,35 +1,36 @@
 """A Stable-Baselines3 model as a policy for ``evaluate``."""
 
 import copy
-from pathlib import Path
-from types import SimpleNamespace
+import inspect
+from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, Literal
 
 import numpy as np
 import torch
+from gymnasium.spaces import Discrete
 from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.save_util import load_from_zip_file
-from stable_baselines3.common.utils import obs_as_tensor
 from stable_baselines3.common.vec_env import VecNormalize
 
-from .._arrays import Array, Bools, Info, Ints
+from .._arrays import Array, Bools, Info
 from .._files import PathLike
-from .normalization import statistics_beside, statistics_for, was_normalized
-from .spaces import layout_of, model_layout
+from ..envs.own import OwnEnv
+from ..model.instance import Instance
+from .normalization import Statistics, statistics_for, was_normalized
+from .spaces import PASS_THE_ENV, Layout, Observation, layout_of, model_layout, shapes_of
+from .training_env import as_own_env, needs_only_statistics, normalizes, reproduce
 
 Normalize = VecNormalize | PathLike | Literal[False] | None
 
 _CLOSE = 1e-4  # relative to the scores; about a thousand times float32's rounding
-# Saved as code, which another Python version may not read, and of no use in playing.
-_SCHEDULES = ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule")
 
 
 class ModelPolicy:
-    """Play the legal action that a model rates highest.
+    """Play a model as it was trained: the action that ``predict(deterministic=True)`` gives.
 
-    It copies the model's weights and statistics as they are now, so further training changes
-    nothing here. It works for PPO, A2C, DQN and sb3-contrib's MaskablePPO, TRPO and QRDQN, trained
-    on a plain env or behind ``MaskedObservation`` or ``StructuredObservation``.
+    It copies the model's weights, statistics and wrappers as they are now, so further training
+    changes nothing here. It works for PPO, A2C, DQN and sb3-contrib's MaskablePPO, RecurrentPPO,
+    TRPO and QRDQN.
 
     Parameters
     ----------
@@ -38,6 +39,13 @@ class ModelPolicy:
     normalize
         The ``VecNormalize`` of its training, or that one's file. By default it is the model's own.
         A model that needs one and has none is refused, unless this is False.
+    env
+        The env to play through, with the wrappers of its training: an id, an env or a ``VecEnv``,
+        or a function that makes one. By default it is a copy of the model's own, if that has
+        wrappers that matter. A model that needs one and has none is refused.
+    mask
+        Whether to choose among the legal actions only. By default a model that was trained with
+        masks does, and any other may choose an illegal action, which waits as it did in training.
 
     Attributes
     ----------
@@ -45,92 +53,169 @@ class ModelPolicy:
         The settings of the env it was trained on, which ``evaluate`` plays it in.
     """
 
-    batched = True
-
-    def __init__(self, model: Any, normalize: Normalize = None):
-        network = _network_of(model)
-        self._layout = model_layout(network.observation_space, network.action_space)
-        self.pairs, self.slots = self._layout.pairs, self._layout.slots
-        self._statistics = statistics_for(model, network, self._layout, normalize)
-        self._network = _frozen_copy(network)
+    def __init__(
+        self, model: Any, normalize: Normalize = None, *, env: Any = None, mask: bool | None = None
+    ):
+        network = network_of(model)
+        is_own = env is None and getattr(model, "env", None) is not None
+        if is_own:
+            env = reproduce(model.env, normalize is None)
+            env = None if env is None or needs_only_statistics(env) else env
+        self.plays_in = None if env is None else as_own_env(env)
+        self._layout, is_unscaled = fit_spaces(network, self.plays_in)
+        shape = self._layout or self.plays_in.core  # type: ignore[union-attr]
+        self.pairs, self.slots = shape.pairs, shape.slots
+        if self.plays_in and normalizes(self.plays_in()):
+            if normalize is not None:
+                raise ValueError("env has a VecNormalize of its own, so leave normalize out")
+            self._statistics = Statistics(None)
+        else:
+            needed = False if is_own and self.plays_in else was_normalized(model, is_unscaled)
+            self._statistics = statistics_for(model, network, needed, normalize)
+        self._masks = _was_masked(model, network) if mask is None else bool(mask)
+        if self._masks and not isinstance(network.action_space, Discrete):
+            raise ValueError(
+                f"cannot mask the action space {network.action_space}; pass mask=False"
+            )
+        self._network, self._memory = _frozen_copy(network), None
+        # A batch's rounding would stay in a recurrent network's memory.
+        self.batched = self._layout is not None and not hasattr(network, "lstm_actor")
 
     def __repr__(self) -> str:
-        normalized = ", normalised" if self._statistics.moments else ""
-        settings = f"pairs={self.pairs!r}, slots={self.slots}{normalized}"
-        return f"ModelPolicy({type(self._network).__name__}, {settings})"
+        flags = [("normalised", self._statistics.moments), ("masked", self._masks)]
+        settings = [
+            f"pairs={self.pairs!r}, slots={self.slots}",
+            *(f for f, is_on in flags if is_on),
+        ]
+        return f"ModelPolicy({type(self._network).__name__}, {', '.join(settings)})"
+
+    def reset(self, instance: Instance | None = None, seed: Any = None) -> None:
+        """Clear a recurrent model's memory."""
+        self._memory = None
+
+    def check_slots(self, slots: int) -> None:
+        """Refuse a number of slots that ``evaluate`` was asked for, unless it is the model's."""
+        if slots != self.slots:
+            raise ValueError(
+                f"the model was trained with slots={self.slots}, but the env has slots={slots}; "
+                "leave slots out, and each model plays with its own"
+            )
 
     def act(self, obs: Any, info: Info) -> Any:
         """Choose an action, or an array of them for a vector env's batch."""
-        if isinstance(obs, dict):
-            raise ValueError("act takes the flat observation of an env with no Dict wrapper")
-        rows, masks = np.atleast_2d(obs), np.atleast_2d(info["action_mask"]).astype(np.bool_)
-        self._check_env(rows.shape[1], masks.shape[1])
+        masks = np.atleast_2d(info["action_mask"]).astype(np.bool_)
+        is_batch = np.ndim(info["action_mask"]) == 2
+        rows = _each(obs, lambda part: np.asarray(part) if is_batch else np.asarray(part)[None])
+        if self._layout and not isinstance(rows, dict):
+            self._check_env(self._layout, rows.shape[1:], masks.shape[1])
+            rows = self._layout.arrange(rows, masks)
         threads = torch.get_num_threads()
         torch.set_num_threads(1)  # sums split over threads round differently
         try:
-            actions = self._choose(rows, masks)
+            actions = self._choose(self._statistics.apply(rows), masks)
         finally:
             torch.set_num_threads(threads)
-        return actions if np.ndim(obs) == 2 else int(actions[0])
+        return actions if is_batch else actions[0] if actions.ndim > 1 else actions.item(0)
 
-    def _check_env(self, features: int, actions: int) -> None:
-        env = layout_of({"": (features,)}, actions)
+    def _check_env(self, ours: Layout, shape: tuple[int, ...], actions: int) -> None:
+        env = layout_of({"": shape}, actions)
         if env is None:
-            raise ValueError(f"no fom-gym env has {features} features and {actions} actions")
-        if env.slots != self.slots or (env.pairs != self.pairs and self.slots > 1):
-            raise ValueError(self._layout.differences(env))
+            raise ValueError(f"no fom-gym env has observations {shape} and {actions} actions")
+        if env.slots != ours.slots or (env.pairs != ours.pairs and ours.slots > 1):
+            raise ValueError(ours.differences(env))
 
-    def _check_slots(self, slots: int) -> None:
-        """Refuse a number of slots that the user asked ``evaluate`` for."""
-        if slots != self.slots:
-            differences = self._layout.differences(self._layout._replace(slots=slots))
-            raise ValueError(f"{differences}; leave slots out, and each model plays with its own")
-
-    def _choose(self, obs: Array, masks: Bools) -> Ints:
-        actions = np.zeros(len(obs), np.int64)
-        rows = np.flatnonzero(masks[:, 1:].any(axis=1))  # the others can only wait
+    def _choose(self, obs: Observation, masks: Bools) -> Array:
+        network = self._network
+        if not isinstance(network.action_space, Discrete):
+            actions, self._memory = network.predict(obs, self._memory, deterministic=True)
+            return np.asarray(actions)
+        actions = np.full(len(masks), network.action_space.start, np.int64)
+        # Under masks, a model with no memory need not look where it can only wait.
+        can_skip = self._masks and self.batched
+        rows = np.flatnonzero(masks[:, 1:].any(axis=1) | (not can_skip))
         if not len(rows):
             return actions
-        scores = self._scores(obs[rows], masks[rows])
+        scores = self._scores(_each(obs, lambda part: part[rows]))
         margins = _CLOSE * (1 + np.abs(scores).max(axis=1))
-        scores = np.where(masks[rows], scores, -np.inf)
-        actions[rows] = scores.argmax(axis=1)
+        scores = np.where(masks[rows], scores, -np.inf) if self._masks else scores
+        actions[rows] += scores.argmax(axis=1)
         # Matrix products round differently in batches of different sizes. Where that could
         # change the choice, the row is scored again alone, as it would be in a batch of one.
         rivals = (scores >= (scores.max(axis=1) - margins)[:, None]).sum(axis=1)
-        for row in rows[rivals > 1] if len(rows) > 1 else ():
-            actions[row] = self._choose(obs[[row]], masks[[row]])[0]
+        for row in rows[rivals > 1] if len(rows) > 1 and self.batched else ():
+            actions[row] = self._choose(_each(obs, itemgetter([row])), masks[[row]])[0]
         return actions
 
-    def _scores(self, obs: Array, masks: Bools) -> Array:
+    def _scores(self, obs: Observation) -> Array:
         """Give each action's log-probability or Q-value."""
         network = self._network
-        observation = self._statistics.apply(self._layout.arrange(obs, masks))
         with torch.no_grad():
-            tensor = obs_as_tensor(observation, torch.device("cpu"))
+            tensor, _ = network.obs_to_tensor(obs)
             if hasattr(network, "q_net"):
                 scores = network.q_net(tensor)
             elif hasattr(network, "quantile_net"):
                 scores = network.quantile_net(tensor).mean(dim=1)
             else:
-                scores = network.get_distribution(tensor).distribution.logits
+                scores = self._distribution(tensor).distribution.logits
                 network.action_dist.distribution = None  # playing leaves no trace in the network
         if not torch.isfinite(scores).all():
             raise ValueError("the model's output is not finite; its training may have diverged")
         return np.asarray(scores.numpy())
 
+    def _distribution(self, tensor: Any) -> Any:
+        if not hasattr(self._network, "lstm_actor"):
+            return self._network.get_distribution(tensor)
+        count = len(next(iter(tensor.values())) if isinstance(tensor, dict) else tensor)
+        layers, _, width = self._network.lstm_hidden_state_shape
+        memory = self._memory or tuple(torch.zeros(2, layers, count, width))
+        found, self._memory = self._network.get_distribution(tensor, memory, torch.zeros(count))
+        return found
 
-def _network_of(model: Any) -> Any:
+
+def _each(obs: Any, change: Callable[[Any], Array]) -> Observation:
+    return (
+        {key: change(part) for key, part in obs.items()} if isinstance(obs, dict) else change(obs)
+    )
+
+
+def network_of(model: Any) -> Any:
     network = getattr(model, "policy", model)
     if not isinstance(network, BasePolicy):
         raise ValueError(f"model must be a Stable-Baselines3 model, got {model!r}")
     known = any(hasattr(network, name) for name in ("get_distribution", "q_net", "quantile_net"))
-    if not known or hasattr(network, "lstm_actor"):
+    if isinstance(network.action_space, Discrete) and not known:
         raise ValueError(
-            f"cannot mask the actions of a {type(network).__name__}; evaluate it as an object "
-            "with reset(instance, seed) and act(obs, info)"
+            f"cannot read the scores of a {type(network).__name__}; evaluate a function(obs, info) "
+            "that calls its predict, with the attributes pairs and slots of its training env"
         )
     return network
+
+
+def fit_spaces(
+    network: Any, own: OwnEnv | None
+) -> tuple[Layout | None, Callable[[Observation], bool]]:
+    """Check a network's spaces, and give its layout and a test for unscaled observations."""
+    if own is None:
+        layout = model_layout(network.observation_space, network.action_space)
+        return layout, layout.is_raw
+    env = own()
+    ours, theirs = ((shapes_of(e.observation_space), e.action_space) for e in (network, env))
+    if ours != theirs:
+        raise ValueError(
+            f"the model takes observations of shape {ours[0].get('', ours[0])} and has the actions "
+            f"{ours[1]}, but the env has {theirs[0].get('', theirs[0])} and {theirs[1]}. "
+            f"{PASS_THE_ENV}"
+        )
+    if own.is_plain and own.limit is None:
+        return fit_spaces(network, None)
+    return None, lambda last: env.observation_space.contains(_each(last, itemgetter(0)))
+
+
+def _was_masked(model: Any, network: Any) -> bool:
+    """A maskable model was, unless its last rollout shows ``learn(use_masking=False)``."""
+    buffer = getattr(model, "rollout_buffer", None)
+    is_unused = getattr(buffer, "full", False) and np.all(getattr(buffer, "action_masks", False))
+    return "action_masks" in inspect.signature(network.predict).parameters and not is_unused
 
 
 def _frozen_copy(network: Any) -> Any:
@@ -142,52 +227,3 @@ def _frozen_copy(network: Any) -> Any:
     if hasattr(copied, "action_dist"):
         copied.action_dist.distribution = None
     return copied
-
-
-def load_policy(path: PathLike, normalize: Normalize = None) -> ModelPolicy:
-    """Read a file that ``model.save`` wrote, whichever algorithm made it.
-
-    Such files hold pickles, which can run any code: load only files that you trust.
-
-    Parameters
-    ----------
-    path
-        The file, with or without its ``.zip``.
-    normalize
-        As for ``ModelPolicy``. By default, a model that needs statistics gets them from a file
-        beside it, such as ``NAME_vecnormalize.pkl`` for ``NAME.zip``.
-    """
-    file = Path(path)
-    if not file.is_file() and not (file := Path(f"{file}.zip")).is_file():
-        raise FileNotFoundError(f"there is no model file {path}")
-    model = _read_model(file)
-    try:
-        network = _network_of(model)
-        layout = model_layout(network.observation_space, network.action_space)
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}") from None
-    if normalize is None and was_normalized(model, network, layout):
-        normalize = statistics_beside(file, getattr(model, "_last_obs", None))
-    return ModelPolicy(model, normalize)
-
-
-def _read_model(file: Path) -> SimpleNamespace:
-    """Rebuild the network alone: an algorithm's ``load`` allocates buffers and reseeds globally."""
-    try:
-        with file.open("rb") as stream:
-            data, weights, _ = load_from_zip_file(
-                stream, custom_objects=dict.fromkeys(_SCHEDULES), device="cpu"
-            )
-        saved = SimpleNamespace(**data or {})
-        with torch.random.fork_rng(devices=[]):
-            saved.policy = saved.policy_class(
-                saved.observation_space, saved.action_space, lambda _: 0.0, **saved.policy_kwargs
-            )
-        saved.policy.load_state_dict(weights["policy"])
-    except ModuleNotFoundError as error:
-        raise ValueError(f"{file} needs the module {error.name}, which is not found") from error
-    except OSError:
-        raise
-    except Exception as error:
-        raise ValueError(f"cannot read {file} as a Stable-Baselines3 model: {error}") from error
-    return saved

@@ -7,9 +7,16 @@ import numpy as np
 from gymnasium import spaces
 
 from .._arrays import Array
+from ..envs import FullyOnlineMatchingEnv
+from ..envs.own import Env
 from ..sim.observation import MARKET_FEATURES, SLOT_FEATURES, action_count, observation_size
+from ..wrappers import MaskedObservation, StructuredObservation
 
 Observation = Array | dict[str, Array]
+PASS_THE_ENV = (
+    "Pass the env that it was trained on, or a function that makes it with the same wrappers, as "
+    "in fom_gym.sb3.ModelPolicy(model, env=make_env) or load_policy(path, env=make_env)"
+)
 
 
 class Layout(NamedTuple):
@@ -18,6 +25,12 @@ class Layout(NamedTuple):
     pairs: str
     slots: int
     keys: tuple[str, ...] = ()
+
+    def make_env(self) -> Env:
+        env = FullyOnlineMatchingEnv(pairs=self.pairs, slots=self.slots)
+        if not self.keys:
+            return env
+        return (MaskedObservation if "observations" in self.keys else StructuredObservation)(env)
 
     def arrange(self, obs: Array, masks: Array) -> Observation:
         """Do to a batch of flat observations what the env's wrapper did to each in training."""
@@ -41,8 +54,10 @@ class Layout(NamedTuple):
         parts = observation if isinstance(observation, dict) else {"observations": observation}
         flat = parts.get("observations")
         presence = parts["slots"][:, 0, 0] if flat is None else flat[:, MARKET_FEATURES]
+        filled = (parts["market"] if flat is None else flat)[:, 1] * np.float64(self.slots)
         bounded = all(part.min() >= 0 and part.max() <= 1 for part in parts.values())
-        return bounded and bool(np.isin(presence, (0, 1)).all())
+        is_whole = np.allclose(filled, filled.round(), rtol=1e-6, atol=0)
+        return bounded and is_whole and bool(np.isin(presence, (0, 1)).all())
 
     def differences(self, env: "Layout") -> str:
         """Say which settings differ between this model's env and another."""
@@ -83,7 +98,6 @@ def model_layout(observation_space: Any, action_space: Any) -> Layout:
         raise ValueError(
             f"no setting of pairs and slots gives the model's observation shape "
             f"{shapes.get('', shapes)} and action space {action_space}. It was trained on another "
-            "env, or behind a wrapper that is not in fom_gym.wrappers; evaluate such a model "
-            "as a function(obs, info) that does what the wrapper did"
+            f"env, or behind a wrapper that is not in fom_gym.wrappers. {PASS_THE_ENV}"
         )
     return layout

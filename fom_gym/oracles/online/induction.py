@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._arrays import Floats, Info
 from ...model.instance import Instance, pristine
+from ...sim.seen import check_any_pair, seen_in
 from .states import Space, build_space
 from .steps import Policy, choose_matches, play_policy, value_of_waiting
 
@@ -20,7 +21,7 @@ class OnlineAgent:
     pairs = "any"
     knows = "sojourn distributions"
     batched = True
-    _slots_only = True  # ``act`` reads neither the observation nor the mask's entries
+    reads = "slots"
 
     def __init__(self, instance: Instance, space: Space, policy: Policy):
         self._instance, self._space, self._policy = instance, space, policy
@@ -39,13 +40,13 @@ class OnlineAgent:
 
     def act(self, obs: Any, info: Info) -> Any:
         """Choose an action, or an array of them for a vector env's batch."""
-        types, ages = (np.array(info[key], np.int64, ndmin=2) for key in ("types", "ages"))
-        slots = types.shape[1]
-        if np.shape(info["action_mask"])[-1] not in (0, 1 + slots * (slots - 1) // 2):
-            raise ValueError(f'{self!r} needs an env made with pairs="any", not pairs="newcomer"')
-        if types.max() >= len(self._instance.weights) or "waited" in info:
-            raise ValueError(f"{self!r} was solved for another instance than the env's")
-        time = np.array(info["time"], np.int64, ndmin=1)
+        types, ages, time, _ = seen_in(info, self._instance)
+        check_any_pair(info, types.shape[1], self)
+        in_order = np.sort(np.where(types >= 0, ages, -1))
+        if ((np.diff(in_order) == 0) & (in_order[:, 1:] >= 0)).any():
+            raise ValueError(
+                'info["ages"] gives two participants one age, but they come one a step'
+            )
         to_come = np.maximum(self._instance.horizon - 1 - time, 0)
         actions = play_policy(self._space, self._policy, types, ages, to_come)
         return actions if np.ndim(info["time"]) else int(actions[0])

@@ -1,0 +1,131 @@
+"""The jobs of an evaluation: the LP, the optima, and each policy on a block of episodes."""
+
+import time
+import traceback
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from ..envs.own import OwnEnv
+from ..kit.agent import identity_of
+from ..kit.policy import Player
+from ..model.instance import Instance, pristine
+from ..model.trace import Trace
+from ..oracles.hindsight import hindsight_opt
+from ..oracles.lp import shared_solution
+from ..sweeps import Job, Result
+from .play import PolicyError, play
+from .seating import Seat
+
+_LEAST_SECONDS = 1.4e-7  # for an arrival, by the fastest agents
+
+
+class Episode(NamedTuple):
+    """One episode: its place in the evaluation, its trace or that trace's seed, a policy's seed."""
+
+    number: int
+    source: Trace | int
+    policy_seed: int
+    arrivals: int  # fewer than the trace has, under a step limit
+
+    def trace(self, instance: Instance) -> Trace:
+        trace = self.source if isinstance(self.source, Trace) else instance.sample(self.source)
+        if (end := self.arrivals) == len(trace):
+            return trace
+        times = None if trace.times is None else trace.times[:end]
+        return Trace(trace.types[:end], trace.sojourns[:end], times)
+
+
+@dataclass(frozen=True)
+class InstanceJob(Job):
+    """Work on one instance."""
+
+    shared: ClassVar[Mapping[str, int]] = {"instance": 2}
+    instance: Instance
+
+    def __str__(self) -> str:
+        return repr(self.instance)
+
+    def inputs(self) -> tuple[Any, ...]:
+        return (self.instance.fingerprint,)
+
+
+@dataclass(frozen=True)
+class LPJob(InstanceJob):
+    """The LP's value."""
+
+    def run(self) -> Result:
+        return {"value": shared_solution(pristine(self.instance)).value}
+
+
+@dataclass(frozen=True)
+class EpisodesJob(InstanceJob):
+    """Work on a block of episodes."""
+
+    episodes: tuple[Episode, ...]
+
+    def inputs(self) -> tuple[Any, ...]:
+        return *super().inputs(), [(each.source, each.arrivals) for each in self.episodes]
+
+    def least_seconds(self) -> float:
+        return _LEAST_SECONDS * sum(episode.arrivals for episode in self.episodes)
+
+    def traces(self) -> list[Trace]:
+        return [episode.trace(self.instance) for episode in self.episodes]
+
+    @classmethod
+    def warm_up(cls) -> None:
+        """Run the core kernels, so that workers find them in Numba's cache."""
+        instance, episodes = Instance([[1.0]], [1.0], 2, 5), (Episode(0, 0, 0, 5),)
+        OptimumJob(instance, episodes).run()
+        PolicyJob(instance, episodes, Player(lambda *_: 0), Seat("newcomer", 3), None).run()
+
+
+@dataclass(frozen=True)
+class OptimumJob(EpisodesJob):
+    """The hindsight optimum of each episode."""
+
+    def run(self) -> Result:
+        began = time.perf_counter()
+        values = [hindsight_opt(self.instance, trace).value for trace in self.traces()]
+        return {"values": values, "seconds": time.perf_counter() - began}
+
+
+@dataclass(frozen=True)
+class PolicyJob(EpisodesJob):
+    """One policy's play. The seat's env travels apart from it, since jobs share that."""
+
+    shared: ClassVar[Mapping[str, int]] = {"instance": 2, "player": 32, "env": 8}
+    player: Player
+    seat: Seat
+    env: OwnEnv | None
+
+    def __str__(self) -> str:
+        return str(self.player)
+
+    def inputs(self) -> tuple[Any, ...]:
+        seeds = [episode.policy_seed for episode in self.episodes]
+        return *super().inputs(), identity_of(self.player.policy), self.env, seeds, self.seat
+
+    def run(self) -> Result:
+        seat, seeds = self.seat._replace(env=self.env), [e.policy_seed for e in self.episodes]
+        try:
+            played = play(self.player, seat, self.instance, self.traces(), seeds)
+        except PolicyError as error:
+            return failure(error.__cause__ or error, self.episodes[error.episode], error.step)
+        return {"episodes": [list(episode[:-1]) for episode in played]}
+
+    def failed(self, error: Exception) -> Result:
+        return failure(error, self.episodes[0], None)
+
+
+def failure(cause: BaseException, episode: Episode, step: int | None) -> Result:
+    """Give the result for an error in an episode."""
+    details = {
+        "episode": episode.number,
+        "seed": None if isinstance(episode.source, Trace) else episode.source,
+        "step": step,
+        "error": f"{type(cause).__name__}: {cause}",
+        "traceback": "".join(traceback.format_exception(cause)),
+    }
+    return {"failure": details}

@@ -1,0 +1,199 @@
+"""The jobs of one target's evaluation, and how their results make a report."""
+
+import hashlib
+import platform
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from .._checks import whole
+from .._version import __version__
+from ..kit.policy import Player
+from ..kit.seeds import derive_seeds
+from ..model.instance import Instance
+from ..model.trace import Trace
+from ..sim.observation import observation_size
+from ..sweeps import Job, Result
+from ..theory import Guarantee, theorem_4_6
+from .jobs import Episode, LPJob, OptimumJob, PolicyJob
+from .play import Outcome
+from .report import Report
+from .seating import Target, Usher
+
+_BATCH_NUMBERS = 20_000_000  # arrivals and features that one batch may hold
+_UNBATCHED_EPISODES = 5  # small jobs spread better, and lose less to an interruption
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``evaluate``'s arguments."""
+
+    episodes: int
+    seed: int
+    traces: Sequence[Trace] | None = None
+    pairs: str = "newcomer"
+    slots: int | None = None
+    lp: bool = False
+    batch_size: int = 50
+
+
+class Plan:
+    """Lay out the episodes of a target, in runs that share an instance, and the jobs on them."""
+
+    def __init__(self, target: Target, players: Mapping[str, Player], settings: Settings):
+        self.target, self.players, self.settings = target, players, settings
+        self.seed = whole("seed", settings.seed)
+        drawn = list(self._draw())
+        self.episodes = [episode for _, episode in drawn]
+        runs = groupby(drawn, lambda pair: pair[0])
+        self.runs = [(instance, [episode for _, episode in run]) for instance, run in runs]
+        self.lps = [LPJob(instance) for instance, _ in self.runs if settings.lp]
+        self.optima = [
+            OptimumJob(instance, block)
+            for instance, episodes in self.runs
+            for block in self._blocks(episodes, len(episodes))
+        ]
+        self.plays: dict[str, list[PolicyJob]] = {}
+        for name, player in players.items():
+            try:
+                self.plays[name] = list(self._jobs_of(player))
+            except ValueError as error:
+                raise ValueError(f"policy {name!r}: {error}") from error
+
+    def _draw(self) -> Iterator[tuple[Instance, Episode]]:
+        target, traces = self.target, self.settings.traces
+        sources: Sequence[Trace | int]
+        if traces is None:
+            count = whole("episodes", self.settings.episodes, 1)
+            sources = derive_seeds("evaluation", self.seed, count)
+        elif not (sources := traces):
+            raise ValueError("traces is empty")
+        elif target.varies:
+            raise ValueError("traces need one instance, but the env draws a new one each episode")
+        for number, seed in enumerate(derive_seeds("policy", self.seed, len(sources))):
+            source, instance = sources[number], target.instance
+            if traces is None and isinstance(source, int):
+                instance = target.instance_for(source)
+            else:
+                instance.check_trace(traces[number])  # type: ignore[index]
+            arrivals = len(source) if isinstance(source, Trace) else instance.horizon
+            limit = (target.env and target.env.limit) or arrivals
+            yield instance, Episode(number, source, seed, min(arrivals, limit))
+
+    def _blocks(
+        self, episodes: list[Episode], most: int, features: int = 0
+    ) -> list[tuple[Episode, ...]]:
+        fitting = max(_BATCH_NUMBERS // (max(e.arrivals for e in episodes) + features), 1)
+        size = min(whole("batch_size", self.settings.batch_size, 1), most, fitting)
+        return [tuple(episodes[i : i + size]) for i in range(0, len(episodes), size)]
+
+    def _jobs_of(self, player: Player) -> Iterator[PolicyJob]:
+        usher = Usher(player, self.target, self.settings.pairs, self.settings.slots)
+        for instance, episodes in self.runs:
+            seat = usher.seat(instance)
+            usual = len(episodes) if player.batched and not seat.env else _UNBATCHED_EPISODES
+            most = whole("episodes_per_job", player.episodes_per_job or usual, 1)
+            features = observation_size(seat.slots, seat.pairs == "any" and player.reads != "slots")
+            for block in self._blocks(episodes, most, features):
+                yield PolicyJob(instance, block, player, seat._replace(env=None), seat.env)
+
+    def jobs(self) -> list[Job]:
+        return [*self.lps, *self.optima, *(job for jobs in self.plays.values() for job in jobs)]
+
+    def report(self, results: Iterator[Result]) -> Report:
+        """Take the results of ``jobs()`` from the iterator."""
+        lps = [next(results)["value"] for _ in self.lps]
+        optima = [next(results) for _ in self.optima]
+        played, failures = {}, {}
+        for name, jobs in self.plays.items():
+            parts = [next(results) for _ in jobs]
+            if failed := [part["failure"] for part in parts if "failure" in part]:
+                failures[name] = failed[0]
+            else:
+                played[name] = [episode for part in parts for episode in part["episodes"]]
+        drawn = self.settings.traces is None
+        record = {
+            "name": self.target.name,
+            "instance": self._described(),
+            "seed": self.seed,
+            "trace_seeds": [episode.source for episode in self.episodes] if drawn else None,
+            "policy_seeds": [episode.policy_seed for episode in self.episodes],
+            "versions": dict(versions()),
+            "arrivals": [episode.arrivals for episode in self.episodes],
+            "opt": [value for part in optima for value in part["values"]],
+            "opt_seconds": sum(part["seconds"] for part in optima),
+            "lp": float(np.mean(lps)) if lps else None,
+            "guarantee": _weakest([theorem_4_6(instance) for instance, _ in self.runs]),
+            "policies": [self._entry(name, episodes) for name, episodes in played.items()],
+            "failures": failures,
+        }
+        if lps and self.target.varies:
+            runs = zip(lps, self.runs, strict=True)
+            record["episode_lps"] = [
+                lp * episode.arrivals / instance.horizon
+                for lp, (instance, episodes) in runs
+                for episode in episodes
+            ]
+        remarks = list(self._remarks(played))
+        return Report(record | ({"remarks": remarks} if remarks else {}))
+
+    def _described(self) -> dict[str, Any]:
+        instances = [instance for instance, _ in self.runs]
+        fingerprint = " ".join(instance.fingerprint for instance in instances)
+        if len(instances) > 1:
+            fingerprint = hashlib.sha256(fingerprint.encode()).hexdigest()[:32]
+        return {
+            "fingerprint": fingerprint,
+            "types": max(len(instance.names) for instance in instances),
+            "horizon": max(instance.horizon for instance in instances),
+        }
+
+    def _entry(self, name: str, played: list[list[Any]]) -> dict[str, Any]:
+        player, jobs = self.players[name], self.plays[name]
+        columns = map(list, zip(*played, strict=True))
+        return {
+            "name": name,
+            "description": str(player),
+            "pairs": jobs[0].seat.pairs,
+            "slots": max(job.seat.slots for job in jobs),
+            "guarantee": _weakest([player.guarantee(instance) for instance, _ in self.runs]),
+            "episodes": dict(zip(Outcome._fields, columns, strict=False)),
+        }
+
+    def _remarks(self, played: Mapping[str, list[list[Any]]]) -> Iterator[str]:
+        """Say what the user's envs changed."""
+        env = self.target.env
+        if self.target.varies:
+            yield (
+                "Each episode has an instance of its own from the env's generator. Those with "
+                "heavier weights count for more, and a guarantee is the weakest among them."
+            )
+        if env and any(episode.arrivals == env.limit for episode in self.episodes):
+            yield f"The env's step limit ends each trace at {env.limit:,} arrivals, for all."
+        for name, episodes in played.items():
+            if own := self.plays[name][0].env:
+                yield f"{name} played through its env's {own}. Rewards are the unwrapped ones."
+            if missed := sum(episode[len(Outcome._fields)] for episode in episodes):
+                share = missed / sum(episode.arrivals for episode in self.episodes)
+                yield (
+                    f"{CUT_SHORT}{name}'s env ended its episodes before {share:.1%} of the "
+                    "arrivals, which count in the optimum. Remove its step limit to compare fairly."
+                )
+
+
+CUT_SHORT = "CUT SHORT: "
+
+
+def _weakest(guarantees: list[Guarantee]) -> dict[str, Any]:
+    return min(guarantees, key=lambda each: each.value or 0.0)._asdict()
+
+
+@cache
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("gymnasium", "numpy", "scipy", "numba")}
+    return {"fom-gym": __version__, "python": platform.python_version()} | libraries

@@ -1,0 +1,71 @@
+"""A report as text."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from .._terminal import for_console, text_table
+
+if TYPE_CHECKING:
+    from .report import Report
+
+
+def report_text(report: "Report") -> str:
+    """Give the title, a row for each policy, and the notes needed to read them."""
+    record = report._record
+    low, high = min(record["arrivals"]), max(record["arrivals"])
+    arrivals = f"{low}" if low == high else f"{low} to {high}"
+    source = "given traces" if report.trace_seeds is None else f"seed {report.seed}"
+    count = len(report.opt)
+    title = (
+        f"{for_console(report.name)}: {count} episode{'s' * (count > 1)} of {arrivals} arrivals, "
+        f"{source}\nMean hindsight optimum (OPT) {report.opt.mean():.6g}, "
+        f"found in {record['opt_seconds']:.2f} s"
+    )
+    if report.lp is not None:
+        title += f"; LP {report.lp:.6g}"
+    notes = (textwrap.fill(for_console(note), 88) for note in _notes(report))
+    return "\n".join([title, "", _table(report), "", *notes])
+
+
+def _table(report: "Report") -> str:
+    results = report.values()
+    columns = {"Policy": list(report), "Ratio to OPT": [f"{r.ratio}" for r in results]}
+    if "SAM" in report:
+        columns["vs SAM"] = ["" if n == "SAM" else f"{report.compare(n):+.3f}" for n in report]
+    if report.lp is not None:
+        columns["Ratio to LP"] = [f"{r.lp_ratio}" for r in results]
+    bounds = [r.guarantee.value for r in results]
+    columns["Guarantee"] = ["none" if bound is None else f"{bound:.4f}" for bound in bounds]
+    if report.guarantee.value or any(bounds):
+        columns["Clears"] = [{True: "yes", False: "no", None: "?"}[r.clears] for r in results]
+    columns["Seconds"] = [f"{r.seconds:.2f}" for r in results]
+    return text_table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _notes(report: "Report") -> Iterator[str]:
+    if not report.opt.any():
+        yield "The optimum is 0 in every episode, so the ratio to it is undefined."
+    elif len(report.opt) == 1:
+        yield "One episode gives no interval."
+    else:
+        yield "± gives the 95% interval. Differences are paired: all play the same traces."
+    bound = report.guarantee
+    if bound.value is None:
+        yield f"No guarantee: {bound.note}."
+    else:
+        yield (
+            f"SAM's guarantee is {bound.value:.4f} ({bound.note}). Clears: the interval is above "
+            "the policy's own guarantee, or above SAM's where no theorem here covers the policy."
+        )
+    yield "A ratio on one instance is no worst-case bound."
+    if report.trace_seeds is None:
+        yield "The LP and any guarantee describe the instance, which given traces need not follow."
+    yield from report.remarks
+    for name, result in report.items():
+        if invalid := sum(result.outcome.invalid_actions):
+            yield f"{name} chose {invalid:,} illegal actions, which acted as waiting."
+        if crowded := sum(result.outcome.crowded_steps):
+            yield f"{name} had participants outside its {result.slots} slots at {crowded:,} steps."
+    for name, failure in report.failures.items():
+        yield f"FAILED: {failure.describe(name)}"

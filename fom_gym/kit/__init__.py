@@ -1,0 +1,48 @@
+"""All that an agent's author may use of fom-gym. The built-in agents import nothing else.
+
+``Policy`` says what any policy is, and stays as it is in later releases. The other names are for
+agents that run as compiled kernels, and may change with them.
+"""
+
+from .._arrays import Array, Bools, Floats, Info, Ints
+from .._checks import finite_array, whole, within
+from .._files import PathLike, check_keys, read_document, write_document
+from .._jit import inline, jit, kernel
+from .._version import __version__
+from ..model.instance import Instance
+from ..model.trace import Trace
+from ..oracles.blossom import max_weight_matching
+from ..oracles.hindsight import hindsight_opt
+from ..oracles.lp import degree_rows, maximise, settle_duals, solve_by_columns, solve_lp
+from ..oracles.waiting import BINS, Ageing, Values, ageing, gain_at, solve_values, usual_stay
+from ..scenarios import scenario
+from ..scenarios.random import mixed_instance
+from ..sim.dynamics import State, action_of, copy_market, is_finished, play
+from ..sim.markets import Markets, batch_info, check_pairs
+from ..sim.observation import Features, View, observe
+from ..sim.seen import Seen, entry, seen_in
+from ..sim.slots import default_slots
+from ..theory import SAM_GAMMA, Guarantee, priority_bound, priority_values, theorem_4_6
+from .agent import Agent, NoteTaker, uniform
+from .estimates import Estimate, ratio_of_sums
+from .policy import Policy, Training
+from .seeds import derive_seeds
+
+__all__ = [  # noqa: RUF022
+    # What a policy is, and a base for batched ones
+    "Policy", "Training", "Agent", "NoteTaker", "Seen", "entry", "seen_in", "action_of", "uniform",
+    # What it may know
+    "Instance", "scenario", "mixed_instance", "solve_lp", "priority_values",
+    "BINS", "Ageing", "Values", "ageing", "gain_at", "solve_values", "usual_stay",
+    "Guarantee", "SAM_GAMMA", "priority_bound", "theorem_4_6",
+    # Solvers
+    "max_weight_matching", "degree_rows", "maximise", "settle_duals", "solve_by_columns",
+    # Simulating, on traces of its own
+    "derive_seeds", "Trace", "hindsight_opt", "Estimate", "ratio_of_sums", "default_slots",
+    "Markets", "batch_info", "State", "Features", "View", "copy_market", "is_finished", "observe",
+    "play",
+    # Kernels, arguments and files
+    "jit", "kernel", "inline", "Array", "Bools", "Floats", "Info", "Ints",
+    "check_pairs", "finite_array", "whole", "within",
+    "PathLike", "check_keys", "read_document", "write_document", "__version__",
+]  # fmt: skip

@@ -1,0 +1,143 @@
+"""A base for agents, with one ``act`` for a single env and for a batch."""
+
+import copy
+import inspect
+import secrets
+from collections.abc import Sequence
+from threading import get_ident
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, Floats, Info, Ints
+from .._checks import whole
+from .._jit import inline
+from .._kernel_cache import OUR_PACKAGES
+from ..model.instance import Instance, pristine
+from ..sim.seen import Seen, check_any_pair, seen_in
+from .policy import Reads
+
+Seeds = int | Sequence[int] | None
+
+
+@inline
+def uniform(streams: Array, row: int) -> float:
+    """Draw from [0, 1) on the row's own SplitMix64 stream, so that rows never affect each other."""
+    streams[row] += np.uint64(0x9E3779B97F4A7C15)
+    bits = streams[row]
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+class Agent:
+    """Base of the built-in agents: a batched ``Policy`` that reads the instance and ``info``.
+
+    A subclass fills in ``_decide``, and ``_prepare`` and ``_clear`` if it needs them. They run on
+    copies of the agent, so that each thread that calls ``reset`` has an episode of its own.
+    """
+
+    pairs = "newcomer"
+    knows = "weights"
+    batched = True
+    reads: Reads = "slots"
+    _instance: Instance
+    _prepared: "Agent | None" = None
+    _playing: "dict[int | None, Agent] | None" = None  # by thread, and under None the latest
+
+    def __init_subclass__(cls) -> None:
+        if "act" in vars(cls):  # someone else's ``act``: assume nothing about it
+            cls.batched = vars(cls).get("batched", False)
+            cls.reads = vars(cls).get("reads", "everything")
+
+    def __copy__(self) -> "Agent":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _playing=dict(self._playing or {}))
+        return twin
+
+    def _settings(self) -> dict[str, Any]:
+        """Give the attributes that are named as the constructor's arguments."""
+        names = inspect.signature(type(self)).parameters
+        return {name: getattr(self, name) for name in names if hasattr(self, name)}
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._settings().items())
+        return f"{type(self).__name__}({arguments})"
+
+    def reset(self, instance: Instance, seed: Seeds = None) -> None:
+        """Get ready for an episode. Work on the instance is done once and kept.
+
+        In a batch, env i acts as a single agent would under ``seed + i``, or under ``seed[i]``.
+        """
+        instance, prepared = pristine(instance), self._prepared
+        if prepared is None or prepared._instance != instance or prepared._differs_from(self):
+            prepared = copy.copy(self)
+            prepared._instance, prepared._prepared, prepared._playing = instance, None, None
+            prepared._prepare(instance)
+            self._prepared = prepared
+        episode = copy.copy(prepared)
+        episode._start(secrets.randbits(63) if seed is None else seed)
+        vars(self).setdefault("_playing", {}).update({get_ident(): episode, None: episode})
+
+    def _differs_from(self, agent: "Agent") -> bool:
+        shown = (name for name in vars(agent) if not name.startswith("_"))
+        return any(vars(self).get(name) is not vars(agent)[name] for name in shown)
+
+    def _start(self, seed: int | Sequence[int]) -> None:
+        self._seeds = [whole("seed", each) for each in np.atleast_1d(np.array(seed, object))]
+        self._counts_up = np.ndim(seed) == 0
+        self._shape: tuple[int, ...] = ()  # of the batch that the agent's memory is for
+
+    def act(self, obs: Any, info: Info) -> Any:
+        """Choose an action, or an array of them for a vector env's batch."""
+        if not self._playing:
+            raise RuntimeError(f"call {type(self).__name__}.reset(instance) before act")
+        episode = self._playing.get(get_ident()) or self._playing[None]
+        seen = seen_in(info, episode._instance)
+        if seen.types.shape != episode._shape:
+            episode._begin(seen, info)
+        actions = np.zeros(len(seen.time), np.int64)
+        episode._decide(episode._instance, seen, info, actions)
+        return actions if np.ndim(info["time"]) else int(actions[0])
+
+    def _begin(self, seen: Seen, info: Info) -> None:
+        rows, slots = seen.types.shape
+        if self.pairs == "any":
+            check_any_pair(info, slots, self)
+        seeds = [self._seeds[0] + i for i in range(rows)] if self._counts_up else self._seeds
+        if len(seeds) != rows:
+            raise ValueError(f"reset was given {len(seeds)} seeds, but there are {rows} envs")
+        states = [np.random.SeedSequence([seed, 0xA6E]).generate_state(1, "u8") for seed in seeds]
+        self._streams, self._shape = np.concatenate(states), seen.types.shape
+        self._clear(rows, slots)
+
+    def _prepare(self, instance: Instance) -> None:
+        """Do the work that depends on the instance alone."""
+
+    def _clear(self, rows: int, slots: int) -> None:
+        """Set up an empty memory for a batch."""
+
+    def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
+        """Fill in ``actions``, which start as 0."""
+        raise NotImplementedError
+
+
+class NoteTaker(Agent):
+    """An agent that keeps a number for each participant, written when that participant arrives."""
+
+    def _clear(self, rows: int, slots: int) -> None:
+        self._notes = np.zeros((rows, 0))
+
+    def _notes_for(self, seen: Seen) -> Floats:
+        """Give the notes, indexed by env and by ``time - age``."""
+        if (latest := int(seen.time.max())) >= self._notes.shape[1]:
+            self._notes = np.pad(self._notes, [(0, 0), (0, latest + 256)])
+        return self._notes
+
+
+def identity_of(policy: Any) -> Any:
+    """Give what decides a policy's play. A built-in agent's last episode has no part in that."""
+    if isinstance(policy, Agent) and type(policy).__module__.partition(".")[0] in OUR_PACKAGES:
+        kept = {k: v for k, v in vars(policy).items() if k not in ("_prepared", "_playing")}
+        return type(policy), kept
+    return policy

@@ -1,0 +1,163 @@
+"""What a policy is. This is the one place that declares its members, and that reads them."""
+
+import inspect
+import threading
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, Protocol
+from weakref import WeakValueDictionary
+
+from .._arrays import Info
+from ..model.instance import Instance, lent
+from ..sim.markets import check_pairs
+from ..theory import Guarantee
+from .estimates import Estimate
+
+Reads = Literal["everything", "mask", "slots"]
+_NO_THEOREM = Guarantee(None, "no theorem here covers this policy")
+_locks: "WeakValueDictionary[int, Any]" = WeakValueDictionary()  # by the id of a policy
+_locks_guard = threading.Lock()
+
+
+class Policy(Protocol):
+    """Anything with ``act``. A plain ``function(obs, info)`` does too, and may have the attributes.
+
+    Every other member is optional, and a policy need not inherit from this class.
+
+    Attributes
+    ----------
+    pairs, slots, observation
+        The env's keywords that it needs. Otherwise ``evaluate``'s arguments and the defaults hold.
+    plays_in
+        An env of your own to play through, with its wrappers: an id, an env, or a function that
+        makes one.
+    batched
+        True if ``act`` takes a vector env's batch, and ``reset`` a list of seeds.
+    reads
+        "mask" if ``act`` never looks at ``obs``, or "slots" if it needs no ``action_mask`` either.
+        It then plays the bare market, and faster.
+    episodes_per_job
+        The most episodes in a job of a sweep. A slow policy sets it low.
+    knows
+        What it uses of the instance, in a few words, for the leaderboard.
+    """
+
+    pairs: str | None = None
+    slots: int | None = None
+    observation: str | None = None
+    plays_in: Any = None
+    batched: bool = False
+    reads: Reads = "everything"
+    episodes_per_job: int | None = None
+    knows: str = ""
+
+    def act(self, obs: Any, info: Info) -> Any:
+        """Choose an action."""
+
+    def reset(self, instance: Instance, seed: Any) -> None:
+        """Get ready for an episode. The seed is for the policy's own randomness."""
+
+    def check_instance(self, instance: Instance) -> None:
+        """Raise ``ValueError`` for an instance that it cannot play, before anything is played."""
+
+    def check_slots(self, slots: int) -> None:
+        """Raise ``ValueError`` for a number of slots that ``evaluate`` was asked for."""
+
+    def guarantee(self, instance: Instance) -> Guarantee:
+        """Give its proven bound on the instance, or the reason that it has none."""
+        return _NO_THEOREM
+
+
+class Training(Protocol):
+    """A run that ``fom-gym train`` drives, from the entry point group ``fom_gym.trainers``."""
+
+    rounds: int
+    curve: list[Estimate]  # the validation ratio before the first round, and after each
+    weights_path: Path
+
+    def __init__(
+        self, instance: Instance | None, folder: Path, rounds: int, seed: int, workers: int
+    ):
+        """Start, or resume from the folder. Without an instance, it trains on random ones."""
+
+    @property
+    def rounds_done(self) -> int: ...
+
+    def run_round(self) -> None: ...
+
+    def save_weights(self, command: str) -> None: ...
+
+
+def describe(policy: Any) -> str:
+    """Say what a policy is, in a line that holds no memory address."""
+    text = repr(policy)
+    if " at 0x" in text or "\n" in text:
+        named = policy if hasattr(policy, "__qualname__") else type(policy)
+        return f"{named.__module__}:{named.__qualname__}"
+    return text
+
+
+class Player:
+    """A policy with every member of ``Policy``: its own, or else the default."""
+
+    def __init__(self, policy: Any):
+        if not (hasattr(policy, "act") or callable(policy)):
+            raise ValueError(
+                "a policy must be an agent, an agent's name, a function(obs, info) or a "
+                f"Stable-Baselines3 model, got {policy!r}"
+            )
+
+        def text(name: str) -> str | None:  # an object may use these words for its own ends
+            return found if isinstance(found := getattr(policy, name, None), str) else None
+
+        self.policy = policy
+        self.act: Callable[[Any, Info], Any] = getattr(policy, "act", policy)
+        self.pairs = (pairs := getattr(policy, "pairs", None) or None) and check_pairs(pairs)
+        self.slots: int | None = getattr(policy, "slots", None) or None
+        self.observation, self.knows = text("observation"), text("knows") or ""
+        self.plays_in = getattr(policy, "plays_in", None)
+        self.batched = getattr(policy, "batched", False) is True
+        self.reads = text("reads") if text("reads") in ("mask", "slots") else Policy.reads
+        self.episodes_per_job: int | None = getattr(policy, "episodes_per_job", None)
+        self._lent: Instance | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Player, (self.policy,)
+
+    def __str__(self) -> str:
+        return describe(self.policy)
+
+    @cached_property
+    def turn(self) -> Any:
+        """The lock to hold while playing, since a policy has one episode's memory."""
+        with _locks_guard:
+            owner = getattr(self.policy, "__self__", self.policy)
+            return _locks.setdefault(id(owner), threading.RLock())
+
+    def _hook(self, name: str, *arguments: Any, **keywords: Any) -> Any:
+        """Give the policy's method. A function or a network may have another of that name."""
+        method = getattr(self.policy, name, None)
+        try:
+            if callable(method) and not hasattr(self.policy, "act"):
+                inspect.signature(method).bind(*arguments, **keywords)
+        except (TypeError, ValueError):
+            method = None
+        return method if callable(method) else getattr(Policy, name).__get__(self)
+
+    def _call(self, name: str, instance: Instance, **keywords: Any) -> Any:
+        if self._lent is None or self._lent != instance:  # a copy that no other policy sees
+            self._lent = lent(instance)
+        return self._hook(name, instance, **keywords)(self._lent, **keywords)
+
+    def reset(self, instance: Instance, seeds: Sequence[int]) -> None:
+        self._call("reset", instance, seed=list(seeds) if self.batched else seeds[0])
+
+    def check(self, instance: Instance, slots: int | None) -> None:
+        """Let the policy refuse the instance, or a number of slots that was asked for."""
+        if slots is not None:
+            self._hook("check_slots", slots)(slots)
+        self._call("check_instance", instance)
+
+    def guarantee(self, instance: Instance) -> Guarantee:
+        return Guarantee(*self._call("guarantee", instance))

@@ -1,0 +1,90 @@
+"""The part of ``info`` that agents read, checked so that kernels can index by it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Floats, Info, Ints
+from .._jit import kernel
+from ..limits import LIMITS
+from ..model.instance import Instance
+
+_INT32, _INT64, _FLOAT64 = map(np.dtype, ("i4", "i8", "f8"))
+_NO_WAITS = np.zeros((0, 0))
+_LATEST = LIMITS["arrivals"]
+_OTHER_INSTANCE = "the agent was reset with another instance than the env's"
+_FAULTS = (
+    "",
+    f'info["time"] must be from 0 to {_LATEST:,}',
+    'info["types"] must be -1 for an empty slot, and otherwise from 0',
+    f'info["types"] names a type that the instance lacks: {_OTHER_INSTANCE}',
+    'info["ages"] must count the arrivals since each participant\'s own, from 0 to info["time"]',
+    'info["waited"] must be finite and not negative',
+)
+_FINE, _BAD_TIME, _BAD_TYPE, _FOREIGN_TYPE, _BAD_AGE, _BAD_WAIT = range(len(_FAULTS))
+
+
+class Seen(NamedTuple):
+    """A row for each env, and in all but ``time`` a column for each slot."""
+
+    types: Array
+    ages: Array
+    time: Ints
+    waited: Floats  # has no columns in discrete time
+
+
+@kernel
+def _fault(seen: Seen, types: int) -> int:
+    for row in range(len(seen.time)):
+        if not 0 <= seen.time[row] <= _LATEST:
+            return _BAD_TIME
+        for slot in range(seen.types.shape[1]):
+            kind = seen.types[row, slot]
+            if kind == -1:
+                continue
+            if not 0 <= kind < types:
+                return _BAD_TYPE if kind < 0 else _FOREIGN_TYPE
+            if not 0 <= seen.ages[row, slot] <= seen.time[row]:
+                return _BAD_AGE
+            if seen.waited.shape[1] and not 0 <= seen.waited[row, slot] < np.inf:
+                return _BAD_WAIT
+    return _FINE
+
+
+def entry(info: Info, key: str, dtype: np.dtype[Any], ndim: int) -> Array:
+    """Read an entry of ``info`` as a batch, and refuse it if that would change a number."""
+    try:
+        given = np.asarray(info[key])
+        array = np.array(given, dtype, ndmin=ndim, order="C", copy=None)
+        if array.ndim == ndim and (given.dtype == dtype or (array == given).all()):
+            return array
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError):
+        pass
+    kind = "numbers" if dtype.kind == "f" else "integers"
+    raise ValueError(f'info["{key}"] must hold {kind}, shaped as an env or a vector env gives them')
+
+
+def seen_in(info: Info, instance: Instance) -> Seen:
+    """Read and check ``info``. A single env's becomes a batch of one."""
+    types, ages = entry(info, "types", _INT32, 2), entry(info, "ages", _INT32, 2)
+    time, is_timed = entry(info, "time", _INT64, 1), info.get("waited") is not None
+    waited = entry(info, "waited", _FLOAT64, 2) if is_timed else _NO_WAITS
+    if is_timed != (instance.arrival_rate is not None):
+        raise ValueError(f'info has "waited" in continuous time only, so {_OTHER_INSTANCE}')
+    shape = len(time), types.shape[1]
+    if not (
+        types.size and types.shape == ages.shape == shape == (waited if is_timed else ages).shape
+    ):
+        keys = [key for key in ("types", "ages", "waited", "time") if key in info]
+        shapes = ", ".join(f'"{key}" {np.shape(info[key])}' for key in keys)
+        raise ValueError(f"info's entries disagree on the envs or the slots: {shapes}")
+    seen = Seen(types, ages, time, waited)
+    if fault := _fault(seen, len(instance.names)):
+        raise ValueError(_FAULTS[fault])
+    return seen
+
+
+def check_any_pair(info: Info, slots: int, agent: object) -> None:
+    """Refuse an env in which only the newcomer can be matched. A mask may have been left out."""
+    if np.shape(info.get("action_mask", ()))[-1:] not in ((0,), (1 + slots * (slots - 1) // 2,)):
+        raise ValueError(f'{agent!r} needs an env made with pairs="any", not pairs="newcomer"')

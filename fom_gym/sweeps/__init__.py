@@ -1,0 +1,10 @@
+"""Running independent jobs, here or on a cluster, and keeping their results on disk.
+
+Read ``job`` and ``sweep`` first. ``shipping``, ``workers`` and ``clusters`` get jobs to other
+processes. ``store`` keeps each result, a *piece*, under a name that ``digest`` works out.
+"""
+
+from .job import Job, Result
+from .sweep import Sweep, interruptible
+
+__all__ = ["Job", "Result", "Sweep", "interruptible"]

@@ -1,0 +1,42 @@
+"""What a sweep needs to know of a unit of work."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+Result = dict[str, Any]  # JSON data. One with the key "failure" is never stored.
+
+
+@dataclass(frozen=True)
+class Job(ABC):
+    """Work that can run anywhere. A subclass is a frozen dataclass, and its ``str`` names it.
+
+    Attributes
+    ----------
+    shared
+        The fields that many jobs have in common, each with how many values a worker keeps. Such a
+        value is pickled once, and unpacked once by each worker.
+    """
+
+    shared: ClassVar[Mapping[str, int]] = {}
+
+    @abstractmethod
+    def run(self) -> Result:
+        """Do the work."""
+
+    @abstractmethod
+    def inputs(self) -> tuple[Any, ...]:
+        """List all that decides the result, apart from the job's class and the installed code."""
+
+    def failed(self, error: Exception) -> Result:
+        """Give the result of a job that no worker could run, or raise to end the sweep."""
+        raise error
+
+    def least_seconds(self) -> float:
+        """Give a time that the job surely needs, which tells early whether workers will pay."""
+        return 0.0
+
+    @classmethod  # noqa: B027
+    def warm_up(cls) -> None:
+        """Fill any cache on disk, once, that each new worker would otherwise fill for itself."""

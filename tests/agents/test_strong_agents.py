@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+from scipy import stats
+from support import TAXI, run_agent
+
+import fom_gym
+from fom_agents import LEARNED, LOOKAHEAD, PRICE, THRESHOLD
+from fom_gym import Instance, Trace
+from fom_gym.kit.seeds import derive_seeds
+from fom_gym.oracles.waiting import ageing, solve_values
+
+MARKETS = ["RidePooling", "RidePoolingMemoryless", "Matchmaking", "HeavyTail"]
+
+
+def test_the_values_solve_their_equation():
+    instance = fom_gym.scenario("Matchmaking")
+    values, alive = solve_values(instance).waiting, instance.survival(range(22))
+    for age in (0, 5, 10, 20):
+        later = values[:, age + 1]
+        gains = np.maximum(instance.weights - values[:, 0] - later[:, None], 0)
+        expected = alive[:, age + 1] / alive[:, age] * (later + gains @ instance.arrival_probs)
+        assert values[:, age] == pytest.approx(expected, abs=2e-3)
+
+
+def test_hazards_equal_their_closed_forms():
+    steps = ageing(Instance(np.ones((2, 2)), [0.5, 0.5], [stats.geom(0.2), 3], 100)).hazards
+    assert steps[0, :4] == pytest.approx([0, 0.2, 0.2, 0.2])
+    assert steps[1, :4].tolist() == [0, 0, 0, 1]
+    clock = ageing(Instance([[1]], [1], stats.expon(scale=30), 1000, arrival_rate=0.1)).hazards
+    assert clock[0, :50] == pytest.approx((1 / 30) / (1 / 30 + 0.1), rel=0.1)
+
+
+def test_fixed_settings_skip_the_tuning():
+    instance, trace = Instance([[1, 5], [5, 0]], [0.5, 0.5], 3, 50), Trace([0, 0, 1], [3] * 3)
+    for agent, rewards in (
+        (THRESHOLD(2), [5]),
+        (THRESHOLD(0), [1]),
+        (PRICE(1), [5]),
+        (PRICE(0), [1]),
+    ):
+        assert [w for *_, w in run_agent(agent, instance, trace=trace) if w] == rewards
+
+
+@pytest.mark.parametrize("name", MARKETS)
+def test_the_order_of_strength_where_waiting_pays(name):
+    report = fom_gym.evaluate(["GRD", "THRESHOLD", "PRICE", "LEARNED"], name, 20, lp=False)
+    assert report.compare("THRESHOLD", "GRD").value > 0.15
+    assert report.compare("PRICE", "GRD").value > 0.2
+    assert report.compare("PRICE", "THRESHOLD").value > 0.02
+    assert report.compare("LEARNED", "PRICE").value > -0.005
+
+
+@pytest.mark.parametrize("name", ["PaperGeometric", "PaperPoisson", "KidneyExchange", "TwoThirds"])
+def test_price_keeps_up_where_greedy_is_good(name):
+    assert (
+        fom_gym.evaluate(["GRD", "PRICE"], name, 20, lp=False).compare("PRICE", "GRD").value
+        > -0.005
+    )
+
+
+def test_learned_is_within_half_a_percent_of_the_best_online_policy_on_tiny():
+    best = fom_gym.online_opt(fom_gym.scenario("Tiny")).agent
+    report = fom_gym.evaluate({"best": best, "LEARNED": LEARNED(), "GRD": "GRD"}, "Tiny", lp=False)
+    assert report["LEARNED"].ecr > 0.995 * report["best"].ecr
+    assert report.compare("best", "GRD").ci[0] > 0.1
+
+
+def test_lookahead_samples_futures_and_stays_near_price():
+    instance = fom_gym.scenario("Matchmaking", horizon=400)
+    report = fom_gym.evaluate({"L": LOOKAHEAD(), "PRICE": PRICE()}, instance, 4, lp=False)
+    assert 0 < abs(report.compare("L", "PRICE").value) < 0.03
+
+
+def test_specialists_play_at_home_only():
+    def command(instance):
+        return LEARNED().training_record(instance)["command"].split()[2]
+
+    assert command(fom_gym.scenario("RidePooling", horizon=100)) == "RidePooling"
+    assert command(fom_gym.scenario("RidePoolingMemoryless")) == "RidePoolingMemoryless"
+    assert command(fom_gym.scenario("RidePooling", instance_seed=1)) == "generalist"
+    assert command(fom_gym.scenario("RidePooling", routes=20)) == "generalist"
+
+
+def test_tuning_training_and_evaluation_never_share_a_seed():
+    purposes = ["tuning", "training", "policy", "evaluation"]
+    spans = [(min(s), max(s)) for s in (derive_seeds(purpose, 0, 2000) for purpose in purposes)]
+    ends = [2**32, *np.ravel(spans)]
+    assert ends == sorted(ends)
+
+
+@pytest.mark.skipif(not TAXI.exists(), reason="the taxi trips are not beside the project")
+def test_the_taxi_mornings():
+    from fom_gym import logs
+
+    places = ["pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat"]
+    days = logs.replay(
+        TAXI,
+        time="pickup_time",
+        type="route",
+        coordinates=places,
+        km_per_degree=(84.3, 111.2),
+        patience=60,
+        ties="file",
+    )
+    names = ["THRESHOLD", "PRICE", "LEARNED"]
+    report = fom_gym.evaluate(names, days.instance, traces=days.traces, slots=days.slots, lp=False)
+    assert report["PRICE"].ecr >= 0.83
+    assert report["LEARNED"].ecr > report["THRESHOLD"].ecr

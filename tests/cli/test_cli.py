@@ -1,0 +1,124 @@
+import contextlib
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import IDS, small_instance
+from typer.testing import CliRunner
+
+import fom_gym
+from fom_gym.cli import app
+from fom_gym.evaluation.policies import REFERENCE_AGENTS, agent_names
+from fom_gym.evaluation.recording import record
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)))
+
+
+def test_evaluate_sets_a_users_policy_beside_the_reference_agents(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "cli_policies.py").write_text("def eager(obs, info):\n    return 1\n")
+    result = run(
+        "evaluate",
+        "--episodes",
+        3,
+        "--policy",
+        "cli_policies:eager",
+        "--json",
+        "out/r.json",
+        "--csv",
+        "r.csv",
+    )
+    assert result.exit_code == 0, result.output
+    report = fom_gym.Report.load("out/r.json")
+    assert list(report) == [*REFERENCE_AGENTS, "eager"]
+    assert report["eager"].ecr == report["GRD"].ecr
+    assert str(report) in result.output
+    assert "illegal actions" in result.output
+    assert len((tmp_path / "r.csv").read_text().splitlines()) == 10
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["evaluate", "Tinny"], "did you mean 'Tiny'"),
+        (["evaluate", "absent.json"], "No such file"),
+        (["evaluate", "--agent", "sam"], "did you mean 'SAM'"),
+        (["evaluate", "--policy", "nocolon"], "module:name"),
+        (["evaluate", "--policy", "json:absent"], "unknown name 'absent'"),
+        (["evaluate", "Tiny", "--set", "price=3"], "did you mean 'prize'"),
+        (["evaluate", "--json", "."], "it is a folder"),
+        (["render", "Tiny", "--start", "3000"], "below the horizon"),
+        (["render", "Tiny", "--out", "picture.doc"], "must end in .png"),
+    ],
+)
+def test_bad_input_ends_with_one_clear_line(arguments, message):
+    result = run(*arguments)
+    assert result.exit_code == 1
+    assert result.output.startswith("Error: ")
+    assert message in result.output
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it needs a pseudo-terminal")
+def test_a_terminal_gets_a_progress_bar():
+    ours, theirs = os.openpty()
+    command = [sys.executable, "-m", "fom_gym", "evaluate", "OneThird", "--agent", "GRD"]
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(
+        command, stderr=theirs, stdout=subprocess.PIPE, env=environment
+    ) as process:
+        os.close(theirs)
+        shown = b""
+        with contextlib.suppress(OSError):  # how the end of a terminal reads on Linux
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+        assert b"Evaluating" not in process.stdout.read()
+    os.close(ours)
+    assert b"Evaluating" in shown
+
+
+def test_list_shows_every_scenario_and_agent():
+    shown = run("list").output
+    assert all(name in shown for name in [*IDS, *agent_names(), "mean_sojourn=20"])
+
+
+@pytest.mark.parametrize("name", ["GRD", "BAT-carry"])
+def test_a_recording_lists_real_matches(name):
+    instance = small_instance(4)
+    trace = instance.sample(0)
+    episode = record(name, instance, trace, 0, "newcomer")
+    assert all(i < j <= step <= min(trace.last_steps[[i, j]]) for i, j, step in episode.matches)
+    weights = [instance.weights[trace.types[i], trace.types[j]] for i, j, _ in episode.matches]
+    assert sum(weights) == episode.earned[-1] > 0
+    assert (episode.optimum >= episode.earned).all()
+
+
+def test_render_keeps_names_as_text(tmp_path):
+    fom_gym.Instance(np.ones((2, 2)), [0.5, 0.5], 2, 20, names=["$a^$", "b"]).save(
+        tmp_path / "i.json"
+    )
+    result = run("render", tmp_path / "i.json", "--agent", "GRD", "--out", tmp_path / "episode.svg")
+    assert result.exit_code == 0, result.output
+    assert "$a^$" in (tmp_path / "episode.svg").read_text()
+
+
+def test_the_leaderboard_has_every_agent_on_every_scenario(tmp_path, monkeypatch):
+    from fom_gym.experiments import leaderboard
+
+    few = {name: small_instance(4) for name in ("Tiny", "TwoThirds", "OneThird")}
+    few = {name: instance.replace(sojourns=2) for name, instance in few.items()}
+    monkeypatch.setattr(leaderboard, "family_instances", lambda name: few)
+    result = run(
+        "leaderboard", "--out", tmp_path, "--episodes", 3, "--slow-episodes", 2, "--workers", 1
+    )
+    assert result.exit_code == 0, result.output
+    page = (tmp_path / "leaderboard.md").read_text()
+    for agent in [*agent_names(), "best online"]:
+        row = next(line for line in page.splitlines() if line.startswith(f"| {agent} |"))
+        assert row.count("±") == len(few)
+    assert str(fom_gym.evaluate("GRD", few["Tiny"], 3)["GRD"].ratio) in page
+    assert len(list(tmp_path.glob("img/*.png"))) == len(few)

@@ -1,0 +1,133 @@
+"""``fom-gym fit``, ``fom-gym evaluate`` on a log, the taxi example and the logs page."""
+
+import dataclasses
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import fom_gym
+from fom_gym import logs
+from fom_gym.cli import app
+from fom_gym.cli.log_options import FIT_FLAGS, REPLAY_FLAGS
+from fom_gym.limits import LIMITS
+from fom_gym.logs.options import Options
+
+ROOT = Path(__file__).parents[2]
+DATA = ROOT / "examples" / "data"
+TRIPS = ROOT.parent / "shared" / "data" / "nyc-trips.csv"
+OPTIMA = ["2717.3735", "3031.4422", "3484.8247", "3896.6138"]  # from LEMON's weighted matching
+SAMPLE = {
+    "time": "time",
+    "type": "destination",
+    "weights": DATA / "weights.csv",
+    "patience": "wait",
+}
+FLAGS = [part for key, value in SAMPLE.items() for part in (f"--{key}", value)]
+QUICK = ["--agent", "GRD", "--no-lp", "--workers", "1"]
+needs_trips = pytest.mark.skipif(not TRIPS.exists(), reason="the New York trips are not shipped")
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)))
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_fit_writes_the_instance_that_python_gives():
+    done = run("fit", DATA / "arrivals.csv", *FLAGS, "--matched", "matched", "--out", "i.json")
+    assert done.exit_code == 0 and "Zürich Street" in done.stdout and "Kaplan" in done.stderr
+    expected = logs.fit(DATA / "arrivals.csv", **SAMPLE, matched="matched")
+    assert fom_gym.Instance.load("i.json") == expected
+
+
+def test_evaluate_shows_the_optimum_of_each_held_out_day():
+    done = run("evaluate", DATA / "arrivals.csv", *FLAGS, *QUICK, "--fit-first=4", "--json=r.json")
+    days = logs.replay(DATA / "arrivals.csv", **SAMPLE, fit_first=4)
+    optima = [fom_gym.hindsight_opt(days.instance, trace).value for trace in days.traces]
+    assert fom_gym.Report.load("r.json").opt.tolist() == optima
+    for day, optimum in zip(["2024-03-08", "2024-03-09"], optima, strict=True):
+        assert re.search(rf"{day} +\d+ +{optimum:.4f}", done.stdout)
+    assert "Every scored type was seen" in done.stderr
+
+
+def test_names_stay_text_in_tables_and_csv():
+    Path("=log.csv").write_text("t,k\n0,[red]a[/red]\n1,[/b]\n2,\x1b[2J\n")
+    flags = ["=log.csv", "--time", "t", "--type", "k", "--rating", "t", "--patience", "5"]
+    shown = run("fit", *flags).stdout
+    assert "[red]a[/red]" in shown and "[/b]" in shown and r"\x1b[2J" in shown
+    assert run("evaluate", *flags, *QUICK, "--csv", "out.csv").exit_code == 0
+    assert Path("out.csv").read_text(encoding="utf-8").splitlines()[1].startswith("'=log.csv,")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["evaluate", "log.csv"], "needs --time COLUMN and --type COLUMN"),
+        (["evaluate", *FLAGS], "takes one log"),
+        (["evaluate", "log.csv", *FLAGS, "--episodes", "3"], "--episodes has no use with a log"),
+        (["evaluate", "log.csv", *FLAGS, "--csv", "log.csv"], "one of this command's inputs"),
+        (["fit", "log.csv", *FLAGS, "--out", "./log.csv"], "one of this command's inputs"),
+        (["fit", "gone.csv", *FLAGS], "gone.csv"),
+        (["fit", "log.csv", *FLAGS, "--km-per-degree", "a,b"], "takes two numbers"),
+    ],
+)
+def test_a_bad_command_gets_one_line_and_loses_nothing(arguments, message):
+    shutil.copy(DATA / "arrivals.csv", "log.csv")
+    done = run(*arguments)
+    assert done.exit_code == 1 and message in done.stderr and done.stderr.count("\n") == 1
+    assert Path("log.csv").read_bytes() == (DATA / "arrivals.csv").read_bytes()
+
+
+@needs_trips
+def test_one_command_gives_the_taxi_optima():
+    flags = "--time pickup_time --type route --patience 60 --km-per-degree 84.3,111.2 --coordinates"
+    columns = "pickup_lon,pickup_lat,dropoff_lon,dropoff_lat"
+    done = run("evaluate", TRIPS, *flags.split(), columns, *QUICK)
+    assert re.findall(r"2013-01-\d\d +\d+ +(\S+)", done.stdout) == OPTIMA
+
+
+def script(monkeypatch, path, *arguments):
+    monkeypatch.setattr(sys, "argv", list(map(str, [path, *arguments])))
+    return runpy.run_path(str(path), run_name="__main__")
+
+
+@needs_trips
+def test_the_taxi_example(monkeypatch, capsys):
+    report = script(monkeypatch, ROOT / "examples" / "taxi.py", TRIPS, "--agents", "GRD")["report"]
+    assert re.findall(r"2013-01-\d\d +[\d,]+ +(\S+)", capsys.readouterr().out) == OPTIMA
+    assert (report["GRD"].rewards / report.opt).round(2).tolist() == [0.52, 0.52, 0.5, 0.5]
+    assert not any(report["GRD"].outcome.crowded_steps)
+
+
+def test_the_sample_is_what_its_script_writes(monkeypatch, tmp_path):
+    script(monkeypatch, DATA / "make_log.py", tmp_path)
+    for name in ("arrivals.csv", "weights.csv"):
+        assert (tmp_path / name).read_text("utf-8") == (DATA / name).read_text("utf-8")
+
+
+def test_the_page_names_every_flag_and_limit():
+    page = (ROOT / "docs" / "logs.md").read_text(encoding="utf-8")
+    assert set(FIT_FLAGS) == {field.name for field in dataclasses.fields(Options)}
+    assert [key for key in REPLAY_FLAGS if f"--{key.replace('_', '-')}" not in page] == []
+    assert [what for what, most in LIMITS.items() if f"| {most:,} |" not in page] == []
+
+
+def test_the_page_runs_as_written(tmp_path):
+    shutil.copytree(DATA, tmp_path / "examples" / "data")
+    page = (ROOT / "docs" / "logs.md").read_text(encoding="utf-8").replace("\\\n", "")
+    commands = re.findall(r"^fom-gym (.*examples/data.*)", page, re.MULTILINE)
+    assert len(commands) >= 2
+    for command in map(shlex.split, commands):
+        done = run(*command, *QUICK * (command[0] == "evaluate"))
+        assert done.exit_code == 0, done.output
+    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(block, {})

@@ -1,0 +1,77 @@
+"""Files that a release wrote still open. Never edit those in formats/; add new versions."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import fom_gym
+from fom_agents import LEARNED
+from fom_gym.evaluation.policies import trainer
+from fom_gym.sweeps.store import PieceStore
+
+STORED = Path(__file__).parents[1] / "formats"
+TINY = fom_gym.scenario("Tiny", horizon=200)
+
+
+def test_version_1_instances_and_traces():
+    instance = fom_gym.Instance.load(STORED / "instance-1.json")
+    assert (instance.names, instance.horizon) == (("Zürich", 7), 20)
+    assert instance.weights.tolist() == [[0, 3], [3, 1]]
+    assert instance.mean_sojourns.tolist() == [1, 4]
+    assert fom_gym.Trace.load(STORED / "trace-1.json") == fom_gym.Trace(
+        [1, 0, 1], [2.5, 0, 1], [0, 1.5, 4]
+    )
+
+
+def test_version_1_reports_and_studies():
+    report = fom_gym.Report.load(STORED / "report-1.json")
+    assert (report["GRD"].rewards.tolist(), report.opt.tolist()) == ([13, 13, 11], [18, 15, 14])
+    instance = fom_gym.Instance.load(STORED / "instance-1.json")
+    traces = map(instance.sample, report.trace_seeds)
+    assert [fom_gym.hindsight_opt(instance, trace).value for trace in traces] == [18, 15, 14]
+    name, ratio = fom_gym.Study.load(STORED / "study-1.json").worst("GRD")
+    assert (name, ratio.value) == ("a", pytest.approx(37 / 47))
+
+
+def test_a_version_1_report_is_written_as_it_was(tmp_path):
+    report = fom_gym.Report.load(STORED / "report-1.json")
+    report.to_csv(tmp_path / "report.csv")
+    report.save(tmp_path / "report.json")
+    assert json.loads((tmp_path / "report.json").read_bytes())["version"] == 1
+    ours, then = (pd.read_csv(file) for file in (tmp_path / "report.csv", STORED / "report-1.csv"))
+    pd.testing.assert_frame_equal(ours, then)
+
+
+def rewards(policy):
+    return fom_gym.evaluate({"p": policy}, TINY, 3, lp=False)["p"].rewards.tolist()
+
+
+def test_version_1_weights_play_as_they_did():
+    assert rewards(LEARNED(STORED / "weights-1.json")) == [304.5, 336.5, 325.5]
+
+
+def test_a_version_1_checkpoint_resumes_to_the_same_weights(tmp_path):
+    pytest.importorskip("torch", reason="needs the rl extra")
+    shutil.copy(STORED / "checkpoint-1.json", tmp_path / "checkpoint.json")
+    run = trainer("LEARNED")(TINY, tmp_path, rounds=2, seed=0, workers=1)
+    assert run.rounds_done == 1
+    run.run_round()
+    run.save_weights("")
+    ours, then = (
+        json.loads(file.read_text()) for file in (run.weights_path, STORED / "weights-1.json")
+    )
+    assert ours["direct"] == pytest.approx(then["direct"], abs=2e-3)
+
+
+def test_a_version_1_piece(tmp_path):
+    key = "bee077fca52e02f393f9d5728e1a82a105928ff2"
+    shutil.copy(STORED / "piece-1.json", tmp_path / f"{key}.json")
+    assert PieceStore(tmp_path).load(key)["values"] == [18, 15, 14]
+
+
+def test_a_model_trained_on_a_release_plays_as_it_did():
+    sb3 = pytest.importorskip("fom_gym.sb3", reason="needs the rl extra")
+    assert rewards(sb3.load_policy(STORED / "model-sb3.zip")) == [275.5, 298.5, 260.5]

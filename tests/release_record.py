@@ -1,0 +1,98 @@
+"""What a release promises. Under a release, this prints the record that later ones are held to."""
+
+import dataclasses
+import hashlib
+import importlib
+import inspect
+import json
+from importlib.metadata import entry_points
+from importlib.util import find_spec
+
+import gymnasium as gym
+import numpy as np
+import typer
+
+import fom_gym
+from fom_gym.cli import app
+from fom_gym.scenarios import RECIPES
+
+MODULES = ["fom_gym", "fom_gym.wrappers", "fom_gym.theory", "fom_gym.logs", "fom_agents"]
+MODULES += ["fom_gym.sb3"] if find_spec("sb3_contrib") else []
+
+
+def parameters(function):
+    found = inspect.signature(function).parameters.values()
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else _shown(p.default)] for p in found
+    ]
+
+
+def _shown(default):
+    return default.__name__ if inspect.isfunction(default) else repr(default)
+
+
+def _members(name, kind):
+    """Give the public members that our own classes add. An attribute has no parameters."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("fom_")]
+    names = {n for base in ours for n in [*vars(base), *vars(base).get("__annotations__", ())]}
+    for member in sorted(n for n in names if not n.startswith("_")):
+        value = getattr(kind, member, None)
+        is_method = inspect.isfunction(value) or inspect.ismethod(value)
+        yield f"{name}.{member}", parameters(value) if is_method else None
+
+
+def _results():
+    """Give one of each kind of object that public functions return."""
+    instance = fom_gym.scenario("OneThird")
+    report = fom_gym.evaluate("GRD", instance, 2)
+    best = fom_gym.hindsight_opt(instance, instance.sample(0), duals=True)
+    online, result = fom_gym.online_opt(instance), report["GRD"]
+    envs = fom_gym.FullyOnlineMatchingEnv(), fom_gym.FullyOnlineMatchingVectorEnv()
+    kinds = report, result, result.ratio, result.outcome, best, best.duals, online, online.agent
+    return *kinds, *envs, fom_gym.solve_lp(instance)
+
+
+def public_names():
+    names = {}
+    for module in map(importlib.import_module, MODULES):
+        for short in module.__all__:
+            name, value = f"{module.__name__}.{short}", getattr(module, short)
+            names[name] = parameters(value) if callable(value) else None
+            names |= dict(_members(name, value)) if inspect.isclass(value) else {}
+    for value in _results():
+        name = f"a {type(value).__name__}"
+        names |= dict(_members(name, type(value)))
+        if not dataclasses.is_dataclass(value):
+            names |= {f"{name}.{n}": None for n in getattr(value, "__dict__", ()) if n[0] != "_"}
+    names |= {f"scenario {name}": parameters(recipe) for name, recipe in RECIPES.items()}
+    names |= {f"agent {point.name}": None for point in entry_points(group="fom_gym.agents")}
+    for name, command in typer.main.get_command(app).commands.items():
+        for option in command.params:
+            flags = [*option.opts, *option.secondary_opts]
+            names |= {f"fom-gym {name} {flag}": [[flag, "", str(option.default)]] for flag in flags}
+    return names
+
+
+def rollout(name, pairs):
+    """Digest all that an id returns over its first episode and into the second."""
+    env, digest = gym.make(name, pairs=pairs), hashlib.sha256()
+    turn, choices = env.reset(seed=7), np.random.Generator(np.random.PCG64(0)).random(4800)
+    for choice in choices:
+        obs, *middle, info = turn
+        entries = [(key, np.asarray(info[key]).tolist()) for key in sorted(info)]
+        # Rewards are rounded, since exp and log differ in the last bit between libraries.
+        digest.update(repr((entries, [f"{float(each):.9g}" for each in middle])).encode())
+        digest.update(obs.tobytes())
+        legal = np.flatnonzero(info["action_mask"])
+        action = legal[int(choice * 4 * len(legal))] if choice < 0.25 else int(choice > 0.95)
+        turn = env.reset() if middle and middle[1] else env.step(action)
+    return digest.hexdigest()[:32]
+
+
+if __name__ == "__main__":
+    ids = [name for name in gym.registry if name.startswith("fom_gym/")]
+    rollouts = {f"{n} {pairs}": rollout(n, pairs) for n in ids for pairs in ("newcomer", "any")}
+    for title, record in (('{\n"names"', public_names()), ('},\n"rollouts"', rollouts)):
+        lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
+        print(f"{title}: {{\n" + ",\n".join(lines))
+    print("}\n}")
