@@ -1,9 +1,9 @@
 """What the network sees: a row of features for each pair that is worth considering.
 
-Values are given as shares of the pair's weight, so one network serves any scale of weights, any pool
-and any number of types. A row holds the pair's features, then those of each end. To add a feature,
-declare it below, ``_put`` it, and raise ``network.FORMAT_VERSION`` with a migration that gives the
-new column weights of 0. A row's length must stay a multiple of 4.
+Values are given as shares of the pair's weight, so one network serves any scale of weights, any
+pool and any number of types. A row holds the pair's features, then those of each end. To add a
+feature, declare it below, ``_put`` it, and raise ``network.FORMAT_VERSION`` with a migration that
+gives the new column weights of 0. A row's length must stay a multiple of 4.
 """
 
 from typing import NamedTuple

@@ -53,6 +53,8 @@ class ModelPolicy:
         The settings of the env it was trained on, which ``evaluate`` plays it in.
     """
 
+    batched = True
+
     def __init__(
         self, model: Any, normalize: Normalize = None, *, env: Any = None, mask: bool | None = None
     ):

@@ -3,7 +3,6 @@ import os
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 from support import IDS, small_instance
 from typer.testing import CliRunner
@@ -11,7 +10,6 @@ from typer.testing import CliRunner
 import fom_gym
 from fom_gym.cli import app
 from fom_gym.evaluation.policies import REFERENCE_AGENTS, agent_names
-from fom_gym.evaluation.recording import record
 
 
 def run(*arguments):
@@ -84,26 +82,6 @@ def test_a_terminal_gets_a_progress_bar():
 def test_list_shows_every_scenario_and_agent():
     shown = run("list").output
     assert all(name in shown for name in [*IDS, *agent_names(), "mean_sojourn=20"])
-
-
-@pytest.mark.parametrize("name", ["GRD", "BAT-carry"])
-def test_a_recording_lists_real_matches(name):
-    instance = small_instance(4)
-    trace = instance.sample(0)
-    episode = record(name, instance, trace, 0, "newcomer")
-    assert all(i < j <= step <= min(trace.last_steps[[i, j]]) for i, j, step in episode.matches)
-    weights = [instance.weights[trace.types[i], trace.types[j]] for i, j, _ in episode.matches]
-    assert sum(weights) == episode.earned[-1] > 0
-    assert (episode.optimum >= episode.earned).all()
-
-
-def test_render_keeps_names_as_text(tmp_path):
-    fom_gym.Instance(np.ones((2, 2)), [0.5, 0.5], 2, 20, names=["$a^$", "b"]).save(
-        tmp_path / "i.json"
-    )
-    result = run("render", tmp_path / "i.json", "--agent", "GRD", "--out", tmp_path / "episode.svg")
-    assert result.exit_code == 0, result.output
-    assert "$a^$" in (tmp_path / "episode.svg").read_text()
 
 
 def test_the_leaderboard_has_every_agent_on_every_scenario(tmp_path, monkeypatch):

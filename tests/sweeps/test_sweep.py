@@ -50,7 +50,7 @@ def test_all_cores_are_taken_only_for_a_long_job(tmp_path, monkeypatch):
 
 def test_the_core_is_compiled_before_workers_start(monkeypatch):
     calls, backend = [], workers.local_backend
-    monkeypatch.setattr(EpisodesJob, "warm_up", lambda: calls.append("compile"))
+    monkeypatch.setattr(EpisodesJob, "warm_up", lambda _: calls.append("compile"))
     monkeypatch.setattr(workers, "local_backend", lambda: calls.append("start") or backend())
     run(["GRD"], Sweep(2))
     assert calls == ["compile", "compile", "start"]
