@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fom_gym._arrays import Floats, Ints
-from fom_gym.limits import LIMITS, check_limit
-from fom_gym.model.instance import Instance, pristine
-from fom_gym.model.trace import Trace
-from fom_gym.oracles.blossom.graph import count_edges
-from fom_gym.oracles.blossom.solver import Solution, prefix_values, solve
+from .._arrays import Floats, Ints
+from ..limits import LIMITS, check_limit
+from ..model.instance import Instance, pristine
+from ..model.trace import Trace
+from .blossom.graph import count_edges
+from .blossom.solver import Solution, prefix_values, solve
 
 
 @dataclass(frozen=True, eq=False)

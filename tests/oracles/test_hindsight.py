@@ -246,3 +246,22 @@ def test_arrays_are_checked():
         max_weight_matching(weights, pair, pair)
     with pytest.raises(ValueError, match="as long as"):
         max_weight_matching(weights, pair, none)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"weights": np.array([[0, 1.0], [2, 0]])}, "symmetric"),
+        ({"weights": np.ones((2, 3))}, "square"),
+        ({"weights": np.full((2, 2), np.inf)}, "finite"),
+        ({"weights": np.full((2, 2), np.nan)}, "finite"),
+        ({"weights": np.ones(2)}, "weights must be a C-contiguous float64 array of 2"),
+        ({"weights": np.ones((2, 2), np.float32)}, "weights must be a C-contiguous float64"),
+        ({"types": [0, 1]}, "types must be a C-contiguous int64"),
+        ({"last_steps": np.ones(4, np.int64)[::2]}, "last_steps must be a C-contiguous"),
+    ],
+)
+def test_arrays_that_would_break_the_kernel_are_refused(change, message):
+    arrays = {"weights": np.ones((2, 2)), "types": np.arange(2), "last_steps": np.ones(2, np.int64)}
+    with pytest.raises(ValueError, match=message):
+        max_weight_matching(**arrays | change)

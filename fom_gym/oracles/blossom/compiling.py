@@ -9,7 +9,7 @@ from typing import cast
 import numba
 import numpy as np
 
-from fom_gym._jit import F, _compile
+from ..._jit import F, _compile
 
 
 def constant(value: int) -> int:

@@ -5,9 +5,8 @@ the same, or with no source that it must be scanned; for an odd anchor with no s
 blossom's dual reaches 0.
 """
 
-from fom_gym._arrays import Array
-from fom_gym._jit import inline
-
+from ..._arrays import Array
+from ..._jit import inline
 from .compiling import ZERO, internal
 from .records import NEVER, NONE, ODD, State
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fom_gym._arrays import Array, Floats, Ints
-from fom_gym._jit import inline, jit, kernel
-
+from ..._arrays import Array, Floats, Ints
+from ..._jit import inline, jit, kernel
 from .compiling import ZERO
 
 # A component's heaviest edge becomes an integer in [2**60, 2**61). No sum in the search has more
@@ -66,8 +65,7 @@ def build_graph(weights: Floats, types: Ints, last_steps: Ints) -> tuple[Graph, 
         np.empty(size, np.int64),
         np.empty(size, np.int64),
     )
-    starts = np.empty(size + 2, np.int64)
-    starts[:] = 0
+    starts = np.zeros(size + 2, np.int64)
     neighbours = np.empty(0, np.uint32)
     for filling in (False, True):
         # The first pass counts degrees. In the second, each cursor ends at the next one's start.

@@ -1,8 +1,7 @@
 """Closing a cycle of groups into a blossom, and opening it again."""
 
-from fom_gym._arrays import Array
-from fom_gym._jit import inline
-
+from ..._arrays import Array
+from ..._jit import inline
 from .records import FREE, NONE, State, level, move_to_ring, set_label, top
 
 

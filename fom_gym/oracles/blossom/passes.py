@@ -1,8 +1,7 @@
 """The first duals and the order of the searches, which together keep the searches local."""
 
-from fom_gym._arrays import Floats
-from fom_gym._jit import inline
-
+from ..._arrays import Floats
+from ..._jit import inline
 from .compiling import ZERO, constant, spliced
 from .records import NEVER, NONE, State, level
 from .search import search_from

@@ -14,9 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fom_gym._arrays import Array, Ints
-from fom_gym._jit import inline, jit
-
+from ..._arrays import Array, Ints
+from ..._jit import inline, jit
 from .compiling import constant
 from .graph import Graph
 
@@ -66,7 +65,6 @@ NODE = _record(
 LINK = _record("after", "before")
 EVENT = _record("key", "vertex")
 SEARCH = _record(
-    "size",  # The number of vertices.
     "arrived",  # Vertices from this one on are not in the graph yet.
     "clock",  # How far the root's dual has fallen in this search.
     "deadline",  # The earliest known time at which the search can end,
@@ -112,7 +110,7 @@ def new_state(graph: Graph, size: int) -> State:
         node.child, node.parent, node.next, node.half_dual = NONE, NONE, blossom + 1, 0
         link.after = link.before = size + blossom
     search = state.search[0]
-    search.size = search.unused = size
+    search.unused = size
     search.arrived = search.clock = search.events = search.touched = search.walks = 0
     return state
 

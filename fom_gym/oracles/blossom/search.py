@@ -4,9 +4,8 @@ As the clock runs, even groups' duals fall and odd groups' duals rise. The searc
 vertex reaches dual 0, and may stay unmatched, or gets a tight edge to an unmatched group.
 """
 
-from fom_gym._arrays import Array
-from fom_gym._jit import inline
-
+from ..._arrays import Array
+from ..._jit import inline
 from .compiling import ZERO, internal, spliced
 from .events import pop_event, schedule, touch
 from .nesting import close_blossom, join, open_blossom, set_mate

@@ -1,6 +1,7 @@
 """The solver's entry points: one compiled function behind all of them."""
 
 import functools
+import reprlib
 from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
@@ -9,9 +10,9 @@ import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload
 
-from fom_gym._arrays import Floats, Ints
-from fom_gym._jit import inline, jit
-
+from ..._arrays import Array, Floats, Ints
+from ..._checks import refuse_any
+from ..._jit import inline, jit
 from .graph import STEPS_PER_UNIT, build_graph
 from .nesting import open_blossom
 from .passes import optimise_prefixes, optimise_whole
@@ -116,7 +117,7 @@ def max_weight_matching(weights: Floats, types: Ints, last_steps: Ints) -> tuple
     Parameters
     ----------
     weights : float64 array, shape (m, m)
-        Symmetric and finite, as an instance's are. This is not checked.
+        Symmetric and finite, as an instance's are. Only a call from Python checks this.
     types, last_steps : int64 arrays, shape (n,)
 
     Returns
@@ -126,7 +127,20 @@ def max_weight_matching(weights: Floats, types: Ints, last_steps: Ints) -> tuple
     vertex_duals : float64 array, shape (n,)
         Each vertex's dual plus half the duals of the blossoms around it.
     """
+    _check_array("weights", weights, np.float64, 2)
+    _check_array("types", types, np.int64, 1)
+    _check_array("last_steps", last_steps, np.int64, 1)
+    refuse_any("weights", weights, ~np.isfinite(weights), "must be finite")
+    if not np.array_equal(weights, weights.T):
+        raise ValueError("weights must be square and symmetric")
     return _compiled()(weights, types, last_steps, WHOLE)[:2]
+
+
+def _check_array(field: str, array: Array, dtype: type, ndim: int) -> None:
+    form = (array.dtype, array.ndim, array.flags.c_contiguous) if type(array) is np.ndarray else ()
+    if form != (dtype, ndim, True):
+        wanted = f"a C-contiguous {dtype.__name__} array of {ndim} dimension(s)"
+        raise ValueError(f"{field} must be {wanted}, got {reprlib.repr(array)}")
 
 
 def _matching_in_kernels(weights: Any, types: Any, last_steps: Any) -> Any:
