@@ -21,6 +21,7 @@ import rustworkx as rx
 from scipy import stats
 
 from fom_gym.model.instance import Instance
+from fom_gym.oracles.blossom import match_edges
 from fom_gym.oracles.hindsight import hindsight_opt, prefix_opt
 from fom_gym.scenarios.paper import paper_instance
 
@@ -97,6 +98,16 @@ def race(horizon, lemon, *, with_rustworkx):
     return seconds
 
 
+def time_edge_weights(horizon):
+    """Return ``match_edges``' seconds on each trace's graph, with a random weight for each edge."""
+    instance, seconds = complete_graph(horizon), []
+    for seed in range(TRACES):
+        ends = np.array([edge[:2] for edge in edge_list(instance, instance.sample(seed))])
+        weights = np.random.default_rng(seed).random(len(ends))
+        seconds.append(best_time(match_edges, horizon, ends, weights)[0])
+    return seconds
+
+
 def comparison(slower, faster):
     logs = np.log(slower) - np.log(faster)
     low, high = np.exp(stats.t.interval(0.95, len(logs) - 1, logs.mean(), stats.sem(logs)))
@@ -134,6 +145,8 @@ def print_targets():
     row(work, "at most 15x the time", comparison(long["ours"], short["ours"]))
     if lemon:
         row("LEMON at 10x the horizon", "", comparison(long["LEMON"], short["LEMON"]))
+    scaling = comparison(time_edge_weights(10 * HORIZON), time_edge_weights(HORIZON))
+    row("A weight for each edge, at 10x the horizon", "at most 15x the time", scaling)
     row("The optimum at T = 1,000,000", "within 2 GB", f"{peak / 1e9:.2f} GB; {seconds:.1f} s")
 
 

@@ -11,7 +11,7 @@ import rustworkx as rx
 from fom_gym._jit import jit
 from fom_gym.model.instance import Instance
 from fom_gym.model.trace import Trace
-from fom_gym.oracles.blossom import max_weight_matching, solver
+from fom_gym.oracles.blossom import match_edges, max_weight_matching, solver
 from fom_gym.oracles.certificate import check_optimality
 from fom_gym.oracles.hindsight import hindsight_opt, prefix_opt
 from fom_gym.scenarios.paper import paper_instance
@@ -265,3 +265,33 @@ def test_arrays_that_would_break_the_kernel_are_refused(change, message):
     arrays = {"weights": np.ones((2, 2)), "types": np.arange(2), "last_steps": np.ones(2, np.int64)}
     with pytest.raises(ValueError, match=message):
         max_weight_matching(**arrays | change)
+
+
+@pytest.mark.parametrize("family", ["ties", "uniform", "huge"])
+def test_a_weight_for_each_edge_equals_rustworkx(family):
+    rng = np.random.default_rng(5)
+    for _ in range(200):
+        size = int(rng.integers(1, 40))
+        pairs = np.argwhere(np.triu(rng.random((size, size)) < rng.choice([0.1, 0.4, 1]), 1))
+        pairs = rng.permutation(pairs)
+        weights = WEIGHTS[family](rng, len(pairs)) * rng.choice([1.0, 1, 1, 0, -1], len(pairs))
+        mate, _ = match_edges(size, np.ascontiguousarray(rng.permuted(pairs, axis=1)), weights)
+        listed = zip(pairs.tolist(), weights, strict=True)
+        edges = {tuple(pair): Fraction(weight) for pair, weight in listed if weight > 0}
+        assert all(mate[j] == i for i, j in enumerate(mate) if j >= 0)
+        assert sum(edges[i, j] for i, j in enumerate(mate) if i < j) == by_rustworkx(edges, size)
+
+
+@pytest.mark.parametrize(
+    ("ends", "weights", "message"),
+    [
+        ([[0, 2]], [1.0], "from 0 to 1"),
+        ([[-1, 1]], [1.0], "from 0 to 1"),
+        ([[1, 1]], [1.0], "different"),
+        ([[0, 1]], [np.inf], "finite"),
+        ([[0, 1]], [1.0, 1.0], "shape"),
+    ],
+)
+def test_bad_edges_are_refused(ends, weights, message):
+    with pytest.raises(ValueError, match=message):
+        match_edges(2, np.array(ends), np.array(weights))

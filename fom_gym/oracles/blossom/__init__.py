@@ -3,6 +3,6 @@
 Read ``records`` first, then ``search`` and ``passes``.
 """
 
-from .solver import max_weight_matching
+from .solver import match_edges, max_weight_matching
 
-__all__ = ["max_weight_matching"]
+__all__ = ["match_edges", "max_weight_matching"]

@@ -1,6 +1,5 @@
-"""The graph of a trace, as adjacency lists with integer weights."""
+"""Adjacency lists, from a trace or from a list of edges."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +8,16 @@ from ..._arrays import Array, Floats, Ints
 from ..._jit import inline, jit, kernel
 from .compiling import ZERO
 
-# A component's heaviest edge becomes an integer in [2**60, 2**61). No sum in the search has more
-# than four terms of that size, so none overflows.
-STEPS_PER_UNIT = 2.0**60
-
 
 class Graph(NamedTuple):
-    """Vertex v's edges are ``starts[v]:starts[v + 1]``: earlier arrivals, then later in order."""
+    """Vertex v's edges are ``starts[v]:starts[v + 1]``. Each edge is listed at both its ends.
+
+    In a trace's graph the earlier arrivals come first, then the later ones in order.
+    """
 
     starts: Ints
     neighbours: Array
-    weights: Ints  # Even, so that halving the slack between two vertices of a tree is exact.
+    weights: Array  # Positive floats, until ``on_grid`` makes integers of them.
 
 
 class Pool(NamedTuple):
@@ -55,9 +53,14 @@ def _count_edges(
 
 
 @jit
-def build_graph(weights: Floats, types: Ints, last_steps: Ints) -> tuple[Graph, Floats]:
-    """Return the graph and, per vertex, the weight that ``STEPS_PER_UNIT`` stands for."""
+def trace_graph(weights: Floats, types: Ints, last_steps: Ints) -> Graph:
+    """Join each two arrivals who meet and whose types have a positive weight."""
     size, kinds = len(types), len(weights)
+    if len(last_steps) != size or weights.shape[1] != kinds:
+        raise ValueError("weights must be square, and types as long as last_steps")
+    for kind in types:
+        if not 0 <= kind < kinds:
+            raise ValueError("types must be indices into weights")
     pool = Pool(
         np.empty(kinds, np.int64),
         np.empty(kinds, np.int64),
@@ -65,40 +68,66 @@ def build_graph(weights: Floats, types: Ints, last_steps: Ints) -> tuple[Graph, 
         np.empty(size, np.int64),
         np.empty(size, np.int64),
     )
-    starts = np.zeros(size + 2, np.int64)
-    neighbours = np.empty(0, np.uint32)
-    for filling in (False, True):
-        # The first pass counts degrees. In the second, each cursor ends at the next one's start.
-        cursors = starts[1:] if filling else starts[2:]
-        _visit_edges(weights, types, last_steps, pool, cursors, neighbours)
-        if not filling:
-            for vertex in range(size):
-                starts[vertex + 2] += starts[vertex + 1]
-            neighbours = np.empty(starts[size + 1], np.uint32)
-    graph = Graph(starts, neighbours, np.empty(len(neighbours), np.int64))
-    units = np.empty(size, np.float64)
-    _round_weights(graph, weights, types, units, pool.partners)
-    return graph, units
+    graph = _for_counting(size)
+    _visit_edges(weights, types, last_steps, pool, graph)
+    graph = _for_filling(graph)
+    _visit_edges(weights, types, last_steps, pool, graph)
+    return graph
+
+
+@jit
+def listed_graph(size: int, ends: Ints, weights: Floats) -> Graph:
+    """Join the two vertices in each row of ``ends``, if its weight is positive."""
+    graph = _for_counting(size)
+    _visit_list(ends, weights, graph)
+    graph = _for_filling(graph)
+    _visit_list(ends, weights, graph)
+    return graph
+
+
+@jit
+def _for_counting(size: int) -> Graph:
+    """Return a graph with no room for edges, in which ``_add_edge`` only counts degrees."""
+    return Graph(np.zeros(size + 1, np.int64), np.empty(0, np.uint32), np.empty(0, np.float64))
+
+
+@jit
+def _for_filling(counted: Graph) -> Graph:
+    """Make room. Vertex v's cursor is ``starts[v + 1]``, which ends where the next one began."""
+    starts, total = counted.starts, 0
+    for cursor in range(1, len(starts)):
+        starts[cursor], total = total, total + starts[cursor]
+    return Graph(starts, np.empty(total, np.uint32), np.empty(total, np.float64))
 
 
 @inline
-def _visit_edges(
-    weights: Floats, types: Ints, last_steps: Ints, pool: Pool, cursors: Ints, neighbours: Array
-) -> None:
-    """Advance both ends' cursors for each edge, and record it unless ``neighbours`` is empty."""
+def _add_edge(graph: Graph, first: int, second: int, weight: float) -> None:
+    at_first, at_second = graph.starts[first + 1], graph.starts[second + 1]
+    graph.starts[first + 1], graph.starts[second + 1] = at_first + 1, at_second + 1
+    if len(graph.neighbours):
+        graph.neighbours[at_first], graph.neighbours[at_second] = second, first
+        graph.weights[at_first] = graph.weights[at_second] = weight
+
+
+@inline
+def _visit_list(ends: Ints, weights: Floats, graph: Graph) -> None:
+    for edge in range(len(weights)):
+        if weights[edge] > 0:
+            _add_edge(graph, ends[edge, 0], ends[edge, 1], weights[edge])
+
+
+@inline
+def _visit_edges(weights: Floats, types: Ints, last_steps: Ints, pool: Pool, graph: Graph) -> None:
     for kind in range(len(weights)):
         pool.newest[kind] = -1
     present = ZERO
     for arrival in range(len(types)):
         kind = types[arrival]
-        present, found = _find_partners(weights[kind], last_steps, pool, present, arrival)
+        row = weights[kind]
+        present, found = _find_partners(row, last_steps, pool, present, arrival)
         for index in range(found):
             partner = pool.partners[index]
-            if len(neighbours):
-                neighbours[cursors[arrival] + index] = partner
-                neighbours[cursors[partner]] = arrival
-            cursors[partner] += 1
-        cursors[arrival] += found
+            _add_edge(graph, arrival, partner, row[types[partner]])
         if pool.newest[kind] < 0:
             pool.present[present] = kind
             pool.stays_until[kind] = arrival
@@ -141,40 +170,3 @@ def _collect(last_steps: Ints, pool: Pool, kind: int, arrival: int, found: int) 
             pool.older[newer] = pool.older[member]
         member = pool.older[member]
     return found
-
-
-@inline
-def _round_weights(graph: Graph, weights: Floats, types: Ints, units: Floats, queue: Ints) -> None:
-    """Round each connected component's weights up, to a grid set by its own heaviest edge."""
-    for vertex in range(len(types)):
-        units[vertex] = 0.0
-    for first in range(len(types)):
-        if units[first] > 0:
-            continue
-        members, heaviest = _explore(graph, weights, types, units, queue, first)
-        unit = math.ldexp(0.5, math.frexp(heaviest)[1])
-        for index in range(members):
-            vertex = queue[index]
-            units[vertex] = unit
-            for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                share = weights[types[vertex], types[graph.neighbours[edge]]] / unit
-                graph.weights[edge] = 2 * max(1, math.ceil(share * (STEPS_PER_UNIT / 2)))
-
-
-@inline
-def _explore(
-    graph: Graph, weights: Floats, types: Ints, seen: Floats, queue: Ints, first: int
-) -> tuple[int, float]:
-    """List a component in ``queue``; return its size and its heaviest weight."""
-    queue[0], seen[first] = first, 1.0
-    done, members, heaviest = 0, 1, 0.0
-    while done < members:
-        vertex = queue[done]
-        done += 1
-        for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-            other = graph.neighbours[edge]
-            heaviest = max(heaviest, weights[types[vertex], types[other]])
-            if seen[other] == 0:
-                queue[members], seen[other] = other, 1.0
-                members += 1
-    return members, heaviest

@@ -1,24 +1,23 @@
 """The solver's entry points: one compiled function behind all of them."""
 
-import functools
 import reprlib
-from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload
 
 from ..._arrays import Array, Floats, Ints
-from ..._checks import refuse_any
+from ..._checks import refuse_any, whole
 from ..._jit import inline, jit
-from .graph import STEPS_PER_UNIT, build_graph
+from ...limits import check_limit
+from .compiling import constant
+from .graph import Graph, listed_graph, trace_graph
 from .nesting import open_blossom
 from .passes import optimise_prefixes, optimise_whole
 from .records import NONE, State, level, new_state
+from .rounding import STEPS_PER_UNIT, on_grid
 
-WHOLE = -1
+WHOLE = constant(-1)
 
 Arrays = tuple[Ints, Floats, Floats, Ints, Ints]
 
@@ -56,16 +55,14 @@ def _read_matching(state: State, mate: Ints, prices: Floats) -> None:
 
 
 @jit
-def _solve(weights: Floats, types: Ints, last_steps: Ints, parity: int) -> Arrays:
-    """Return a ``Solution``'s fields; or, given a parity, the gains in place of the prices."""
-    size = len(types)
-    if len(last_steps) != size or weights.shape[0] != weights.shape[1]:
-        raise ValueError("weights must be square, and types as long as last_steps")
-    for kind in types:
-        if not 0 <= kind < len(weights):
-            raise ValueError("types must be indices into weights")
-    graph, units = build_graph(weights, types, last_steps)
-    state = new_state(graph, size)
+def _solve(graph: Graph, parity: int) -> Arrays:
+    """Return a ``Solution``'s fields; or, given a parity, the gains in place of the prices.
+
+    This uses up the graph.
+    """
+    rounded, units = on_grid(graph)
+    size = len(units)
+    state = new_state(rounded, size)
     nodes = len(state.nodes)
     mate, values = np.empty(size, np.int64), np.empty(size, np.float64)
     duals = np.empty(nodes, np.float64)
@@ -81,29 +78,16 @@ def _solve(weights: Floats, types: Ints, last_steps: Ints, parity: int) -> Array
     return mate, values, duals, parents, sizes
 
 
-@functools.cache
-def _compiled() -> Callable[[Floats, Ints, Ints, int], Arrays]:
-    """Compile the solver on first use, once: writable arrays convert to these read-only types."""
-    matrix = numba.types.Array(numba.float64, 2, "C", readonly=True)
-    vector = numba.types.Array(numba.int64, 1, "C", readonly=True)
-    dispatcher = cast(Any, _solve)
-    with global_compiler_lock:
-        if not dispatcher.signatures:  # Another thread may have been first.
-            dispatcher.compile((matrix, vector, vector, numba.int64))
-            dispatcher.disable_compile()
-    return _solve
-
-
 def solve(weights: Floats, types: Ints, last_steps: Ints) -> Solution:
     """Return an optimal matching with its duals."""
-    return Solution(*_compiled()(weights, types, last_steps, WHOLE))
+    return Solution(*_solve(trace_graph(weights, types, last_steps), WHOLE))
 
 
 def prefix_values(weights: Floats, types: Ints, last_steps: Ints) -> Floats:
     """Return the optimum of vertices 0 to t for every t: one pass for even t, one for odd."""
     values = np.empty(len(types))
     for parity in (0, 1):
-        gains = _compiled()(weights, types, last_steps, parity)[1]
+        gains = _solve(trace_graph(weights, types, last_steps), parity)[1]
         values[parity::2] = np.cumsum(gains, dtype=np.longdouble)[parity::2]
     return values
 
@@ -133,7 +117,36 @@ def max_weight_matching(weights: Floats, types: Ints, last_steps: Ints) -> tuple
     refuse_any("weights", weights, ~np.isfinite(weights), "must be finite")
     if not np.array_equal(weights, weights.T):
         raise ValueError("weights must be square and symmetric")
-    return _compiled()(weights, types, last_steps, WHOLE)[:2]
+    return _solve(trace_graph(weights, types, last_steps), WHOLE)[:2]
+
+
+def match_edges(size: int, ends: Ints, weights: Floats) -> tuple[Ints, Floats]:
+    """Find a maximum-weight matching of any graph, given a weight for each edge.
+
+    Parameters
+    ----------
+    size : int
+        The number of vertices.
+    ends : int64 array, shape (edges, 2)
+        Each edge's two vertices, in any order.
+    weights : float64 array, shape (edges,)
+        Finite. An edge whose weight is not positive is left out.
+
+    Returns
+    -------
+    mate, vertex_duals
+        As from `max_weight_matching`.
+    """
+    size = whole("size", size)
+    check_limit("arrivals", size, "size")
+    _check_array("ends", ends, np.int64, 2)
+    _check_array("weights", weights, np.float64, 1)
+    if ends.shape != (len(weights), 2):
+        raise ValueError(f"ends must have shape ({len(weights)}, 2), got {ends.shape}")
+    refuse_any("weights", weights, ~np.isfinite(weights), "must be finite")
+    refuse_any("ends", ends, (ends < 0) | (ends >= size), f"must be from 0 to {size - 1}")
+    refuse_any("ends", ends, ends[:, 0] == ends[:, 1], "must be two different vertices")
+    return _solve(listed_graph(size, ends, weights), WHOLE)[:2]
 
 
 def _check_array(field: str, array: Array, dtype: type, ndim: int) -> None:
@@ -144,10 +157,8 @@ def _check_array(field: str, array: Array, dtype: type, ndim: int) -> None:
 
 
 def _matching_in_kernels(weights: Any, types: Any, last_steps: Any) -> Any:
-    _compiled()
-
     def implementation(weights: Any, types: Any, last_steps: Any) -> Any:
-        return _solve(weights, types, last_steps, WHOLE)[:2]
+        return _solve(trace_graph(weights, types, last_steps), WHOLE)[:2]
 
     return implementation
 
