@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,9 +12,12 @@ from .._arrays import Floats
 from .._checks import is_number
 from .._files import PathLike, check_keys, read_document, unknown, write_document
 from ..limits import check_limit
-from .sojourn import Sojourn, to_json
+from . import recipes
+from .labels import by_label
+from .sojourn import Sojourn, is_stored_form
+from .stored import to_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds recipes; a file with none is written as version 1
 Name = str | int
 
 
@@ -59,17 +62,17 @@ def _matrix(edges: Any, names: Sequence[Hashable]) -> Floats:
 
 
 def _per_node(graph: Any, given: Any, field: str, attribute: str) -> Any:
-    if given is None:
-        given = {node: data[attribute] for node, data in graph.nodes.items() if attribute in data}
-    if not isinstance(given, Mapping):
+    if is_stored_form(given):
         return given
-    for node in graph:
-        if node not in given:
+    if given is not None:
+        return by_label(field, given, [graph], "Label it by the graph's nodes", spare=True)
+    for node, data in graph.nodes.items():
+        if attribute not in data:
             raise ValueError(
                 f"{field} has no value for the node {node!r}; pass one or set the node "
                 f"attribute {attribute!r}"
             )
-    return [given[node] for node in graph]
+    return [data[attribute] for data in graph.nodes.values()]
 
 
 def from_graph(
@@ -118,14 +121,17 @@ def write_file(
     body = {key: value for key, value in scalars.items() if value is not None}
     usual, count = Counter(sojourns).most_common(1)[0]
     shared = usual if count > 1 or len(sojourns) == 1 else None
+    stored = {sojourn: to_json(sojourn) for sojourn in dict.fromkeys(sojourns)}
     if shared is not None:
-        body["sojourn"] = to_json(shared)
+        body["sojourn"] = stored[shared]
     body["types"] = [
         {"name": name, "arrival_prob": prob}
-        | ({} if sojourn == shared else {"sojourn": to_json(sojourn)})
+        | ({} if sojourn == shared else {"sojourn": stored[sojourn]})
         for name, prob, sojourn in zip(names, arrival_probs.tolist(), sojourns, strict=True)
     ]
-    write_document(path, "instance", FORMAT_VERSION, body | {"edges": _edges(weights, names)})
+    families = {form["distribution"] for form in stored.values() if is_stored_form(form)}
+    version = 1 if families.isdisjoint(recipes.NAMES) else 2
+    write_document(path, "instance", version, body | {"edges": _edges(weights, names)})
 
 
 def _check_sojourn(stored: Any) -> None:

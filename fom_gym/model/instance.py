@@ -15,11 +15,13 @@ from .._checks import finite_array, positive, read_only, refuse_any, whole
 from .._files import PathLike, check_keys
 from ..limits import check_limit
 from . import convert
+from .labels import by_label, labels_of, matrix_by_label, matrix_labels
 from .sampling import Tables, build_tables, draw_arrivals
-from .sojourn import Sojourn, as_sojourn
+from .sojourn import Sojourn, as_sojourn, is_stored_form
 from .trace import Immutable, Trace
 
 Seed = int | np.random.Generator | None
+_ADVICE = "Label it by the types' names, which names= or the labels of weights set"
 _SHOWN = ("weights", "arrival_probs", "mean_sojourns", "sojourn_variances", "mean_sojourn_steps")
 
 
@@ -34,12 +36,13 @@ class Instance(Immutable):
     arrival_probs
         The paper's p: the chance that an arrival is of each type.
     sojourns
-        One for each type, or one for all: an integer, a frozen scipy distribution or
+        One for each type, or one for all: an integer, a scipy distribution or
         ``fom_gym.empirical(...)``.
     horizon
         The paper's T: the number of arrivals in an episode.
     names
-        A distinct name for each type. By default they are 0 to m - 1.
+        A distinct name for each type. By default they are the labels of ``weights``, or 0 to
+        m - 1 if it has none. A data frame, a series or a mapping is matched to them by label.
     arrival_rate
         If given, time is continuous: arrivals form a Poisson process of this total rate, and
         sojourns are durations in the same unit of time, continuous or discrete.
@@ -61,8 +64,8 @@ class Instance(Immutable):
 
     def __init__(
         self,
-        weights: ArrayLike,
-        arrival_probs: ArrayLike,
+        weights: ArrayLike | Mapping[Any, Any],
+        arrival_probs: ArrayLike | Mapping[Any, float],
         sojourns: Any,
         horizon: int,
         *,
@@ -71,13 +74,18 @@ class Instance(Immutable):
     ):
         horizon = whole("horizon", horizon, 1)
         check_limit("arrivals", horizon, "horizon")
-        matrix = _checked_weights(weights)
+        keys = _keys(weights, names)
+        matrix = _checked_weights(matrix_by_label("weights", weights, keys, _ADVICE))
+        names = _checked_names(keys[0], len(matrix))
+        arrival_probs = by_label("arrival_probs", arrival_probs, keys, _ADVICE)
+        if not is_stored_form(sojourns):
+            sojourns = by_label("sojourns", sojourns, keys, _ADVICE)
         timed = arrival_rate is not None
         vars(self).update(
             _weights=read_only(matrix),
             _probs=read_only(_checked_probs(arrival_probs, len(matrix))),
             horizon=horizon,
-            names=_checked_names(names, len(matrix)),
+            names=names,
             arrival_rate=positive("arrival_rate", arrival_rate) if timed else None,
             _laws=_checked_sojourns(sojourns, len(matrix), timed),
         )
@@ -189,7 +197,11 @@ class Instance(Immutable):
             (law.moments, law.quantile(grid).tolist()) if law.family == "custom" else law
             for law in laws
         ]
-        text = repr((self.horizon, self.arrival_rate, self.names, described, law_of.tolist()))
+        texts = list(map(repr, described))  # two custom objects may be one distribution
+        index = {text: i for i, text in enumerate(dict.fromkeys(texts))}
+        distinct = list(dict(zip(texts, described, strict=True)).values())
+        which = [index[texts[i]] for i in law_of]
+        text = repr((self.horizon, self.arrival_rate, self.names, distinct, which))
         digest = hashlib.sha256(text.encode())
         digest.update(self.weights.data)
         digest.update(self.arrival_probs.data)
@@ -231,7 +243,7 @@ class Instance(Immutable):
         return convert.to_graph(**self._arguments())
 
     def save(self, path: PathLike) -> None:
-        """Write the instance as versioned JSON."""
+        """Write the instance as versioned JSON. Warn if a sojourn has to be approximated."""
         convert.write_file(path, **self._arguments())
 
     @classmethod
@@ -274,9 +286,19 @@ def generator(seed: Seed) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(None if seed is None else whole("seed", seed)))
 
 
+def _keys(weights: Any, names: Iterable[Hashable] | None) -> list[Any]:
+    """Give the types' labels and, if they come as a table's column, that table's index too."""
+    sized = isinstance(weights, Sized) and getattr(weights, "ndim", None) != 0
+    count = len(weights) if sized else 0
+    check_limit("types", count, "weights")
+    if names is None:
+        labels = matrix_labels(weights)
+        return [range(count) if labels is None else list(labels)]
+    index = labels_of(names)
+    return [list(names)] if index is None else [list(names), index]
+
+
 def _checked_weights(weights: ArrayLike) -> Floats:
-    if isinstance(weights, Sized) and getattr(weights, "ndim", None) != 0:
-        check_limit("types", len(weights), "weights")
     matrix = finite_array("weights", weights, 2)
     if matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise ValueError(f"weights must be a square matrix, got shape {matrix.shape}")
@@ -298,7 +320,7 @@ def _check_length(field: str, length: int, types: int) -> None:
         raise ValueError(f"{field} has {length} entries but weights has {types} types")
 
 
-def _checked_probs(arrival_probs: ArrayLike, types: int) -> Floats:
+def _checked_probs(arrival_probs: Any, types: int) -> Floats:
     probs = finite_array("arrival_probs", arrival_probs, 1)
     _check_length("arrival_probs", len(probs), types)
     total = math.fsum(probs)
@@ -307,9 +329,7 @@ def _checked_probs(arrival_probs: ArrayLike, types: int) -> Floats:
     return probs if abs(total - 1) <= 1e-12 else probs / total
 
 
-def _checked_names(names: Iterable[Hashable] | None, types: int) -> tuple[str | int, ...]:
-    if names is None:
-        return tuple(range(types))
+def _checked_names(names: Iterable[Hashable], types: int) -> tuple[str | int, ...]:
     result = tuple(map(convert.as_name, names))
     _check_length("names", len(result), types)
     name, count = Counter(result).most_common(1)[0]

@@ -4,10 +4,13 @@ Importing ``scipy.stats`` takes about a second, so the paper's three families, f
 empirical ones are worked out here. Every other family goes through scipy.
 """
 
+import json
 import math
+import pickle
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -17,8 +20,12 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats
 from .._checks import finite_array, is_number, within
 from .._files import check_keys, unknown
+from . import recipes
+from .labels import by_label, is_default, labels_of, values_of
+from .recipes import catalogue
 
 _NEGLIGIBLE = 1e-18  # a mass that no 53-bit uniform can hit
+_ONE_EACH = "for a sojourn that differs by type, give a list with a distribution for each type"
 _OWN_PARAMETERS = {"geom": {"p"}, "poisson": {"mu"}, "binom": {"n", "p"}}
 
 
@@ -27,15 +34,20 @@ class Sojourn:
     """A distribution on the non-negative numbers. Build one with the functions below.
 
     ``family`` is "fixed", "empirical", a ``scipy.stats`` name, or "custom" for a distribution
-    from outside scipy's catalogue, which ``custom`` then holds.
+    from outside scipy's catalogue, which ``custom`` then holds. Two custom sojourns are equal if
+    they have the same recipe or, lacking one, hold the same object.
     """
 
     family: str
     items: tuple[tuple[str, Any], ...]
-    custom: Any = field(default=None, repr=False)
+    custom: Any = field(default=None, repr=False, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sojourn, (self.family, self.items, self.custom)
+        if self.family != "custom":
+            return Sojourn, (self.family, self.items)
+        if self.recipe:
+            return _from_mapping, (self.recipe,)
+        return _unpickled, (recipes.pickled(self.custom),)
 
     def __str__(self) -> str:
         if self.family in ("empirical", "custom"):
@@ -45,6 +57,11 @@ class Sojourn:
     @property
     def parameters(self) -> dict[str, Any]:
         return dict(self.items)
+
+    @property
+    def recipe(self) -> recipes.Recipe | None:
+        """How scipy's own parts make up a custom sojourn, if they do."""
+        return json.loads(self.parameters["recipe"]) if "recipe" in self.parameters else None
 
     @property
     def _is_own(self) -> bool:
@@ -72,8 +89,8 @@ class Sojourn:
             values, masses = self._atoms
             return stats.rv_discrete(values=(values, masses))()
         if self.family == "poisson_binom":  # it takes its list of chances by position only
-            return _catalogue()[self.family](self.parameters["p"], self.parameters.get("loc", 0))
-        return _catalogue()[self.family](**self.parameters)
+            return catalogue()[self.family](self.parameters["p"], self.parameters.get("loc", 0))
+        return catalogue()[self.family](**self.parameters)
 
     @cached_property
     def _scipy(self) -> Any:
@@ -82,9 +99,19 @@ class Sojourn:
         if not hasattr(law, "icdf"):
             return law
         return SimpleNamespace(
-            support=law.support, mean=law.mean, var=law.variance, pmf=law.pmf, sf=law.ccdf,
-            ppf=law.icdf,
-        )  # fmt: skip
+            support=law.support, mean=law.mean, var=law.variance, sf=law.ccdf, ppf=law.icdf
+        )
+
+    @cached_property
+    def _unshifted(self) -> tuple[Any, float]:
+        """A discrete scipy distribution on the integers, and the ``loc`` that shifts it to ours.
+
+        scipy finds no mass at 3.1 if 3.1 - 0.1 is not exactly 3, so masses are looked up unshifted.
+        """
+        given = recipes.arguments(self.public) if hasattr(self.public, "dist") else {}
+        if not (shift := given.pop("loc", 0)):
+            return self.public, 0.0
+        return self.public.dist(*map(given.get, recipes.shapes(self.public.dist))), float(shift)
 
     @cached_property
     def moments(self) -> tuple[float, float]:
@@ -118,9 +145,13 @@ class Sojourn:
     def is_discrete(self) -> bool:
         if self._atoms is not None or self._is_own:
             return True
-        if hasattr(self.public, "icdf"):
-            return bool(self.public.pmf(self.public.median()) > 0)
-        return hasattr(self.public.dist, "pmf")
+        if not hasattr(self.public, "icdf"):
+            return hasattr(self.public.dist, "pmf")
+        # scipy does not export these classes, and ``pmf`` of a continuous one may recurse for ever.
+        kinds = {kind.__name__ for kind in type(self.public).__mro__}
+        if kinds & {"ContinuousDistribution", "Mixture"}:
+            return False
+        return "DiscreteDistribution" in kinds or bool(self.public.pmf(self.public.median()) > 0)
 
     @property
     def is_whole(self) -> bool:
@@ -137,24 +168,24 @@ class Sojourn:
         """
         if self._atoms is not None:
             return self._atoms
+        law, shift = (None, 0.0) if self._is_own else self._unshifted
+        low, high = self.support if law is None else map(float, law.support())
         size = 64
         while True:
-            size = int(min(size, most, self.support[1] - self.support[0] + 1))
-            values = self.support[0] + np.arange(size, dtype=np.float64)
-            masses = self._masses(values)
+            size = int(min(size, most, high - low + 1))
+            values = low + np.arange(size, dtype=np.float64)
+            masses = self._own_masses(values) if law is None else np.array(law.pmf(values), float)
             rest = 1 - masses.sum()
-            if values[-1] == self.support[1] or (rest < 1e-9 and masses[-1] < _NEGLIGIBLE):
+            if size > high - low or (rest < 1e-9 and masses[-1] < _NEGLIGIBLE):
                 break
             if size == most:
                 masses[-1] += max(rest, 0.0)
                 break
             size *= 4
         kept = masses >= _NEGLIGIBLE
-        return values[kept], masses[kept] / masses[kept].sum()
+        return values[kept] + shift, masses[kept] / masses[kept].sum()
 
-    def _masses(self, k: Floats) -> Floats:
-        if not self._is_own:
-            return np.array(self._scipy.pmf(k), dtype=np.float64)
+    def _own_masses(self, k: Floats) -> Floats:
         given = self.parameters
         if self.family == "geom":
             return np.asarray(given["p"] * (1.0 - given["p"]) ** (k - 1))
@@ -184,41 +215,46 @@ class Sojourn:
         return values[np.searchsorted(cumulative / cumulative[-1], uniforms, side="right")]
 
 
-@cache
-def _catalogue() -> dict[str, Any]:
-    """The fixed set in which a distribution's name is looked up: scipy's own."""
-    from scipy import stats
-
-    kinds = (stats.rv_discrete, stats.rv_continuous)
-    return {name: value for name, value in vars(stats).items() if isinstance(value, kinds)}
-
-
-def _shapes(family: str) -> list[str]:
-    return [name.strip() for name in (_catalogue()[family].shapes or "").split(",") if name]
-
-
 def fixed(value: float) -> Sojourn:
     """Make a sojourn that is always ``value``."""
     number = within("a fixed sojourn", value, 0, math.inf, "[)")
     return Sojourn("fixed", (("value", int(number) if number.is_integer() else number),))
 
 
-def empirical(values: ArrayLike, weights: ArrayLike | None = None) -> Sojourn:
+def _is_tally(values: Any) -> bool:
+    """Tell counts keyed by value from a series of observations, by ``value_counts``' own names."""
+    index = labels_of(values)
+    if index is None or isinstance(values, Mapping):
+        return index is not None
+    return values.name in ("count", "proportion") and not (is_default(index) and not index.name)
+
+
+def empirical(values: ArrayLike | Mapping[Any, float], weights: Any = None) -> Sojourn:
     """Make a sojourn distribution from observed sojourns.
 
     Parameters
     ----------
     values
-        The observations. Repeats add up.
+        The observations. Repeats add up. A mapping from value to count, or what pandas'
+        ``value_counts`` gives, holds the weights as well.
     weights
-        A count or probability for each observation; equal by default.
+        A count or probability for each observation; equal by default. A mapping or a series is
+        matched to the index of ``values``, or else to the values themselves.
 
     Examples
     --------
     >>> empirical([1, 1, 4]).moments
     (2.0, 2.0)
     """
-    observed = finite_array("values", values, 1)
+    index = labels_of(values)
+    if weights is None and _is_tally(values):
+        values, weights = index, values_of(values)
+    observed = finite_array("values", values if labels_of(values) is None else values_of(values), 1)
+    keys = [] if index is None else [index]
+    if not is_default(labels_of(weights)):
+        keys.append(observed.tolist())
+    if keys and weights is not None:
+        weights = by_label("weights", weights, keys, "Label it as values is, or by value")
     counts = np.ones(len(observed)) if weights is None else finite_array("weights", weights, 1)
     if len(counts) != len(observed):
         raise ValueError(f"values has {len(observed)} entries but weights has {len(counts)}")
@@ -242,36 +278,64 @@ def named(family: str, /, **parameters: Any) -> Sojourn:
         elif is_number(number := np.asarray(value)[()]) and math.isfinite(number):
             parameters[key] = int(number) if number % 1 == 0 and number < 2**53 else float(number)
         else:
-            raise ValueError(f"{family}'s {key} must be one finite number, got {value!r}")
+            hint = f"; {_ONE_EACH}" if np.ndim(value) else ""
+            raise ValueError(f"{family}'s {key} must be one finite number, got {value!r}{hint}")
     sojourn = Sojourn(family, tuple(sorted(parameters.items())))
     if sojourn._is_own:
         n, p, mu = parameters.get("n", 0), parameters.get("p", 1), parameters.get("mu", 0)
         valid = 0 <= p <= 1 and mu >= 0 and n >= 0 and n % 1 == 0 and (p > 0 or family != "geom")
     else:
-        if family not in _catalogue():
-            raise ValueError(unknown("distribution", family, ["empirical", *_catalogue()]))
-        shifts = ["loc"] if hasattr(_catalogue()[family], "pmf") else ["loc", "scale"]
-        check_keys(parameters, _shapes(family), shifts)
+        if family not in catalogue():
+            raise ValueError(
+                unknown("distribution", family, ["empirical", *recipes.NAMES, *catalogue()])
+            )
+        shifts = ["loc"] if hasattr(catalogue()[family], "pmf") else ["loc", "scale"]
+        check_keys(parameters, recipes.shapes(catalogue()[family]), shifts)
         valid = not math.isnan(sojourn.support[0])
     if not valid:
         raise ValueError(f"{sojourn} has parameters outside their range")
     return sojourn
 
 
+def _custom(law: Any) -> Sojourn:
+    low, _ = law.support()
+    if np.ndim(low):
+        raise ValueError(f"the distribution has arrays as parameters; {_ONE_EACH}")
+    if math.isnan(low):
+        raise ValueError("the distribution has parameters outside their range")
+    recipe = recipes.describe(law)
+    identity = ("object", id(law)) if recipe is None else ("recipe", json.dumps(recipe))
+    sojourn = Sojourn("custom", (identity,), law)
+    mean, variance = sojourn.moments
+    if low >= 0 and 1e30 * mean * mean < variance < math.inf:
+        warnings.warn(
+            f"The sojourn {sojourn} seems to have no finite variance, and perhaps no finite mean. "
+            f"scipy's integrals stopped at {variance:.3g} and {mean:.6g}, which stand for them.",
+            UserWarning,
+            stacklevel=2,
+        )
+    return sojourn
+
+
+def _unpickled(data: bytes) -> Sojourn:
+    return _custom(pickle.loads(data))
+
+
 def _from_scipy(law: Any) -> Sojourn:
+    if isinstance(law, type):
+        raise ValueError(f"{law.__name__} is a class; call it with its parameters")
     if hasattr(law, "icdf"):
-        return Sojourn("custom", (), law)
+        return _custom(law)
     if not hasattr(law, "dist"):
         if law.numargs:
             raise ValueError(f"{law.name} needs its parameters, as in {law.name}({law.shapes})")
         law = law()
-    if hasattr(law.dist, "xk"):
+    if hasattr(law.dist, "xk") and not np.ndim(law.support()[0]):
         return empirical(law.dist.xk + (law.support()[0] - law.dist.xk[0]), law.dist.pk)
     family = law.dist.name
-    if type(_catalogue().get(family)) is not type(law.dist):
-        return Sojourn("custom", (), law)
-    keys = [*_shapes(family), "loc", "scale"]
-    return named(family, **dict(zip(keys, law.args, strict=False)), **law.kwds)
+    if type(catalogue().get(family)) is not type(law.dist):
+        return _custom(law)
+    return named(family, **recipes.arguments(law))
 
 
 def _from_mapping(stored: Mapping[str, Any]) -> Sojourn:
@@ -279,6 +343,8 @@ def _from_mapping(stored: Mapping[str, Any]) -> Sojourn:
     family = parameters.pop("distribution", None)
     if not isinstance(family, str):
         raise ValueError(f"the key 'distribution' must give a name, got {dict(stored)!r}")
+    if family in recipes.NAMES:
+        return _custom(recipes.build(stored))
     if family != "empirical":
         return named(family, **parameters)
     check_keys(parameters, ["values", "probs"])
@@ -286,6 +352,11 @@ def _from_mapping(stored: Mapping[str, Any]) -> Sojourn:
     if abs(total - 1) > 1e-6:
         raise ValueError(f"probs must sum to 1, got {total}")
     return empirical(parameters["values"], parameters["probs"])
+
+
+def is_stored_form(value: Any) -> bool:
+    """Tell one sojourn, as a file holds it, from a mapping that has a sojourn for each label."""
+    return isinstance(value, Mapping) and isinstance(value.get("distribution"), str)
 
 
 def as_sojourn(value: Any, timed: bool) -> Sojourn:
@@ -310,19 +381,3 @@ def as_sojourn(value: Any, timed: bool) -> Sojourn:
             "pass arrival_rate for an instance in continuous time"
         )
     return sojourn
-
-
-def to_json(sojourn: Sojourn) -> Any:
-    """Give the stored form, which ``as_sojourn`` reads."""
-    if sojourn.family == "fixed":
-        return sojourn.public
-    if sojourn.family != "custom":
-        return {"distribution": sojourn.family, **sojourn.parameters}
-    if sojourn.is_discrete:
-        values, masses = sojourn.table(100_000)
-        if math.isclose(values @ masses, sojourn.moments[0], rel_tol=1e-9):
-            return to_json(empirical(values, masses))
-    raise ValueError(
-        f"the sojourn {sojourn} has no name in scipy.stats and no short table, so it cannot be "
-        "stored; use a named distribution or fom_gym.empirical"
-    )

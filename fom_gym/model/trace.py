@@ -11,6 +11,7 @@ from .._arrays import Array, Floats, Ints
 from .._checks import finite_array, read_only, refuse_any
 from .._files import PathLike, read_document, write_document
 from ..limits import check_limit
+from .labels import by_label, is_default, labels_of
 from .sampling import LONGEST
 
 FORMAT_VERSION = 1
@@ -34,6 +35,19 @@ def _whole_array(field: str, values: Floats) -> Ints:
     return np.minimum(values, LONGEST).astype(np.int64)
 
 
+def _aligned(**fields: Any) -> list[Any]:
+    """Put the fields that have labels in the order of the first of them."""
+    labels = {f: found for f, value in fields.items() if (found := labels_of(value)) is not None}
+    if not labels:
+        return list(fields.values())
+    first = next(iter(labels))
+    named = next((field for field in labels if not is_default(labels[field])), first)
+    if named != first and set(labels[named]) != set(labels[first]):
+        first = named  # the default index stands for positions
+    keys, advice = [labels[first]], f"Label it as {first} is"
+    return [by_label(field, value, keys, advice) for field, value in fields.items()]
+
+
 class Trace(Immutable):
     """A type and a sojourn for each arrival.
 
@@ -46,6 +60,8 @@ class Trace(Immutable):
     times
         In continuous time only: each arrival's time, in order. Sojourns are then durations, and
         i can be matched at every arrival up to and including the time ``times[i] + d``.
+
+    Series and mappings are matched by label, and the first of them sets the order of arrival.
 
     Examples
     --------
@@ -60,6 +76,7 @@ class Trace(Immutable):
     def __init__(self, types: ArrayLike, sojourns: ArrayLike, times: ArrayLike | None = None):
         if isinstance(types, Sized):
             check_limit("arrivals", len(types), "types")
+        types, sojourns, times = _aligned(types=types, sojourns=sojourns, times=times)
         kinds = _whole_array("types", finite_array("types", types, 1))
         if not len(kinds):
             raise ValueError("types is empty, but a trace needs at least one arrival")
