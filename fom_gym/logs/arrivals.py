@@ -8,11 +8,11 @@ import numpy as np
 from .._arrays import Array, Bools, Floats, Ints
 from ..limits import check_limit
 from .cells import TEXT, Column, clean, skeleton
-from .numbers import read_numbers
+from .decimals import read_numbers
+from .file_formats import as_text, open_source
 from .options import Notes, Options, counted, some
-from .sources import as_text, open_source
 from .stamps import DAY, HOUR, SECOND
-from .table import Table, read_columns
+from .text_table import Table, read_columns
 from .times import read_times
 
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x", "matched", "wahr", "vrai", "ja", "oui"}

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._arrays import Ints
 from .cells import Column, by_shape, chunks
-from .numbers import is_numeric, read_numbers
+from .decimals import is_numeric, read_numbers
 from .options import Options
 from .stamps import DAY, HOUR, MISSING, ORDERS, SECOND, parse, read_stamps
-from .table import Table
+from .text_table import Table
 
 _UNITS = {"s": SECOND, "ms": 1000, "us": 1, "ns": 0.001, "excel": DAY}
 _EXCEL_EPOCH = 25_569  # 1 January 1970 in a spreadsheet's count of days

@@ -9,10 +9,10 @@ from .._arrays import Floats, Ints
 from ..limits import check_limit
 from .arrivals import read_names
 from .cells import clean, folded, skeleton
-from .numbers import is_numeric, read_numbers
+from .decimals import is_numeric, read_numbers
+from .file_formats import Reading, Row, Source, as_text, frame_column, open_source
 from .options import Notes, Options, counted, some
-from .sources import Reading, Row, Source, as_text, frame_column, open_source
-from .table import HEAD, Table, body
+from .text_table import HEAD, Table, body
 
 Entries = tuple[list[str], Ints, Ints, Floats, Ints]  # names; each entry's types, weight and row
 _FORMS = "an edge list (a,b,weight) or a matrix with type names along its top and left"

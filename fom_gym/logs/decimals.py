@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array, Floats, Ints
 from .cells import by_shape
-from .table import Table
+from .text_table import Table
 
 _SPACERS = " '\u2019\xa0\u202f\u2009"
 _MINUS = "\u2212"

@@ -8,8 +8,8 @@ import numpy as np
 from .._arrays import Bools, Ints
 from .._files import unknown
 from .cells import CHUNK, Column, clean, folded
+from .file_formats import Reading, Row, Source, frame_column
 from .options import Notes, counted, some
-from .sources import Reading, Row, Source, frame_column
 
 HEAD = 200  # rows searched for the header
 _BATCH = 200  # rows checked together; few, so that the garbage collector never scans them twice
