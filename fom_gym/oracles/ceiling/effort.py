@@ -1,0 +1,68 @@
+"""How much work an instance gets, and which ones are too large. Both follow from its size alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.instance import Instance
+from ...model.trace import Trace
+
+MOST_POOL = 500
+MOST_HOLDS = 20_000_000  # in an episode, on average
+MOST_WORK = 3e10  # for an episode
+_TUNING_WORK = 1.6e10
+_PIECE = 1000  # arrivals in a tuning trace
+_KEPT_HOLDS = 500_000  # of the latest traces, which tuning goes back to
+PASSES = 3  # steps of descent for each new trace
+
+
+class Effort(NamedTuple):
+    """The number of traces for each stage of tuning, and their length."""
+
+    horizon: int
+    survey: int  # for the prices and the reference policies
+    descent: int
+    kept: int  # at a time, of the descent's
+    check: int  # for the comparison with no charges
+
+
+def _pool(instance: Instance) -> float:
+    """Bound the mean number who would be present at a step had nobody been matched."""
+    stays = np.minimum(instance.mean_sojourn_steps + 1, instance.horizon)
+    return float((instance.arrival_probs * stays).sum())
+
+
+def _work_of_a_hold(instance: Instance) -> float:
+    """Estimate the work of charging one hold. A unit is about a nanosecond."""
+    return 900 + 10 * len(instance.weights) + 15 * _pool(instance)
+
+
+def refusal(instance: Instance) -> str | None:
+    """Say why the bound does not apply to an instance, or give None if it does."""
+    pool = _pool(instance)
+    if pool > MOST_POOL:
+        return f"a participant waits for up to {pool:,.0f} arrivals, past the limit of {MOST_POOL}"
+    longest = int(min(MOST_HOLDS, MOST_WORK / _work_of_a_hold(instance)) / pool)
+    if instance.horizon > longest:
+        return (
+            f"the horizon of {instance.horizon:,} is past the limit of {longest:,} "
+            f"for {len(instance.weights):,} types who wait for up to {pool:,.0f} arrivals"
+        )
+    return None
+
+
+def check_length(trace: Trace) -> None:
+    """Refuse a trace that is far larger than those of any instance that is not refused."""
+    holds = int((trace.last_steps - np.arange(len(trace)) + 1).sum())
+    if holds > 2 * MOST_HOLDS:
+        raise ValueError(f"the trace has {holds:,} holds, past the limit of {2 * MOST_HOLDS:,}")
+
+
+def effort_for(instance: Instance) -> Effort:
+    """Share a fixed amount of work among the stages. Very short horizons get less."""
+    horizon = min(instance.horizon, _PIECE)
+    holds = horizon * _pool(instance)
+    affordable = int(_TUNING_WORK / (holds * (_work_of_a_hold(instance) + 400 * PASSES)))
+    descent = max(min(affordable, 200 + 8 * horizon, 800), 8)
+    kept = max(min(int(_KEPT_HOLDS / holds), descent // 2), 2)
+    return Effort(horizon, max(descent // 10, 2), descent, kept, max(descent // 16, 4) + 1000 // horizon)
