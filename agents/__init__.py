@@ -6,6 +6,7 @@ from .grd import GRD
 from .learned import LEARNED
 from .lookahead import LOOKAHEAD
 from .price import PRICE
+from .priority import PRIORITY
 from .rcp import RCP
 from .sam import SAM
 from .threshold import THRESHOLD
@@ -18,6 +19,7 @@ __all__ = [
     "LEARNED",
     "LOOKAHEAD",
     "PRICE",
+    "PRIORITY",
     "RANDOM",
     "RCP",
     "SAM",

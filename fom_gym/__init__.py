@@ -28,13 +28,16 @@ _LATER = {
     "evaluate": "evaluation.evaluate",
     "evaluate_many": "evaluation.evaluate",
     "hindsight_opt": "oracles.hindsight",
+    "online_bound": "evaluation.evaluate",
     "online_opt": "oracles.online",
     "prefix_opt": "oracles.hindsight",
+    "worst_case": "evaluation.search",
 }
 if TYPE_CHECKING:
     from . import wrappers
-    from .evaluation.evaluate import evaluate, evaluate_many
+    from .evaluation.evaluate import evaluate, evaluate_many, online_bound
     from .evaluation.report import Report
+    from .evaluation.search import worst_case
     from .evaluation.study import Study
     from .oracles.certificate import check_optimality
     from .oracles.hindsight import hindsight_opt, prefix_opt
@@ -70,6 +73,7 @@ __all__ = [
     "evaluate",
     "evaluate_many",
     "hindsight_opt",
+    "online_bound",
     "online_opt",
     "paper_instance",
     "prefix_opt",
@@ -78,5 +82,6 @@ __all__ = [
     "scenario",
     "solve_lp",
     "theory",
+    "worst_case",
     "wrappers",
 ]

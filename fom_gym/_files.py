@@ -73,8 +73,9 @@ def write_csv(path: PathLike, rows: Sequence[Mapping[str, object]]) -> None:
     """Write rows atomically. Text that a spreadsheet would run gets a leading apostrophe."""
     buffer = io.StringIO()
     writer = csv.writer(buffer)
-    writer.writerow(map(_as_text, rows[0]))
-    writer.writerows([_as_text(row[column]) for column in rows[0]] for row in rows)
+    columns = dict.fromkeys(column for row in rows for column in row)
+    writer.writerow(map(_as_text, columns))
+    writer.writerows([_as_text(row.get(column)) for column in columns] for row in rows)
     write_text(path, buffer.getvalue())
 
 

@@ -12,6 +12,7 @@ from .leaderboard import leaderboard
 from .listing import listing
 from .render import render
 from .reproduce import reproduce
+from .stress import stress
 from .train import train
 
 app = typer.Typer(
@@ -23,6 +24,7 @@ app = typer.Typer(
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "evaluate": evaluate,
+    "stress": stress,
     "reproduce": reproduce,
     "train": train,
     "fit": fit,

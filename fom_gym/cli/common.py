@@ -24,6 +24,10 @@ from ..model.instance import Instance
 
 Seed = Annotated[int, typer.Option(min=0, help="Chooses the traces.")]
 Episodes = Annotated[int, typer.Option(min=1, help="Traces for each instance.")]
+Pairs = Annotated[
+    str, typer.Option(help="newcomer or any, for a --policy with no pairs attribute.")
+]
+Slots = Annotated[int | None, typer.Option(min=1, help="The env's number of slots.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A keyword of the scenario's recipe."),

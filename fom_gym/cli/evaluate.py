@@ -57,11 +57,12 @@ def evaluate(
         int | None, typer.Option(min=1, help=f"Traces for each instance. [default: {_EPISODES}]")
     ] = None,
     seed: common.Seed = 0,
-    pairs: Annotated[
-        str, typer.Option(help="newcomer or any, for a --policy with no pairs attribute.")
-    ] = "newcomer",
-    slots: Annotated[int | None, typer.Option(min=1, help="The env's number of slots.")] = None,
+    pairs: common.Pairs = "newcomer",
+    slots: common.Slots = None,
     lp: Annotated[bool, typer.Option(help="Solve the LP and show the ratio to it.")] = True,
+    ceiling: Annotated[
+        bool, typer.Option(help="Bound what any online policy can earn. It takes up to a minute.")
+    ] = False,
     json: Annotated[Path | None, typer.Option(help="Write every episode's results here.")] = None,
     csv: Annotated[Path | None, typer.Option(help="Write a row for each policy here.")] = None,
     workers: Workers = None,
@@ -91,7 +92,8 @@ def evaluate(
     chosen = common.load_policies(agents or REFERENCE_AGENTS, policies, files, env)
     with command_sweep(workers, cluster, store) as sweep, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "policy .* failed|CUT SHORT")  # the table says so
-        shared: dict[str, Any] = {"seed": seed, "pairs": pairs, "lp": lp, "sweep": sweep}
+        shared: dict[str, Any] = {"seed": seed, "pairs": pairs, "lp": lp, "ceiling": ceiling}
+        shared["sweep"] = sweep
         result: Report | Study
         if log:
             slots = slots or log.slots

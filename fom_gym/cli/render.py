@@ -22,9 +22,7 @@ def render(
     seed: Annotated[int, typer.Option(min=0, help="The trace's seed, as in env.reset.")] = 0,
     start: Annotated[int, typer.Option(min=0, help="The timeline's first arrival.")] = 0,
     steps: Annotated[int, typer.Option(min=1, max=1000, help="Arrivals in the timeline.")] = 40,
-    pairs: Annotated[
-        str, typer.Option(help="newcomer or any, for a --policy with no pairs attribute.")
-    ] = "newcomer",
+    pairs: common.Pairs = "newcomer",
     out: Annotated[Path, typer.Option(help="A .png, .svg or .pdf file.")] = Path("episode.png"),
 ) -> None:
     """Draw an episode: a policy's matches beside the optimum's, and the regret curve."""

@@ -72,8 +72,9 @@ class OwnEnv:
     def __init__(self, given: EnvLike):
         given = find_spec(given) if isinstance(given, str) else given
         self.name = given.id if isinstance(given, EnvSpec) else "env"
-        self._make: Any = partial(gym.make, given) if isinstance(given, EnvSpec) else given
-        is_made = not callable(self._make)
+        maker: Any = partial(gym.make, given) if isinstance(given, EnvSpec) else given
+        self._make: Callable[[], Any] = maker
+        is_made = not callable(maker)
         env = self._checked(given if is_made else self._try_making())
         if is_made or env.unwrapped is self._checked(self._make()).unwrapped:
             env = copy_env(env)

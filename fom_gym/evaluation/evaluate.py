@@ -12,7 +12,7 @@ from ..model.trace import Trace
 from ..sweeps import Sweep
 from .plan import CUT_SHORT, Plan, Settings
 from .policies import as_player, by_label, named_policies
-from .report import Report
+from .report import OnlineBound, Report
 from .seating import Target, as_target
 from .study import Study
 
@@ -27,6 +27,7 @@ def evaluate(
     pairs: str = "newcomer",
     slots: int | None = None,
     lp: bool = True,
+    ceiling: bool = False,
     batch_size: int = 50,
     sweep: Sweep | None = None,
     progress: bool = True,
@@ -53,6 +54,9 @@ def evaluate(
         plays with the slots it was trained with, and any other number here is refused.
     lp
         Whether to solve the LP and report the ratio to it.
+    ceiling
+        Whether to work out ``online_bound`` on the same traces, and how far each policy is from it
+        at most. Where it does not apply, the report says why.
     batch_size, sweep
         How many episodes make one piece of work, and where pieces run: by default in this
         process. Neither changes the results.
@@ -65,7 +69,7 @@ def evaluate(
         A policy that raises gives a warning and an entry in ``failures``. If all do, this raises.
     """
     given = None if traces is None else [traces] if isinstance(traces, Trace) else list(traces)
-    settings = Settings(episodes, seed, given, pairs, slots, lp, batch_size)
+    settings = Settings(episodes, seed, given, pairs, slots, lp, batch_size, ceiling)
     return _run(policies, [as_target(instance, "instance")], settings, sweep, progress)[0]
 
 
@@ -78,6 +82,7 @@ def evaluate_many(
     pairs: str = "newcomer",
     slots: int | None = None,
     lp: bool = True,
+    ceiling: bool = False,
     batch_size: int = 50,
     sweep: Sweep | None = None,
     progress: bool = True,
@@ -91,8 +96,41 @@ def evaluate_many(
         targets = [as_target(each, f"instance {i}") for i, each in enumerate(listed)]
     if not targets:
         raise ValueError("instances is empty")
-    settings = Settings(episodes, seed, None, pairs, slots, lp, batch_size)
+    settings = Settings(episodes, seed, None, pairs, slots, lp, batch_size, ceiling)
     return Study(_run(policies, targets, settings, sweep, progress))
+
+
+def online_bound(
+    instance: Instance | EnvLike,
+    episodes: int = 50,
+    seed: int = 0,
+    *,
+    sweep: Sweep | None = None,
+    progress: bool = True,
+) -> OnlineBound:
+    """Estimate an upper bound on the mean reward of every online policy, by information relaxation.
+
+    A planner sees each trace in full, but is charged for its luck. The charges are tuned on other
+    traces. The arguments are ``evaluate``'s, and so are the traces.
+
+    Raises
+    ------
+    ValueError
+        Where the bound does not apply. The message says why.
+    """
+    plan = Plan(as_target(instance, "instance"), {}, Settings(episodes, seed, ceiling=True))
+    if plan.no_ceiling:
+        raise ValueError(f"there is no ceiling for {plan.target.name}: {plan.no_ceiling}")
+    bound = _complete([plan], sweep or Sweep(), progress)[0].ceiling
+    assert bound is not None
+    return bound
+
+
+def _complete(plans: Sequence[Plan], sweep: Sweep, shown: bool) -> list[Report]:
+    results = iter(sweep.run([job for plan in plans for job in plan.jobs()], shown))
+    if later := [job for plan in plans for job in plan.later_jobs(results)]:
+        results = iter(sweep.run(later, shown, "Finding the ceiling"))
+    return [plan.report(results) for plan in plans]
 
 
 def _players(policies: Mapping[str, Any], target: Target) -> dict[str, Player]:
@@ -112,8 +150,7 @@ def _run(
     by_env = {target.wrapped_env: target for target in targets}
     players = {env: _players(named, target) for env, target in by_env.items()}
     plans = [Plan(target, players[target.wrapped_env], settings) for target in targets]
-    results = iter((sweep or Sweep()).run([job for plan in plans for job in plan.jobs()], shown))
-    reports = [plan.report(results) for plan in plans]
+    reports = _complete(plans, sweep or Sweep(), shown)
     failures = [(n, failure) for report in reports for n, failure in report.failures.items()]
     if not any(reports):
         name, failure = failures[0]

@@ -1,11 +1,16 @@
 """The jobs of an evaluation: the LP, the optima, and each policy on a block of episodes."""
 
+import base64
 import time
 import traceback
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
+from .._arrays import Array, Ints
 from ..envs.own import OwnEnv
 from ..kit.agent import identity_of
 from ..kit.policy import Player
@@ -99,13 +104,15 @@ class PolicyJob(EpisodesJob):
     player: Player
     seat: Seat
     env: OwnEnv | None
+    lists_matches: bool = False
 
     def __str__(self) -> str:
         return str(self.player)
 
     def inputs(self) -> tuple[Any, ...]:
         seeds = [episode.policy_seed for episode in self.episodes]
-        return *super().inputs(), identity_of(self.player.policy), self.env, seeds, self.seat
+        settings = seeds, self.seat, self.lists_matches
+        return *super().inputs(), identity_of(self.player.policy), self.env, settings
 
     def run(self) -> Result:
         seat, seeds = self.seat._replace(env=self.env), [e.policy_seed for e in self.episodes]
@@ -113,10 +120,22 @@ class PolicyJob(EpisodesJob):
             played = play(self.player, seat, self.instance, self.traces(), seeds)
         except PolicyError as error:
             return failure(error.__cause__ or error, self.episodes[error.episode], error.step)
-        return {"episodes": [list(episode[:-1]) for episode in played]}
+        steps = [_packed_steps(episode.matches[:, 0]) for episode in played if self.lists_matches]
+        return {"episodes": [list(episode[:-1]) for episode in played], "matched_at": steps}
 
     def failed(self, error: Exception) -> Result:
         return failure(error, self.episodes[0], None)
+
+
+def _packed_steps(steps: Array) -> str:
+    """Turn the step of each arrival's match into short text, which a piece can hold."""
+    waits = np.where(steps < 0, -1, steps - np.arange(len(steps))).astype("<i4")
+    return base64.b64encode(zlib.compress(waits.tobytes())).decode()
+
+
+def unpacked_steps(text: str) -> Ints:
+    waits = np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i4")
+    return np.where(waits < 0, -1, waits + np.arange(len(waits)))
 
 
 def failure(cause: BaseException, episode: Episode, step: int | None) -> Result:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,11 @@ from ..kit.policy import Player
 from ..kit.seeds import derive_seeds
 from ..model.instance import Instance
 from ..model.trace import Trace
+from ..oracles.ceiling import refusal
 from ..sim.observation import observation_size
 from ..sweeps import Job, Result
 from ..theory import Guarantee, theorem_4_6
+from .bound_jobs import BoundJob, TuningJob
 from .jobs import Episode, LPJob, OptimumJob, PolicyJob
 from .play import Outcome
 from .report import Report
@@ -40,6 +42,7 @@ class Settings:
     slots: int | None = None
     lp: bool = False
     batch_size: int = 50
+    ceiling: bool = False
 
 
 class Plan:
@@ -58,6 +61,9 @@ class Plan:
             for instance, episodes in self.runs
             for block in self._blocks(episodes, len(episodes))
         ]
+        self.no_ceiling = self._why_no_ceiling() if settings.ceiling else None
+        has_ceiling = settings.ceiling and self.no_ceiling is None
+        self.tunings = [TuningJob(target.instance)] if has_ceiling else []
         self.plays: dict[str, list[PolicyJob]] = {}
         for name, player in players.items():
             try:
@@ -85,6 +91,15 @@ class Plan:
             limit = (target.env and target.env.limit) or arrivals
             yield instance, Episode(number, source, seed, min(arrivals, limit))
 
+    def _why_no_ceiling(self) -> str | None:
+        if self.settings.traces is not None:
+            return "given traces, such as a replayed log's, need not follow the instance"
+        if self.target.varies:
+            return "it needs one instance, and the env draws a new one each episode"
+        if self.episodes[0].arrivals < self.target.instance.horizon:
+            return "it needs whole episodes, so shorten the horizon in place of the step limit"
+        return refusal(self.target.instance)
+
     def _blocks(
         self, episodes: list[Episode], most: int, features: int = 0
     ) -> list[tuple[Episode, ...]]:
@@ -100,22 +115,41 @@ class Plan:
             most = whole("episodes_per_job", player.episodes_per_job or usual, 1)
             features = observation_size(seat.slots, seat.pairs == "any" and player.reads != "slots")
             for block in self._blocks(episodes, most, features):
-                yield PolicyJob(instance, block, player, seat._replace(env=None), seat.env)
+                bare = seat._replace(env=None)
+                yield PolicyJob(instance, block, player, bare, seat.env, bool(self.tunings))
 
     def jobs(self) -> list[Job]:
-        return [*self.lps, *self.optima, *(job for jobs in self.plays.values() for job in jobs)]
+        """List the first jobs, the longest first."""
+        return [*self.tunings, *self.lps, *self.optima, *chain(*self.plays.values())]
 
-    def report(self, results: Iterator[Result]) -> Report:
-        """Take the results of ``jobs()`` from the iterator."""
-        lps = [next(results)["value"] for _ in self.lps]
-        optima = [next(results) for _ in self.optima]
-        played, failures = {}, {}
+    def later_jobs(self, results: Iterator[Result]) -> list[BoundJob]:
+        """Take the results of ``jobs()`` from the iterator, and list the jobs that needed them."""
+        self._tuned = [next(results) for _ in self.tunings]
+        self._lps = [next(results)["value"] for _ in self.lps]
+        self._optima = [next(results) for _ in self.optima]
+        self._played, self._failures, matched_at = {}, {}, []
         for name, jobs in self.plays.items():
             parts = [next(results) for _ in jobs]
             if failed := [part["failure"] for part in parts if "failure" in part]:
-                failures[name] = failed[0]
+                self._failures[name] = failed[0]
             else:
-                played[name] = [episode for part in parts for episode in part["episodes"]]
+                self._played[name] = [episode for part in parts for episode in part["episodes"]]
+                matched_at.append([steps for part in parts for steps in part["matched_at"]])
+        self._bounds = [
+            BoundJob(
+                self.target.instance,
+                block,
+                tuned["charges"],
+                [[steps[episode.number] for steps in matched_at] for episode in block],
+            )
+            for tuned in self._tuned
+            for block in self._blocks(self.episodes, _UNBATCHED_EPISODES)
+        ]
+        return self._bounds
+
+    def report(self, results: Iterator[Result]) -> Report:
+        """Take the results of ``later_jobs()`` from the iterator."""
+        lps, optima, played = self._lps, self._optima, self._played
         drawn = self.settings.traces is None
         record = {
             "name": self.target.name,
@@ -130,7 +164,7 @@ class Plan:
             "lp": float(np.mean(lps)) if lps else None,
             "guarantee": _weakest([theorem_4_6(instance) for instance, _ in self.runs]),
             "policies": [self._entry(name, episodes) for name, episodes in played.items()],
-            "failures": failures,
+            "failures": self._failures,
         }
         if lps and self.target.varies:
             runs = zip(lps, self.runs, strict=True)
@@ -139,6 +173,13 @@ class Plan:
                 for lp, (instance, episodes) in runs
                 for episode in episodes
             ]
+        if parts := [next(results) for _ in self._bounds]:
+            paid = zip(*(row for part in parts for row in part["paid"]), strict=True)
+            record["ceiling"] = {
+                "bounds": [bound for part in parts for bound in part["bounds"]],
+                "charges": dict(zip(played, map(list, paid), strict=True)),
+                "seconds": sum(part["seconds"] for part in [*self._tuned, *parts]),
+            }
         remarks = list(self._remarks(played))
         return Report(record | ({"remarks": remarks} if remarks else {}))
 
@@ -166,8 +207,10 @@ class Plan:
         }
 
     def _remarks(self, played: Mapping[str, list[list[Any]]]) -> Iterator[str]:
-        """Say what the user's envs changed."""
+        """Say what could not be done, and what the user's envs changed."""
         env = self.target.env
+        if self.no_ceiling:
+            yield f"No ceiling: {self.no_ceiling}."
         if self.target.varies:
             yield (
                 "Each episode has an instance of its own from the env's generator. Those with "

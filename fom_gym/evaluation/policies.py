@@ -17,7 +17,9 @@ from .._files import unknown
 from ..envs.own import OwnEnv
 from ..kit.policy import Player, Training
 
-REFERENCE_AGENTS = ("SAM", "SAM0.5", "GRD", "GRD-paper", "BAT", "BAT-carry", "RCP", "RANDOM")
+REFERENCE_AGENTS = (
+    "SAM", "SAM0.5", "GRD", "GRD-paper", "BAT", "BAT-carry", "RCP", "RANDOM", "PRIORITY",
+)  # fmt: skip
 _STRONGER = ("COLLINA", "THRESHOLD", "PRICE", "LOOKAHEAD", "LEARNED")
 
 

@@ -15,7 +15,8 @@ from ..theory import Guarantee
 from .play import Outcome
 
 FORMAT_VERSION = 2
-_SINCE_VERSION_2 = ("remarks", "episode_lps")  # a report with none of them is stored as version 1
+# A report with none of these keys is stored as version 1, which earlier releases read.
+_SINCE_VERSION_2 = ("remarks", "episode_lps", "ceiling")
 BASELINE = "SAM"
 
 
@@ -32,6 +33,26 @@ class Failure(NamedTuple):
         moment = "in reset" if self.step is None else f"at step {self.step}"
         seed = "" if self.seed is None else f" (trace seed {self.seed})"
         return f"policy {name!r} failed {moment} of episode {self.episode}{seed}: {self.error}"
+
+
+@dataclass(frozen=True)
+class OnlineBound:
+    """An upper bound on every online policy's mean reward, estimated by sampling.
+
+    Attributes
+    ----------
+    value
+        Its mean for an episode.
+    ratio, ci
+        Its ratio to the hindsight optimum, and that ratio's 95% interval.
+    """
+
+    value: float
+    ratio: float
+    ci: tuple[float, float]
+
+    def __str__(self) -> str:
+        return str(Estimate(self.ratio, self.ci))
 
 
 Record = TypeVar("Record", Guarantee, Failure, Outcome)
@@ -55,6 +76,9 @@ class PolicyResult:
     clears
         Whether the whole interval is above (True) or below (False) the policy's own bound, or
         SAM's if it has none. None if there is no bound or the interval straddles it.
+    to_ceiling
+        At most how much more of the optimum any online policy earns, with its paired interval, or
+        None if the report has no ceiling.
     seconds
         The run time over all episodes, set-up included.
     """
@@ -68,6 +92,7 @@ class PolicyResult:
     lp_ratio: Estimate
     clears: bool | None
     outcome: Outcome = field(repr=False)
+    to_ceiling: Estimate | None = None
 
     @property
     def ecr(self) -> float:
@@ -100,12 +125,14 @@ class Report(Mapping[str, PolicyResult]):
         The LP's value over the instance's horizon, or None if it was not asked for.
     guarantee
         SAM's bound on this instance, or the reason that there is none.
+    ceiling
+        The bound on every online policy, or None if it was not asked for or does not apply.
     seed, trace_seeds
         The evaluation's seed, and the seed of each trace, which is None for given traces.
     notes
         For a replayed log: what its reader did, and which episode is which.
     remarks
-        What an env of the user's own changed.
+        What an env of the user's own changed, and why there is no ceiling.
     failures
         The policies that raised, by name. They have no result.
     """
@@ -123,13 +150,28 @@ class Report(Mapping[str, PolicyResult]):
         self.lp: float | None = record["lp"]
         self.guarantee = _built(Guarantee, record["guarantee"])
         self.failures = {name: _built(Failure, entry) for name, entry in record["failures"].items()}
+        self.ceiling: OnlineBound | None = None
+        if "ceiling" in record:
+            bounds = self._by_episode("bounds", record["ceiling"]["bounds"])
+            self.ceiling = OnlineBound(float(bounds.mean()), *ratio_of_sums(bounds, self.opt, 0, 1))
         self._results = {entry["name"]: self._result(entry) for entry in record["policies"]}
+
+    def _by_episode(self, name: str, stored: Any) -> Floats:
+        values = finite_array(name, stored, 1, signed=name != "rewards")
+        if len(values) != len(self.opt):
+            raise ValueError(f"{name} has {len(values)} entries but opt has {len(self.opt)}")
+        return read_only(values)
+
+    def _to_ceiling(self, name: str, rewards: Floats) -> Estimate | None:
+        """A policy's reward less its charges has the same mean, and follows the bound closely."""
+        if (ceiling := self._record.get("ceiling")) is None:
+            return None
+        net = rewards - self._by_episode("charges", ceiling["charges"][name])
+        return ratio_of_sums(np.array(ceiling["bounds"]) - net, self.opt, 0, 1)
 
     def _result(self, entry: dict[str, Any]) -> PolicyResult:
         outcome = _built(Outcome, entry["episodes"])
-        rewards = read_only(finite_array("rewards", outcome.rewards, 1))
-        if len(rewards) != len(self.opt):
-            raise ValueError(f"rewards has {len(rewards)} entries but opt has {len(self.opt)}")
+        rewards = self._by_episode("rewards", outcome.rewards)
         ratio, guarantee = (
             ratio_of_sums(rewards, self.opt, 0, 1),
             _built(Guarantee, entry["guarantee"]),
@@ -148,6 +190,7 @@ class Report(Mapping[str, PolicyResult]):
             ),
             True if ratio.ci[0] >= bound else False if ratio.ci[1] < bound else None,
             outcome,
+            self._to_ceiling(entry["name"], rewards),
         )
 
     def __getitem__(self, name: str) -> PolicyResult:
@@ -182,18 +225,21 @@ class Report(Mapping[str, PolicyResult]):
             "trace_seeds": " ".join(map(str, self.trace_seeds or [])),
             "instance_fingerprint": self._record["instance"]["fingerprint"],
             "versions": " ".join(f"{name}={number}" for name, number in self.versions.items()),
-            "format_version": 1,
+            "format_version": 2 if self.ceiling else 1,
         }
         names = [*self, *self.failures]
         return [{"instance": self.name, "policy": n} | self._cells(n) | shared for n in names]
 
     def _cells(self, name: str) -> dict[str, Any]:
         result, cells = self.get(name), {}
-        estimates = {
+        estimates: dict[str, Any] = {
             "ecr": result and result.ratio,
             "vs_sam": result and BASELINE in self and self.compare(name),
             "lp_ratio": result and result.lp_ratio,
         }
+        if bound := self.ceiling:
+            estimates["ceiling"] = Estimate(bound.ratio, bound.ci)
+            estimates["to_ceiling"] = result and result.to_ceiling
         for column, estimate in estimates.items():
             numbers = (estimate.value, *estimate.ci) if estimate else (math.nan,) * 3
             for suffix, number in zip(("", "_low", "_high"), numbers, strict=True):

@@ -1,13 +1,15 @@
 """A report as text."""
 
+import math
 import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from .._terminal import for_console, text_table
+from ..kit.policy import NO_THEOREM
 
 if TYPE_CHECKING:
-    from .report import Report
+    from .report import PolicyResult, Report
 
 
 def report_text(report: "Report") -> str:
@@ -37,10 +39,33 @@ def _table(report: "Report") -> str:
         columns["Ratio to LP"] = [f"{r.lp_ratio}" for r in results]
     bounds = [r.guarantee.value for r in results]
     columns["Guarantee"] = ["none" if bound is None else f"{bound:.4f}" for bound in bounds]
-    if report.guarantee.value or any(bounds):
-        columns["Clears"] = [{True: "yes", False: "no", None: "?"}[r.clears] for r in results]
+    if report.trace_seeds is not None and not all(math.isnan(r.ci[1]) for r in results):
+        columns["Its worst case"] = list(map(_conclusion, results))
+    if report.ceiling:
+        columns["To ceiling"] = [f"{r.to_ceiling}" for r in results]
     columns["Seconds"] = [f"{r.seconds:.2f}" for r in results]
     return text_table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _conclusion(result: "PolicyResult") -> str:
+    """Say what one instance shows of a competitive ratio: only that it is no higher."""
+    is_proven = result.guarantee.value is not None
+    if result.clears is False:
+        return "BELOW its guarantee" if is_proven else "below SAM's guarantee"
+    return f"{'' if is_proven else 'unproven, '}at most {math.ceil(result.ci[1] * 1000) / 1000:.3f}"
+
+
+def _guarantees(report: "Report") -> Iterator[str]:
+    bound = report.guarantee
+    if bound.value is None:
+        yield f"No guarantee for SAM: {bound.note}."
+    else:
+        yield f"SAM's guarantee is {bound.value:.4f} ({bound.note})."
+    for name, result in report.items():
+        value, note = result.guarantee
+        if note != NO_THEOREM.note and not note.startswith("Theorem 4.6"):
+            claim = f"No guarantee for {name}" if value is None else f"{name}'s guarantee"
+            yield f"{claim}: {note}."
 
 
 def _notes(report: "Report") -> Iterator[str]:
@@ -50,15 +75,17 @@ def _notes(report: "Report") -> Iterator[str]:
         yield "One episode gives no interval."
     else:
         yield "± gives the 95% interval. Differences are paired: all play the same traces."
-    bound = report.guarantee
-    if bound.value is None:
-        yield f"No guarantee: {bound.note}."
-    else:
+    yield from _guarantees(report)
+    yield (
+        "A ratio on one instance is no worst-case bound. An unproven policy may earn nothing on "
+        "another, and fom-gym stress searches for it."
+    )
+    if report.ceiling:
         yield (
-            f"SAM's guarantee is {bound.value:.4f} ({bound.note}). Clears: the interval is above "
-            "the policy's own guarantee, or above SAM's where no theorem here covers the policy."
+            f"Ceiling: no online policy averages more than {report.ceiling} of OPT, a bound "
+            "estimated by sampling. To ceiling is the most that a policy leaves to win. It is "
+            "measured net of luck, so it differs a little from the difference of the two ratios."
         )
-    yield "A ratio on one instance is no worst-case bound."
     if report.trace_seeds is None:
         yield "The LP and any guarantee describe the instance, which given traces need not follow."
     yield from report.remarks

@@ -15,7 +15,7 @@ from ..theory import Guarantee
 from .estimates import Estimate
 
 Reads = Literal["everything", "mask", "slots"]
-_NO_THEOREM = Guarantee(None, "no theorem here covers this policy")
+NO_THEOREM = Guarantee(None, "no theorem here covers this policy")
 _locks: "WeakValueDictionary[int, Any]" = WeakValueDictionary()  # by the id of a policy
 _locks_guard = threading.Lock()
 
@@ -66,7 +66,7 @@ class Policy(Protocol):
 
     def guarantee(self, instance: Instance) -> Guarantee:
         """Give its proven bound on the instance, or the reason that it has none."""
-        return _NO_THEOREM
+        return NO_THEOREM
 
 
 class Training(Protocol):

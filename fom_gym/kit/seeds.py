@@ -1,4 +1,4 @@
-"""Seeds for evaluation, tuning and training, from ranges that cannot meet.
+"""Seeds for each purpose. Those for evaluation come from a range that no other can meet.
 
 Every seed has at most 15 digits, so it survives JSON readers and spreadsheets.
 """
@@ -7,6 +7,8 @@ import hashlib
 
 _RANGES = {  # a user's own small training seeds lie below all of them
     "tuning": (10**12, 2 * 10**12),
+    "search": (10**12, 2 * 10**12),
+    "ceiling": (10**12, 2 * 10**12),
     "training": (2 * 10**12, 10**13),
     "policy": (10**13, 10**14),
     "evaluation": (10**14, 10**15),

@@ -6,7 +6,9 @@ from matplotlib.ticker import MaxNLocator
 
 from .._files import PathLike
 from ..model.instance import Instance
-from .style import BLUE, figure
+from .style import BLUE, INK, figure
+
+_FEW = 6  # types, for which the weights are written out
 
 
 def plot_instance(path: PathLike, instance: Instance, by_mean_weight: bool) -> None:
@@ -15,11 +17,19 @@ def plot_instance(path: PathLike, instance: Instance, by_mean_weight: bool) -> N
     if by_mean_weight:
         order = np.argsort(-(instance.weights @ probs), kind="stable")
     label = "type, by mean weight" if by_mean_weight else "type"
-    ages = np.arange(int(2.2 * instance.mean_sojourns.max()) + 3)
+    reach = instance.mean_sojourns + np.sqrt(instance.sojourn_variances) * 2
+    longest = np.clip(reach, 2.2 * instance.mean_sojourns, 5 * instance.mean_sojourns).max()
+    is_timed = instance.arrival_rate is not None
+    ages = np.linspace(0, longest, 200) if is_timed else np.arange(int(longest) + 3)
     with figure(path, 7.5, 2.1) as drawing:
         weights, arrivals, stays = drawing.subplots(1, 3)
-        image = weights.imshow(instance.weights[order][:, order], cmap="Blues", norm=PowerNorm(0.6))
+        shown = instance.weights[order][:, order]
+        image = weights.imshow(shown, cmap="Blues", norm=PowerNorm(0.6))
         drawing.colorbar(image, ax=weights)
+        for (row, column), weight in np.ndenumerate(shown if len(shown) <= _FEW else []):
+            colour = "white" if weight > shown.max() / 2 else INK
+            text = f"{weight:.2g}".replace("e-0", "e-") if weight else ""
+            weights.text(column, row, text, ha="center", va="center", fontsize=6, color=colour)
         weights.set(title="Weights", xlabel=label)
         arrivals.stairs(probs[order], np.arange(len(probs) + 1) - 0.5, fill=True, color=BLUE)
         arrivals.set(title="Arrival probability", xlabel=label)

@@ -23,6 +23,7 @@ RECIPES: dict[str, Callable[..., Instance]] = {
     "PaperPoisson": paper.poisson,
     "TwoThirds": paper.two_thirds,
     "OneThird": paper.one_third,
+    "OneHalf": paper.one_half,
 }
 
 

@@ -1,4 +1,4 @@
-"""The paper's instances. A recipe's summary is the first line of its docstring."""
+"""The paper's instances, and the hard ones. A recipe's summary is its docstring's first line."""
 
 import math
 
@@ -118,3 +118,17 @@ def two_thirds(epsilon: float = 0.01, horizon: int = 3000) -> Instance:
 def one_third() -> Instance:
     """Theorem 5.2: even the hindsight optimum is 1/3 of the LP."""
     return Instance([[0, 1], [1, 0]], [0.5, 0.5], [2, 0], horizon=3)
+
+
+def one_half(epsilon: float = 0.1, horizon: int = 3000) -> Instance:
+    """In continuous time, no online policy gets much past 1/2 of the optimum."""
+    epsilon = within("epsilon", epsilon, 0, 1, "()")
+    rates, prize = np.array([epsilon, epsilon, 1 / epsilon]), 1 + 1 / epsilon
+    return Instance(
+        np.array([[0, prize, 1], [prize, 0, 0], [1, 0, 0]]),
+        rates / math.fsum(rates),
+        [named("expon", scale=mean) for mean in (1, epsilon, epsilon)],
+        horizon,
+        names=["patient", "rich", "common"],
+        arrival_rate=math.fsum(rates),
+    )

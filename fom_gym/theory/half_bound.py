@@ -90,7 +90,7 @@ def priority_bound(instance: Instance) -> Guarantee:
     """
     instance = pristine(instance)
     if instance.arrival_rate is None:
-        return Guarantee(None, "PRIORITY's bound is proven in continuous time only")
+        return Guarantee(None, "its bound is proven in continuous time only")
     laws, law_of = instance._distinct_laws
     arriving, doubts = np.flatnonzero(instance.arrival_probs), set()
     for index, first in zip(*np.unique(law_of[arriving], return_index=True), strict=True):
@@ -98,11 +98,11 @@ def priority_bound(instance: Instance) -> Guarantee:
         if not holds:
             return Guarantee(
                 None,
-                "PRIORITY's bound needs a sojourn's expected remainder never to exceed its mean, "
+                "its bound needs a sojourn's expected remainder never to exceed its mean, "
                 f"but type {instance.names[arriving[first]]!r} has {laws[index]}, {remark}",
             )
         doubts.add(remark)
     earned = float(instance.arrival_probs @ _solved(instance)) * instance.horizon
     share = earned / (shared_solution(instance).value or np.inf)
-    note = "PRIORITY's certificate, from a preprint" + "".join(sorted(doubts))
+    note = "the instance's own certificate, which rests on a preprint" + "".join(sorted(doubts))
     return Guarantee(max(share, 0.5), note + horizon_warning(instance, 1.0, "PRIORITY"))

@@ -37,7 +37,7 @@ def test_evaluate_sets_a_users_policy_beside_the_reference_agents(tmp_path, monk
     assert report["eager"].ecr == report["GRD"].ecr
     assert str(report) in result.output
     assert "illegal actions" in result.output
-    assert len((tmp_path / "r.csv").read_text().splitlines()) == 10
+    assert len((tmp_path / "r.csv").read_text().splitlines()) == 11
 
 
 @pytest.mark.parametrize(

@@ -68,10 +68,11 @@ def test_misuse_gets_a_clear_error_and_moves_nothing():
 
 def test_gymnasiums_vector_wrappers_apply():
     envs = gym.wrappers.vector.RecordEpisodeStatistics(gym.make_vec(ID, 2, horizon=5))
-    envs = gym.wrappers.vector.DictInfoToList(envs)
     envs.reset(seed=0)
-    infos = [envs.step([0, 0])[-1] for _ in range(5)][-1]
-    assert [info["episode"]["l"] for info in infos] == [5, 5]
+    assert [envs.step([0, 0])[-1] for _ in range(5)][-1]["episode"]["l"].tolist() == [5, 5]
+    envs = gym.wrappers.vector.DictInfoToList(gym.make_vec(ID, 2))
+    envs.reset(seed=0)
+    assert [info["time"] for info in envs.step([0, 0])[-1]] == [1, 1]
 
 
 def greedy_totals(envs):
@@ -93,11 +94,9 @@ def test_it_works_in_child_processes(method):
 
 def test_it_works_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()  # no user can make a folder below a file
-    environment = os.environ | {
-        "NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache"),
-        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
-    }
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
     script = (
+        "from numba.core.caching import CacheImpl; del CacheImpl._locator_classes[1:];"
         "import sys, gymnasium as gym, fom_gym; from fom_gym.sim.markets import _step;"
         f"envs = gym.make_vec('{ID}', 2); envs.reset(seed=0);"
         "print(sum(envs.step([1, 1])[1] for _ in range(200)).tolist(), _step.stats.cache_path,"

@@ -88,6 +88,8 @@ def test_the_report_gives_the_guarantee_or_the_reason():
     report = fom_gym.evaluate({"SAM": "SAM", "idle": lambda obs, info: 0}, ID, episodes=5)
     assert report["SAM"].guarantee.value == fom_gym.sam_guarantee(fom_gym.scenario(ID))
     assert (report["SAM"].clears, report["idle"].clears) == (True, False)
+    assert "Clears" not in str(report) and "below SAM's guarantee" in str(report)
+    assert f"at most {np.ceil(1000 * report['SAM'].ci[1]) / 1000:.3f}" in str(report)
     without = fom_gym.evaluate("SAM", "PaperPoisson", episodes=2)
     assert without["SAM"].clears is None
     assert "No guarantee" in str(without)

@@ -23,6 +23,7 @@ FINGERPRINTS = {
     "fom_gym/PaperPoisson-v0": "a75fe4993b249a6f",
     "fom_gym/TwoThirds-v0": "718e7f4852349f89",
     "fom_gym/OneThird-v0": "9144b3a2193c659d",
+    "fom_gym/OneHalf-v0": "e3c8466e2d3e7d09",
 }
 
 

@@ -1,0 +1,46 @@
+"""PRIORITY: a static order of partners, proven to earn half of the optimum in continuous time."""
+
+from fom_gym.kit import (
+    Agent,
+    Array,
+    Floats,
+    Guarantee,
+    Info,
+    Instance,
+    Ints,
+    Seen,
+    kernel,
+    priority_bound,
+    priority_values,
+)
+
+
+@kernel
+def _take_largest_surplus(weights: Floats, values: Floats, types: Array, actions: Ints) -> None:
+    """Ties go to the first type. The slots of one type are in order of arrival already."""
+    for row in range(len(actions)):
+        y, best, chosen = types[row, 0], 0.0, -1
+        for slot in range(1, types.shape[1] if y >= 0 else 0):
+            x = types[row, slot]
+            surplus = weights[y, x] - values[x] - values[y] if x >= 0 else 0.0
+            if surplus > best or (surplus == best and 0 <= x < chosen):
+                best, chosen, actions[row] = surplus, x, slot
+
+
+class PRIORITY(Agent):
+    """Give the newcomer the waiting type of largest positive surplus, w[x, y] - v[x] - v[y].
+
+    The values v are ``fom_gym.theory.priority_values``. It needs no tuning and no LP.
+    """
+
+    knows = "mean sojourns"
+
+    def guarantee(self, instance: Instance) -> Guarantee:
+        """Give the instance's own certificate, or the reason that it has none."""
+        return priority_bound(instance)
+
+    def _prepare(self, instance: Instance) -> None:
+        self._values = priority_values(instance)
+
+    def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
+        _take_largest_surplus(instance.weights, self._values, seen.types, actions)

@@ -1,0 +1,194 @@
+"""``worst_case``: search for the instance on which a policy does worst."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain, cycle, islice
+from typing import Any
+
+import numpy as np
+
+from .._checks import whole
+from .._terminal import for_console, text_table
+from ..kit.policy import Player
+from ..kit.seeds import derive_seeds
+from ..model.instance import Instance, pristine
+from ..sweeps import Sweep
+from .evaluate import evaluate
+from .policies import as_player, named_policies
+from .report import BASELINE, Report
+from .search_jobs import DescentJob, Point, SearchJob
+from .search_space import TYPE_COUNTS, dimensions, instance_at, known_hard_points
+from .seating import Target
+
+CANDIDATES = 2400
+_HORIZON, _SHORT_HORIZON = 3000, 400
+_TRACES = 16  # for each candidate
+_POPULATION, _BLOCK = 10, 10  # points in a descent, and in a job that only scores them
+_FINALISTS = 12
+_STARTS = 0.3  # the share of the candidates that are starts
+_ROUNDS = ((6, 0.5), (2, 1.0))  # each has so many descents, and this share of the candidates left
+
+
+@dataclass(frozen=True, eq=False)
+class WorstCase:
+    """What ``worst_case`` returns. ``print`` shows the instance and what follows from it.
+
+    Attributes
+    ----------
+    instance
+        The worst instance found. A worse one may exist.
+    ratio, ci
+        The policy's ratio there, and its 95% interval, on traces that the search never saw.
+    report
+        That evaluation, with SAM's ratio and guarantee beside it.
+    policy, candidates
+        The policy's name in the report, and how many instances were tried.
+    """
+
+    instance: Instance
+    ratio: float
+    ci: tuple[float, float]
+    report: Report
+    policy: str
+    candidates: int
+    _point: Point = field(repr=False)
+
+    def __repr__(self) -> str:
+        instance, result = self.instance, self.report[self.policy]
+        rows = [
+            (x, f"{instance.arrival_probs[x]:.3g}", _in_words(law), *(f"{w:.3g}" for w in row))
+            for x, (law, row) in enumerate(zip(instance._laws, instance.weights, strict=True))
+        ]
+        header = ["Type", "Share", "Sojourn", *(f"w with {x}" for x in instance.names)]
+        own = result.guarantee.value
+        lines = [
+            f"The worst of {self.candidates:,} instances for {self.policy}: {result.ratio:.4f} of "
+            f"the optimum, on fresh traces. Its competitive ratio is at most {self.ci[1]:.4f}.",
+            "A search can refute a guarantee, and never prove one: a worse instance may exist.",
+        ]
+        if own is not None and self.ci[1] < own:
+            lines.append(f"REFUTED: that is below its stated guarantee of {own:.4f}.")
+        said = (textwrap.fill(for_console(line), 88) for line in lines)
+        return "\n".join([text_table(header, rows, left=3), "", repr(self.report), "", *said])
+
+
+def _in_words(law: Any) -> str:
+    if law.family != "empirical":
+        return str(law)
+    return f"{law.support[1]:g} with chance {law.parameters['probs'][-1]:g}, or 0"
+
+
+def worst_case(
+    policy: Any,
+    seed: int = 0,
+    *,
+    candidates: int = CANDIDATES,
+    episodes: int = 200,
+    pairs: str = "newcomer",
+    slots: int | None = None,
+    sweep: Sweep | None = None,
+    progress: bool = True,
+) -> WorstCase:
+    """Search the instances that meet Theorem 4.6's assumptions for a policy's lowest ratio.
+
+    The result can refute a guarantee, and never prove one.
+
+    Parameters
+    ----------
+    policy
+        Any policy that ``evaluate`` takes, or a mapping from one name to it.
+    seed
+        Fixes the search and the traces.
+    candidates
+        About how many instances to try. The time is in proportion.
+    episodes
+        How many fresh traces measure the worst one.
+    pairs, slots, sweep, progress
+        As for ``evaluate``.
+    """
+    (name, given), *others = named_policies(policy).items()
+    if others:
+        raise ValueError(f"a search takes one policy, got {len(others) + 1}")
+    search = Search(as_player(given), whole("seed", seed), sweep or Sweep(), progress, pairs, slots)
+    return search.run(name, whole("candidates", candidates, 1), whole("episodes", episodes, 2))
+
+
+@dataclass
+class Search:
+    """Score many starts, descend from the lowest, and choose among the best on longer traces."""
+
+    player: Player
+    seed: int
+    sweep: Sweep
+    progress: bool = True
+    pairs: str = "newcomer"
+    slots: int | None = None
+    _draws: int = 0
+
+    def run(
+        self, name: str, candidates: int, episodes: int, hints: Sequence[WorstCase] = ()
+    ) -> WorstCase:
+        """Search. The instances of ``hints``, found for other policies, join the starts."""
+        random = np.random.default_rng(derive_seeds("search", self.seed, 1))
+        starts = [*known_hard_points(), *(hint._point for hint in hints)]
+        counts = islice(cycle(TYPE_COUNTS), max(int(candidates * _STARTS) - len(starts), 0))
+        starts += [random.random(dimensions(types)).tolist() for types in counts]
+        ranked, tried = self._rank("Trying starts", starts, _SHORT_HORIZON, _BLOCK), len(starts)
+        for most, share in _ROUNDS:
+            populations = int((candidates - tried) * share) // _POPULATION
+            if (runs := min(most, populations // 3)) > 0:
+                ranked = self._descend(ranked, runs, populations // runs - 1, random)
+                tried += populations // runs * runs * _POPULATION
+        best = self._rank("Choosing", ranked[:_FINALISTS], _HORIZON, 1)[0]
+        instance = instance_at(best, _HORIZON)
+        report = self._measure(name, instance, episodes)
+        return WorstCase(instance, *report[name].ratio, report, name, tried, best)
+
+    def _measure(self, name: str, instance: Instance, episodes: int) -> Report:
+        sam = as_player(BASELINE)
+        is_namesake = name == BASELINE and str(self.player) != str(sam)
+        players = {str(sam) if is_namesake else BASELINE: sam, name: self.player}
+        settings: dict[str, Any] = {"pairs": self.pairs, "slots": self.slots, "sweep": self.sweep}
+        target: Any = Target("Worst instance found", pristine(instance))
+        report = evaluate(players, target, episodes, self.seed, progress=self.progress, **settings)
+        if name in report.failures:
+            raise RuntimeError(report.failures[name].describe(name))
+        return report
+
+    def _job(self, horizon: int) -> SearchJob:
+        """Give a job with no points yet, on traces that no earlier one had."""
+        self._draws += 1
+        seeds = derive_seeds("search", self.seed, 1 + 2 * _TRACES * self._draws)[-2 * _TRACES :]
+        paired = list(zip(seeds[:_TRACES], seeds[_TRACES:], strict=True))
+        return SearchJob(self.player, self.pairs, self.slots, horizon, paired, [])
+
+    def _scored(self, title: str, jobs: Sequence[SearchJob]) -> list[list[tuple[float, Point]]]:
+        """Run jobs, and give each one's scores and points from the lowest score up."""
+        results = self.sweep.run(jobs, self.progress, title)
+        for result in results:
+            if "failure" in result:
+                raise RuntimeError(
+                    f"{self.player} failed {result['failure']}. The search needs a policy that can "
+                    "play any instance"
+                )
+        return [sorted(zip(each["scores"], each["points"], strict=True)) for each in results]
+
+    def _rank(self, title: str, points: list[Point], horizon: int, block: int) -> list[Point]:
+        job = self._job(horizon)
+        jobs = [replace(job, points=points[i : i + block]) for i in range(0, len(points), block)]
+        return [point for _, point in sorted(chain(*self._scored(title, jobs)))]
+
+    def _descend(
+        self, ranked: list[Point], runs: int, generations: int, random: np.random.Generator
+    ) -> list[Point]:
+        jobs = []
+        for start in ranked[:runs]:
+            # Its neighbours have a quarter of their coordinates drawn anew, and the rest nudged.
+            anew, choice = random.random((2, _POPULATION - 1, len(start)))
+            near = np.where(choice < 0.25, anew, np.clip(start + 0.2 * (anew - 0.5), 0, 1))
+            job = replace(self._job(_SHORT_HORIZON), points=[start, *near.tolist()])
+            jobs.append(DescentJob(**vars(job), generations=generations))
+        ends = (part[: _FINALISTS // runs] for part in self._scored("Descending", jobs))
+        points = [point for _, point in chain(*ends)]
+        return self._rank("Comparing", [*points, *ranked[:2]], 3 * _SHORT_HORIZON, 2)
