@@ -1,5 +1,6 @@
 """Steps a second of our envs as ratios to CartPole, timed in turns in one run on one core.
 
+The full observation is timed against the basic one.
 Resets and trace sampling are included. Actions are drawn beforehand.
 """
 
@@ -48,16 +49,32 @@ def vector(envs: Any, choices: int, steps: int = 6_000) -> Callable[[], float]:
     return run
 
 
-def compare(work: str, target: float, ours: Callable[[], float], peer: Callable[[], float]) -> None:
+def compare(
+    work: str,
+    target: float,
+    ours: Callable[[], float],
+    peer: Callable[[], float],
+    peer_name: str = "CartPole",
+) -> None:
     """Print the median ratio over the rounds, with its range."""
     ours(), peer()
     rates = [(ours(), peer()) for _ in range(ROUNDS)]
     ratios = sorted(mine / theirs for mine, theirs in rates)
     mine, theirs = (statistics.median(column) for column in zip(*rates, strict=True))
     print(
-        f"| {work} | {target:g}x CartPole | {statistics.median(ratios):.2f}x "
+        f"| {work} | {target:g}x {peer_name} | {statistics.median(ratios):.2f}x "
         f"({ratios[0]:.2f} to {ratios[-1]:.2f}); {mine:,.0f} against {theirs:,.0f} steps/s |"
     )
+
+
+def full_against_basic(name: str, pairs: str) -> None:
+    """Time the two observations on the same play: the greedy match or waiting, at random."""
+    runs = (
+        vector(gym.make_vec(f"fom_gym/{name}-v0", ENVS, pairs=pairs, observation=observation), 2)
+        for observation in ("full", "basic")
+    )
+    work = f'256 envs, {name}, `pairs="{pairs}"`, `observation="full"`'
+    compare(work, 0.5, *runs, peer_name="the basic one")
 
 
 def main() -> None:
@@ -69,6 +86,9 @@ def main() -> None:
     dense = sparse.replace(sojourns={"distribution": "poisson", "mu": 20})
     crowded = vector(gym.make_vec(ID, ENVS, instance=dense), 1)
     compare("256 envs, complete graph, mean sojourn 20, never matching", 0.6, crowded, cartpoles)
+    for name in ("FullyOnlineMatching", "RidePooling"):
+        for pairs in ("newcomer", "any"):
+            full_against_basic(name, pairs)
 
 
 if __name__ == "__main__":

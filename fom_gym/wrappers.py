@@ -11,7 +11,6 @@ from gymnasium.utils import RecordConstructorArgs
 from ._arrays import Array, Info
 from .envs import FullyOnlineMatchingEnv
 from .oracles.hindsight import hindsight_opt
-from .sim.observation import MARKET_FEATURES, SLOT_FEATURES
 
 __all__ = ["HindsightRatio", "MaskedObservation", "StructuredObservation"]
 
@@ -63,32 +62,23 @@ class StructuredObservation(gym.ObservationWrapper[Any, Any, Array], RecordConst
     """Observe the same features by their shape, for networks that share weights over slots.
 
     The keys are ``market`` [2], ``slots`` [K, 4], ``action_mask``, and with ``pairs="any"`` also
-    ``pairs`` [K, K], the symmetric matrix of scaled weights.
+    ``pairs`` [K, K], the symmetric matrix of scaled weights. With ``observation="full"`` the first
+    two are [4] and [K, 8]. The env's ``features`` names their columns.
     """
 
     def __init__(self, env: gym.Env[Any, Any]):
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._core = _core(env)
-        slots = self._core.slots
+        slots, features = self._core.slots, self._core.features
         shapes = {
-            "market": (MARKET_FEATURES,),
-            "slots": (slots, SLOT_FEATURES),
+            "market": (len(features.market_names),),
+            "slots": (slots, len(features.slot_names)),
             "action_mask": (self._core._markets.actions,),
         } | ({"pairs": (slots, slots)} if self._core.pairs == "any" else {})
         boxes = {key: spaces.Box(0, 1, shape, np.float32) for key, shape in shapes.items()}
         self.observation_space = spaces.Dict(**boxes)  # type: ignore[arg-type]
 
     def observation(self, observation: Array) -> dict[str, Array]:
-        slots = self._core.slots
-        end = MARKET_FEATURES + slots * SLOT_FEATURES
-        parts = {
-            "market": observation[:MARKET_FEATURES],
-            "slots": observation[MARKET_FEATURES:end].reshape(slots, SLOT_FEATURES),
-            "action_mask": self._core.action_masks().astype(np.float32),
-        }
-        if self._core.pairs == "any":
-            upper = np.zeros((slots, slots), np.float32)
-            upper[np.triu_indices(slots, 1)] = observation[end:]
-            parts["pairs"] = upper + upper.T
-        return parts
+        mask = self._core.action_masks().astype(np.float32)
+        return self._core.features.group(observation) | {"action_mask": mask}

@@ -9,6 +9,7 @@ import numpy as np
 from .. import scenarios
 from .._arrays import Array, Bools, Info
 from .._checks import whole
+from ..features import FeatureLayout
 from ..model.instance import Instance
 from ..model.trace import Trace
 from ..sim.markets import ActionError, single_info
@@ -41,7 +42,10 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
     -----------
     A flat float32 vector in [0, 1]: the share of the horizon left and the share of slots filled;
     for each slot its weight to the newcomer, mean weight, age and mean sojourn; and with
-    ``pairs="any"`` the weight of each pair. docs/environment.md gives the scaling.
+    ``pairs="any"`` the weight of each pair. ``observation="full"`` goes on with the nearness of
+    the end and the share of the pool that is hidden, and for each slot two measures of its worth
+    and its chance of leaving, now and later. ``features`` has the names and places, and
+    docs/environment.md the scaling.
 
     ``info`` holds ``action_mask``, ``types``, ``ages``, ``time``, ``hidden`` and
     ``invalid_actions``, and in continuous time also ``clock`` and ``waited``.
@@ -70,6 +74,8 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
         Raise on an illegal action. Otherwise it acts as 0 and is counted.
     render_mode
         "ansi" or "rgb_array".
+    observation
+        "basic" or "full".
     scenario, **recipe
         The scenario's name, which an env id sets, and its recipe's keywords.
     """
@@ -84,15 +90,18 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
         strict: bool = False,
         render_mode: str | None = None,
         *,
+        observation: str = "basic",
         scenario: str = scenarios.DEFAULT,
         **recipe: Any,
     ):
         self.metadata = dict(self.metadata)  # Gymnasium's vector envs write to it
         self.render_mode = frames.check_mode(render_mode)
         self._source = Source(instance, scenario, recipe)
-        self._options: dict[str, Any] = {"strict": strict}
+        self._options: dict[str, Any] = {"strict": strict, "observation": observation}
         self._markets = self._source.markets(1, pairs, slots, **self._options)
         self.pairs, self.slots = pairs, self._markets.slots
+        self.observation = observation
+        self.features = FeatureLayout(self.slots, pairs, observation)
         self.observation_space, self.action_space = make_spaces(self._markets)
         self._instance = self._source.first
         self._trace: Trace | None = None

@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from .. import scenarios
 from .._arrays import Array, Bools, Floats, Info
 from .._checks import whole
+from ..features import FeatureLayout
 from ..model.instance import Instance, generator
 from ..model.trace import Trace
 from ..sim.markets import batch_info, single_info
@@ -42,6 +43,7 @@ class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
         strict: bool = False,
         render_mode: str | None = None,
         *,
+        observation: str = "basic",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
         scenario: str = scenarios.DEFAULT,
@@ -52,8 +54,11 @@ class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = frames.check_mode(render_mode)
         self._source = Source(instance, scenario, recipe)
-        self._markets = self._source.markets(count, pairs, slots, strict=strict)
+        self._options: dict[str, Any] = {"strict": strict, "observation": observation}
+        self._markets = self._source.markets(count, pairs, slots, **self._options)
         self.pairs, self.slots = pairs, self._markets.slots
+        self.observation = observation
+        self.features = FeatureLayout(self.slots, pairs, observation)
         self.single_observation_space, self.single_action_space = make_spaces(self._markets)
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)

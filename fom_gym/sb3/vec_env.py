@@ -16,7 +16,7 @@ from ..envs import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv
 from ..envs.ids import find_spec
 from ..envs.source import check_options
 
-_SHARED_ATTRIBUTES = ("render_mode", "pairs", "slots", "metadata")
+_SHARED_ATTRIBUTES = ("render_mode", "pairs", "slots", "observation", "features", "metadata")
 _METHODS = ("action_masks", "render")
 _USE_THEIRS = "use Stable-Baselines3's own make_vec_env"
 _NEED_SINGLE_ENVS = dict.fromkeys(
@@ -39,8 +39,9 @@ def make_vec_env(
         The first reset plays seed + i in market i. A model's own ``seed`` replaces it.
     **kwargs
         As for ``gym.make``, directly or in ``env_kwargs``: ``instance``, ``pairs``, ``slots``,
-        ``strict``, ``render_mode``, ``max_episode_steps`` and the scenario's keywords. The other
-        arguments of Stable-Baselines3's function need single envs, and are refused.
+        ``observation``, ``strict``, ``render_mode``, ``max_episode_steps`` and the scenario's
+        keywords. The other arguments of Stable-Baselines3's function need single envs, and are
+        refused.
     """
     for name, instead in _NEED_SINGLE_ENVS.items():
         if kwargs.pop(name, None):
@@ -83,6 +84,7 @@ class FullyOnlineMatchingVecEnv(VecEnv):
         count = whole("n_envs", n_envs, 1)
         core = FullyOnlineMatchingVectorEnv(count, autoreset_mode=AutoresetMode.DISABLED, **kwargs)
         self._core, self.pairs, self.slots = core, core.pairs, core.slots
+        self.observation, self.features = core.observation, core.features
         self._masks: Bools | None = None
         self._earned, self._steps = np.zeros(count), np.zeros(count, np.int64)
         self._began = time.time()

@@ -25,6 +25,7 @@ from .dynamics import (
     start,
 )
 from .observation import Features, View, action_count, describe, observation_size, observe
+from .outlook import Outlook, blank_outlook, observe_full, tabulate
 from .ranking import make_scratch
 
 PAIRS = ("newcomer", "any")
@@ -40,10 +41,19 @@ class ActionError(ValueError):
 
 
 @kernel
+def _show(state: State, features: Features, view: View, outlook: Outlook | None) -> None:
+    if outlook is None:  # settled as it compiles, so the basic observation pays nothing
+        observe(state, features, view)
+    else:
+        observe_full(state, features, view, outlook)
+
+
+@kernel
 def _step(
     state: State,
     features: Features,
     view: View,
+    outlook: Outlook | None,
     turn: tuple[Ints, Floats, Bools],
     options: tuple[int, bool, bool],
 ) -> int:
@@ -64,7 +74,7 @@ def _step(
             rewards[i] = play(state, i, actions[i], any_pair)
             ended[i] = is_finished(state, i)
             endings += ended[i]
-    observe(state, features, view)
+    _show(state, features, view, outlook)
     return endings
 
 
@@ -116,12 +126,13 @@ class Markets:
         strict: bool = False,
         shared: bool = True,
         slots_only: bool = False,
+        observation: str = "basic",
     ):
         any_pair = check_pairs(pairs) == "any"
         self.count, self.slots = count, check_slots(slots, pairs)
         check_limit("arrivals across a batch of envs", count * instance.horizon, "num_envs")
         self.actions = action_count(self.slots, any_pair)
-        self.observation_size = observation_size(self.slots, any_pair)
+        self.observation_size = observation_size(self.slots, any_pair, observation)
         self.timed = instance.arrival_rate is not None
         self._options = (self.actions, any_pair, bool(strict))
         self._widths = (0, 0) if slots_only else (self.observation_size, self.actions)
@@ -136,11 +147,12 @@ class Markets:
             slots=np.full((count, self.slots), EMPTY, np.int32),
             scratch=make_scratch(self.slots),
         )
-        self._start, self._step, self._observe = map(Pinned, (start, _step, observe))
+        self._start, self._step, self._observe = map(Pinned, (start, _step, _show))
         self.state.cursor[:, RULES] = np.arange(count) % rules
         self.features = Features(
             np.zeros((rules, 2)), np.zeros((rules, 0, 3), np.float32), np.zeros((count, 0))
         )
+        self._outlook = blank_outlook(rules) if observation == "full" and not slots_only else None
 
     @classmethod
     def playing(
@@ -180,6 +192,11 @@ class Markets:
         self.features.of_market[row], of_type[row, :types] = describe(instance)
         self.state = self.state._replace(weights=weights)
         self.features = self.features._replace(of_type=of_type)
+        if self._outlook is not None:
+            of_market, per_time, of_age = self._outlook
+            per_time, of_age = grown(per_time, 0, types), grown(of_age, 0, types)
+            of_market[row], per_time[row, :types], of_age[row, :types] = tabulate(instance)
+            self._outlook = Outlook(of_market, per_time, of_age)
         self._instances[row] = instance
 
     def _blank_view(self) -> View:
@@ -196,7 +213,7 @@ class Markets:
     def observe(self) -> View:
         """Return new arrays that show every market."""
         view = self._blank_view()
-        self._observe.call(self.state, self.features, view)
+        self._observe.call(self.state, self.features, view, self._outlook)
         return view
 
     def step(self, actions: Ints) -> tuple[View, Floats, Bools, int]:
@@ -204,7 +221,9 @@ class Markets:
         view, rewards = self._blank_view(), np.zeros(self.count)
         ended = np.zeros(self.count, np.bool_)
         turn = (actions, rewards, ended)
-        endings = self._step.call(self.state, self.features, view, turn, self._options)
+        endings = self._step.call(
+            self.state, self.features, view, self._outlook, turn, self._options
+        )
         if endings < 0:
             raise self.refusal(actions[-1 - endings], -1 - endings)
         return view, rewards, ended, endings

@@ -5,12 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Floats, Ints
+from .._files import unknown
 from .._jit import inline, kernel
 from ..model.instance import Instance
 from .dynamics import EMPTY, HIDDEN, INDEX, INVALID, RULES, SIZE, TIME, TRACE, TYPE, State
 
-MARKET_FEATURES = 2  # time left, share of slots filled
-SLOT_FEATURES = 4  # weight to the newcomer, mean weight, age, mean sojourn
+OBSERVATIONS = ("basic", "full")
+# An observation is BASIC_MARKET, BASIC_SLOT for each slot, and under pairs="any" each pair's
+# weight. The full one goes on with OUTLOOK_MARKET, and OUTLOOK_SLOT for each slot.
+BASIC_MARKET = ("time_left", "filled")
+BASIC_SLOT = ("weight", "mean_weight", "age", "mean_sojourn")
+OUTLOOK_MARKET = ("time_to_end", "hidden")
+OUTLOOK_SLOT = ("value", "waiting_value", "hazard", "later_hazard")
+MARKET_FEATURES, SLOT_FEATURES = len(BASIC_MARKET), len(BASIC_SLOT)
 _USUAL_SOJOURN = 10.0  # steps
 
 # Columns of Features.of_market and Features.of_type.
@@ -41,9 +48,25 @@ def action_count(slots: int, any_pair: bool) -> int:
     return 1 + slots * (slots - 1) // 2 if any_pair else slots
 
 
-def observation_size(slots: int, any_pair: bool) -> int:
+def check_observation(observation: str) -> str:
+    if observation not in OBSERVATIONS:
+        raise ValueError(unknown("observation", observation, OBSERVATIONS))
+    return observation
+
+
+def observation_size(slots: int, any_pair: bool, observation: str = "basic") -> int:
     pairs = action_count(slots, True) - 1 if any_pair else 0
-    return MARKET_FEATURES + SLOT_FEATURES * slots + pairs
+    is_full = check_observation(observation) == "full"
+    outlook = len(OUTLOOK_MARKET) + len(OUTLOOK_SLOT) * slots if is_full else 0
+    return MARKET_FEATURES + SLOT_FEATURES * slots + pairs + outlook
+
+
+def usual_weight(instance: Instance) -> float:
+    """Give u, the mean positive weight between two random arrivals, or 1 if there is none."""
+    probs = instance.arrival_probs
+    overall = ((instance.weights * probs).sum(axis=1) * probs).sum()
+    edge_chance = (((instance.weights > 0) * probs).sum(axis=1) * probs).sum()
+    return float(overall / edge_chance) if overall > 0 else 1.0
 
 
 def describe(instance: Instance) -> tuple[Floats, Floats]:
@@ -51,15 +74,13 @@ def describe(instance: Instance) -> tuple[Floats, Floats]:
     probs = instance.arrival_probs
     mean_weights = (instance.weights * probs).sum(axis=1)
     overall = (mean_weights * probs).sum()
-    edge_chance = (((instance.weights > 0) * probs).sum(axis=1) * probs).sum()
     steps = instance.mean_sojourn_steps
     of_type = [
         mean_weights / (mean_weights + (overall or 1.0)),
         steps / (steps + _USUAL_SOJOURN),
         np.clip(instance.mean_sojourns, 1e-30, 1e30),
     ]
-    usual_weight = overall / edge_chance if overall > 0 else 1.0
-    return np.array([instance.horizon, usual_weight]), np.column_stack(of_type)
+    return np.array([instance.horizon, usual_weight(instance)]), np.column_stack(of_type)
 
 
 @inline
@@ -112,9 +133,9 @@ def _write_pairs(state: State, features: Features, view: View, i: int, reach: in
         base += slots - first - 2
 
 
-@kernel
-def observe(state: State, features: Features, view: View) -> None:
-    """Write every market into its row of the view."""
+@inline
+def write_basic(state: State, features: Features, view: View, width: int) -> None:
+    """Write all of the view but the observation's columns from ``width`` on."""
     slots = state.slots.shape[1]
     for place in range(view.types.size):
         view.types.flat[place] = EMPTY
@@ -123,6 +144,12 @@ def observe(state: State, features: Features, view: View) -> None:
         view.counters[0, i], view.counters[1, i] = cursor[TIME], cursor[HIDDEN]
         view.counters[2, i] = cursor[INVALID]
         _write_slots(state, features, view, i, min(cursor[SIZE], slots))
-    if view.obs.shape[1] > MARKET_FEATURES + SLOT_FEATURES * slots:
+    if width > MARKET_FEATURES + SLOT_FEATURES * slots:
         for i in range(len(state.cursor)):
             _write_pairs(state, features, view, i, min(state.cursor[i, SIZE], slots))
+
+
+@kernel
+def observe(state: State, features: Features, view: View) -> None:
+    """Write every market into its row of the view."""
+    write_basic(state, features, view, view.obs.shape[1])
