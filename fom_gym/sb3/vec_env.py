@@ -51,7 +51,7 @@ def make_vec_env(
     nested = kwargs.pop("env_kwargs", None) or {}
     if twice := sorted(kwargs.keys() & nested.keys()):
         raise ValueError(f"{twice[0]} is given both by itself and in env_kwargs")
-    keywords = _registered_keywords(env_id) | nested | kwargs
+    keywords = registered_keywords(env_id) | nested | kwargs
     keywords.pop("disable_env_checker", None)  # there is none to disable
     env = FullyOnlineMatchingVecEnv(n_envs, **keywords)
     if seed is not None:
@@ -59,7 +59,8 @@ def make_vec_env(
     return env
 
 
-def _registered_keywords(env_id: str) -> dict[str, Any]:
+def registered_keywords(env_id: str) -> dict[str, Any]:
+    """Give the keywords that an id stands for, or refuse one that is more than a plain env."""
     if not isinstance(env_id, str):
         raise ValueError(
             f"env_id must be an env id, got {env_id!r}; pass an instance as instance=, and for a "

@@ -1,0 +1,128 @@
+"""Charges for luck: terms whose mean is 0 under every policy, for who stayed and who arrived.
+
+Each is what an arrival brought less what it could be expected to bring, given the instance and
+the pool that was left waiting for it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Bools, Floats, Ints
+from .._jit import inline, jit, kernel
+from ..model.instance import Instance, pristine
+from ..oracles.waiting import BINS, ageing, solve_values
+from ..sim.observation import usual_weight
+from ..theory import priority_values
+from .pair_graph import AMOUNTS, HIDDEN, LATER_OFFER, OFFER, VALUE, WAITING, Graph
+
+_GRID = 4096  # ages at which survival is tabulated
+_ASKS = 3
+_GAP, _FRESH, _MEETING = AMOUNTS, AMOUNTS + 1, AMOUNTS + 3  # where each kind of charge begins
+CHARGES = _MEETING + _ASKS
+
+
+class Odds(NamedTuple):
+    """What the charges need of an instance. Amounts are in usual weights."""
+
+    weights: Floats
+    per_weight: float
+    probs: Floats
+    fresh: Floats  # [2, m] PRIORITY's value, and a newcomer's value of waiting
+    law_of: Ints
+    alive: Floats  # [laws, _GRID] the chance of reaching each age
+    per_time: Floats  # [laws] ages of that grid in a unit of time
+    rate: float  # of arrivals, or 0 in discrete time
+
+
+class Shown(NamedTuple):
+    """What one env's ``info`` held before each step, and after the last."""
+
+    types: Array  # [steps + 1, K]
+    ages: Array
+    waited: Floats  # the ages again in discrete time
+    clock: Floats  # [steps + 1]
+
+
+def odds_of(instance: Instance) -> Odds:
+    instance = pristine(instance)
+    (laws, law_of), rate = instance._distinct_laws, instance.arrival_rate or 0.0
+    per_time = np.ones(len(laws))
+    if rate:
+        per_time[law_of] = ageing(instance).per_time * _GRID / BINS
+    alive = [law.survival(np.arange(_GRID) / per) for law, per in zip(laws, per_time, strict=True)]
+    unit = 1 / usual_weight(instance)
+    fresh = np.array([priority_values(instance), solve_values(instance).waiting[:, 0]]) * unit
+    weights, probs = instance.weights, instance.arrival_probs
+    return Odds(weights, unit, probs, fresh, law_of, np.array(alive), per_time, rate)
+
+
+@inline
+def _alive(odds: Odds, law: int, age: float) -> float:
+    place = age * odds.per_time[law]
+    cell, alive = int(place), odds.alive[law]
+    return float(alive[cell] + (place - cell) * (alive[cell + 1] - alive[cell]))
+
+
+@kernel
+def _charge_stays(
+    odds: Odds, shown: Shown, step: int, pool: tuple[Ints, Array], out: Floats
+) -> None:
+    """Charge for who stayed, given the time that passed, and for that time."""
+    (places, amounts), gap = pool, shown.clock[step + 1] - shown.clock[step]
+    for row, slot in enumerate(places):
+        law, age = odds.law_of[shown.types[step, slot]], shown.waited[step, slot]
+        if (age + gap) * odds.per_time[law] >= _GRID - 1 or not _alive(odds, law, age) > 0:
+            continue
+        stayed = False
+        for other in range(len(places) + 1):  # those who stayed lie behind the newcomer
+            stayed |= shown.ages[step + 1, other] == shown.ages[step, slot] + 1
+        surprise = stayed - _alive(odds, law, age + gap) / _alive(odds, law, age)
+        for column in range(AMOUNTS):
+            out[column] += surprise * amounts[row, column]
+    if odds.rate:
+        out[_GAP] = gap * odds.rate - 1
+
+
+@kernel
+def _charge_arrival(
+    odds: Odds, shown: Shown, step: int, pool: tuple[Ints, Array], gains: Floats, out: Floats
+) -> None:
+    """Charge for the newcomer's worth, and for its best surplus under a few sets of prices."""
+    (places, amounts), newcomer = pool, shown.types[step + 1, 0]
+    gains[:] = 0.0
+    for row, slot in enumerate(places):
+        weights, held = odds.weights[shown.types[step, slot]], amounts[row]
+        for level in range(_ASKS):
+            if level == 0:
+                ask = held[WAITING] + held[OFFER]
+            elif level == 1:
+                ask = 0.5 * held[WAITING] + held[LATER_OFFER]
+            else:
+                ask = 0.3 * (held[WAITING] + held[VALUE]) + 0.5 * held[LATER_OFFER]
+            best, fresh = gains[level], odds.fresh[int(level == 0)]
+            share = 0.6 if level == 2 else 1.0
+            for y in range(len(weights)):
+                best[y] = max(best[y], weights[y] * odds.per_weight - share * fresh[y] - ask)
+    for column in range(2 + _ASKS):
+        brings, mean = odds.fresh[column] if column < 2 else gains[column - 2], 0.0
+        for y in range(len(brings)):
+            mean += odds.probs[y] * brings[y]
+        out[_FRESH + column] = brings[newcomer] - mean
+
+
+@jit
+def charges(odds: Odds, shown: Shown, graph: Graph, moved: Bools) -> Floats:
+    """Give the charges of one env's steps on one instance, 0 but where a newcomer came."""
+    out, gains = np.zeros((len(moved), CHARGES)), np.empty((_ASKS, len(odds.probs)))
+    first = 0
+    for step in range(len(moved)):
+        end = first + graph.slot_counts[step]
+        if moved[step]:
+            pool = graph.places[first:end], graph.amounts[first:end]
+            _charge_arrival(odds, shown, step, pool, gains, out[step])
+            # Only if all will find a slot does a missing participant mean a departure.
+            if end - first < shown.types.shape[1] and graph.markets[step, HIDDEN] == 0:
+                _charge_stays(odds, shown, step, pool, out[step])
+        first = end
+    return out

@@ -1,0 +1,71 @@
+"""The actor and the critic of ``PairPolicy``. Both share their weights over slots."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from .._arrays import Array
+from .pair_graph import AMOUNTS, MARKET_INPUTS, PAIR_INPUTS, SLOT_INPUTS, Graph, owners, starts
+
+
+class _Reader(nn.Module):
+    """A network that begins by reading each slot."""
+
+    def __init__(self, width: int):
+        super().__init__()
+        self.first, self.second = nn.Linear(SLOT_INPUTS, width), nn.Linear(width, width)
+
+    def tensor(self, array: Array) -> Tensor:
+        return torch.as_tensor(array, device=self.first.weight.device)
+
+    def read_slots(self, graph: Graph) -> Tensor:
+        hidden: Tensor = self.second(self.first(self.tensor(graph.slots)).relu_())
+        return hidden.relu_()
+
+
+def _silent(inputs: int, outputs: int) -> nn.Linear:
+    """Make a layer that starts by giving 0."""
+    layer = nn.Linear(inputs, outputs)
+    nn.init.zeros_(layer.weight)
+    nn.init.zeros_(layer.bias)
+    return layer
+
+
+class Actor(_Reader):
+    """Score each pair against waiting, whose score is 0.
+
+    A score is the pair's weight less two learned prices, as a share of what is at stake, plus a
+    learned correction. Prices and corrections start at 0, so an untrained actor is greedy.
+    """
+
+    def __init__(self, width: int, pair_width: int):
+        super().__init__(width)
+        self.price, self.end = _silent(width, AMOUNTS), nn.Linear(width, pair_width)
+        self.pair, self.correction = nn.Linear(PAIR_INPUTS, pair_width), _silent(pair_width, 1)
+        self.log_sharpness = nn.Parameter(torch.tensor(math.log(10.0) / 4))
+
+    def forward(self, graph: Graph) -> Tensor:
+        offsets = np.repeat(starts(graph.slot_counts), graph.pair_counts)
+        first, second = (self.tensor(graph.ends[:, end] + offsets) for end in range(2))
+        slots, pairs = self.read_slots(graph), self.tensor(graph.pairs)
+        prices, ends = (self.price(slots) * self.tensor(graph.amounts)).sum(1), self.end(slots)
+        asked = prices.index_select(0, first) + prices.index_select(0, second)
+        surplus = (1 - asked / self.tensor(graph.weights)) * pairs[:, 0]
+        hidden = self.pair(pairs).add_(ends.index_select(0, first))
+        hidden = hidden.add_(ends.index_select(0, second)).relu_()
+        return (4 * self.log_sharpness).exp() * (surplus + self.correction(hidden)[:, 0])
+
+
+class Critic(_Reader):
+    """Value a market as a sum over its slots, in usual weights."""
+
+    def __init__(self, width: int):
+        super().__init__(width)
+        self.worth, self.market = _silent(width, AMOUNTS), _silent(MARKET_INPUTS, 1)
+
+    def forward(self, graph: Graph) -> Tensor:
+        worths = (self.worth(self.read_slots(graph)) * self.tensor(graph.amounts)).sum(1)
+        values: Tensor = self.market(self.tensor(graph.markets))[:, 0]
+        return values.index_add(0, self.tensor(owners(graph.slot_counts)), worths)

@@ -1,0 +1,160 @@
+"""MaskablePPO, set up for matching."""
+
+import inspect
+import warnings
+from typing import Any, Self
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
+
+from .. import scenarios
+from .._arrays import Array, Info
+from .._checks import whole
+from ..envs.source import InstanceOrGenerator
+from ..kit.seeds import derive_seeds
+from ..model.instance import pristine
+from ..sim.observation import usual_weight
+from .arrival_buffer import ArrivalBuffer
+from .luck_ledger import Ledger
+from .pair_policy import PairPolicy
+from .vec_env import FullyOnlineMatchingVecEnv, make_vec_env, registered_keywords
+
+MOST_SLOTS = 64  # by default; the work of a step grows with the square of the pool
+_SETTINGS: dict[str, Any] = {
+    "learning_rate": LinearSchedule(3e-3, 1.5e-4, 1.0),
+    "n_steps": 32,
+    "batch_size": 512,
+    "n_epochs": 2,
+    "gamma": 0.999,
+    "gae_lambda": 0.7,
+    "ent_coef": 0.1,
+    "max_grad_norm": 5.0,
+    "rollout_buffer_class": ArrivalBuffer,
+    "device": "cpu",
+}
+
+
+class TunedPPO(MaskablePPO):
+    """The MaskablePPO that ``tuned_ppo`` makes. To train a saved one further, load it by this class.
+
+    It records what the charges for luck need, draws its traces from the training seeds, and learns
+    on one thread, which makes a seed's result the same on any number of cores.
+    """
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        super().set_random_seed(seed)
+        if seed is not None and self.env is not None:
+            # Env i takes this seed + i, so plain seeds 0 and 1 would share nearly all their traces.
+            # A loaded model goes on to traces that it has not seen.
+            self.env.seed(derive_seeds("training", seed, 1)[0] + self.num_timesteps)
+
+    def learn(self, *args: Any, **kwargs: Any) -> Self:
+        """Train as ``MaskablePPO.learn`` does. The learning rate falls over the steps asked for."""
+        if self.env is None:
+            raise ValueError(
+                "the model has no env to learn from; load it with env=tuned_ppo(...).get_env()"
+            )
+        buffer = self.rollout_buffer
+        if isinstance(buffer, ArrivalBuffer):
+            buffer.ledger = Ledger(self.env) if buffer.charges else None
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            return super().learn(*args, **kwargs)
+        finally:
+            torch.set_num_threads(threads)
+
+    @property
+    def _ledger(self) -> Ledger | None:
+        return getattr(self.rollout_buffer, "ledger", None)
+
+    def collect_rollouts(self, env: VecEnv, *args: Any, **kwargs: Any) -> bool:
+        if self._ledger:
+            self._ledger.begin()
+        goes_on = super().collect_rollouts(env, *args, **kwargs)
+        if isinstance(self.rollout_buffer, ArrivalBuffer):
+            self.logger.record("rollout/hidden_share", self.rollout_buffer.hidden_share)
+        return goes_on
+
+    def _update_info_buffer(self, infos: list[Info], dones: Array | None = None) -> None:
+        super()._update_info_buffer(infos, dones)
+        if self._ledger:
+            self._ledger.note(infos, np.asarray(dones))
+
+
+def tuned_ppo(
+    instance: InstanceOrGenerator | str, seed: int | None = 0, *, n_envs: int = 64, **keywords: Any
+) -> TunedPPO:
+    """Make an untrained MaskablePPO with its env, ready for ``.learn(n)``.
+
+    It has a ``PairPolicy``, and plays with ``pairs="any"`` and ``observation="full"``.
+    docs/tuned-ppo.md says how it learns.
+
+    Parameters
+    ----------
+    instance
+        An ``Instance``, a function from an integer seed to one, a scenario's name or an env id.
+        An id's own keywords hold.
+    seed
+        It decides the first weights, the traces and the exploration.
+    n_envs
+        The number of markets.
+    **keywords
+        Any of MaskablePPO's arguments, in place of the tuned ones. The rest go to
+        ``make_vec_env``: ``slots``, ``pairs``, a scenario's keywords and so on. By default there
+        are at most 64 slots, and a warning says if participants may then wait unseen.
+    """
+    for name in ("policy", "env"):
+        if name in keywords:
+            raise TypeError(f"tuned_ppo makes its own {name}; to choose it, use MaskablePPO")
+    seed = None if seed is None else whole("seed", seed)
+    of_model = inspect.signature(MaskablePPO.__init__).parameters
+    settings = {name: keywords.pop(name) for name in list(keywords) if name in of_model}
+    env = _make_env(instance, n_envs, keywords)
+    return TunedPPO(PairPolicy, env, seed=seed, **_SETTINGS | settings)
+
+
+def _make_env(
+    instance: InstanceOrGenerator | str, n_envs: int, keywords: dict[str, Any]
+) -> FullyOnlineMatchingVecEnv:
+    nested = keywords.pop("env_kwargs", None) or {}
+    if twice := sorted(keywords.keys() & nested.keys()):
+        raise ValueError(f"{twice[0]} is given both by itself and in env_kwargs")
+    if instance is None:
+        raise ValueError("instance must be an Instance, a generator or an env id, got None")
+    name, given = (
+        (instance, {}) if isinstance(instance, str) else (scenarios.DEFAULT, {"instance": instance})
+    )
+    chosen = (
+        {"pairs": "any", "observation": "full"}
+        | registered_keywords(name)
+        | given
+        | nested
+        | keywords
+    )
+    if chosen["observation"] != "full":
+        raise ValueError(
+            f'tuned_ppo needs observation="full", got observation={chosen["observation"]!r}'
+        )
+    if chosen.get("slots") is None:
+        needed = make_vec_env(name, **chosen | {"pairs": "newcomer", "observation": "basic"}).slots
+        chosen["slots"] = min(needed, MOST_SLOTS)
+        if needed > MOST_SLOTS:
+            warnings.warn(
+                f"tuned_ppo shows {MOST_SLOTS} slots, but the pool can reach {needed}, so "
+                "participants may wait unseen; the log's rollout/hidden_share says how often. "
+                "Pass slots to choose: more of them make training slower",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+    env = make_vec_env(name, n_envs, **chosen)
+    usual = usual_weight(pristine(env.get_attr("instance", 0)[0]))
+    if not 1e-30 <= usual <= 1e30:
+        raise ValueError(
+            f"weights of about {usual:.0e} do not fit Stable-Baselines3's float32 rewards; "
+            "scale them to between 1e-30 and 1e30"
+        )
+    return env
