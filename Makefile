@@ -23,6 +23,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
+
 test-libraries: $(LIBRARIES)/.ready
 	$(LIBRARIES)/bin/pytest tests/libraries/*.py
 
@@ -48,13 +51,17 @@ $(VENV)/.test: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -q -e ".[test]"
 	touch $@ $(VENV)/.base
 
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e ".[docs]"
+	touch $@ $(VENV)/.base
+
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q $(TORCH) -e ".[test,rl,dask]" moviepy "ruff~=0.17.8" "mypy~=2.5.0"
-	touch $@ $(VENV)/.test $(VENV)/.base
+	$(BIN)/pip install -q $(TORCH) -e ".[test,rl,dask,docs]" moviepy "ruff~=0.17.8" "mypy~=2.5.0"
+	touch $@ $(VENV)/.test $(VENV)/.docs $(VENV)/.base
 
 $(LIBRARIES)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(LIBRARIES)
-	$(LIBRARIES)/bin/pip install -q $(TORCH) -e . "ray[rllib]" torchrl pytest
+	$(LIBRARIES)/bin/pip install -q $(TORCH) -e . "ray[rllib]" torchrl tianshou "minari[create,hdf5]" pytest
 	touch $@
 
 $(LOWEST)/.ready: pyproject.toml

@@ -1,7 +1,7 @@
 """A Gymnasium benchmark for fully online matching. Importing it registers the env ids.
 
 The public API is this module's names, ``fom_gym.wrappers``, ``fom_gym.theory``, ``fom_gym.logs``,
-``fom_gym.sb3`` and ``fom_agents``.
+``fom_gym.sb3``, ``fom_gym.kit.Policy`` and ``fom_agents``.
 """
 
 import importlib
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from . import theory
 from ._version import __version__
 from .envs import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv
+from .features import FeatureLayout
 from .model.instance import Instance
 from .model.sojourn import empirical
 from .model.trace import Trace
@@ -23,10 +24,12 @@ from .theory import sam_guarantee
 _LATER = {
     "Report": "evaluation.report",
     "Study": "evaluation.study",
+    "Suite": "experiments.suite_results",
     "Sweep": "sweeps",
     "check_optimality": "oracles.certificate",
     "evaluate": "evaluation.evaluate",
     "evaluate_many": "evaluation.evaluate",
+    "evaluate_suite": "experiments.suites",
     "hindsight_opt": "oracles.hindsight",
     "online_bound": "evaluation.evaluate",
     "online_opt": "oracles.online",
@@ -39,6 +42,8 @@ if TYPE_CHECKING:
     from .evaluation.report import Report
     from .evaluation.search import worst_case
     from .evaluation.study import Study
+    from .experiments.suite_results import Suite
+    from .experiments.suites import evaluate_suite
     from .oracles.certificate import check_optimality
     from .oracles.hindsight import hindsight_opt, prefix_opt
     from .oracles.online import online_opt
@@ -46,7 +51,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> Any:
-        if name in ("logs", "wrappers"):
+        if name in ("kit", "logs", "sb3", "wrappers"):
             return importlib.import_module(f".{name}", __name__)
         if name not in _LATER:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
@@ -60,11 +65,13 @@ else:
 
 
 __all__ = [
+    "FeatureLayout",
     "FullyOnlineMatchingEnv",
     "FullyOnlineMatchingVectorEnv",
     "Instance",
     "Report",
     "Study",
+    "Suite",
     "Sweep",
     "Trace",
     "__version__",
@@ -72,6 +79,7 @@ __all__ = [
     "empirical",
     "evaluate",
     "evaluate_many",
+    "evaluate_suite",
     "hindsight_opt",
     "online_bound",
     "online_opt",

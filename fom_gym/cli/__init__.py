@@ -13,6 +13,7 @@ from .listing import listing
 from .render import render
 from .reproduce import reproduce
 from .stress import stress
+from .suite import suite
 from .train import train
 
 app = typer.Typer(
@@ -25,6 +26,7 @@ app = typer.Typer(
 COMMANDS: dict[str, Callable[..., None]] = {
     "evaluate": evaluate,
     "stress": stress,
+    "suite": suite,
     "reproduce": reproduce,
     "train": train,
     "fit": fit,

@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from .._files import printable, write_text
+from ..evaluation.search import CANDIDATES
 from ..experiments import leaderboard as board
+from ..experiments.suite_results import Suite
 from . import common
 from .sweep_options import Cluster, Store, Workers, command_sweep
 
@@ -20,21 +22,41 @@ def leaderboard(
     horizon: Annotated[
         int | None, typer.Option(min=1, help="Shorten the episodes to this.")
     ] = None,
+    ceiling: Annotated[bool, typer.Option(help="Add the bound on every online policy.")] = False,
+    stress: Annotated[bool, typer.Option(help="Add each agent's worst case.")] = False,
+    suite: Annotated[
+        Path | None, typer.Option(metavar="SUITE.json", help="Add the methods of fom-gym suite.")
+    ] = None,
     workers: Workers = None,
     cluster: Cluster = None,
     store: Store = None,
 ) -> None:
     """Run every agent on every scenario, and write leaderboard.md and the scenarios' pictures."""
     from ..plots.overview import plot_instance
+    from ..plots.standings import plot_standings
 
     common.check_writable(out / "leaderboard.md")
-    command = (
-        f"fom-gym leaderboard --out {out} --episodes {episodes} --slow-episodes {slow_episodes}"
+    trained = suite and Suite.load(suite)
+    if trained and (horizon or (trained.episodes, trained.seed) != (episodes, 0)):
+        raise ValueError(f"{suite} is not on this page's traces: {episodes} whole ones of seed 0")
+    flags = {"out": out, "episodes": episodes, "slow-episodes": slow_episodes, "horizon": horizon}
+    flags |= {"ceiling": ceiling, "stress": stress, "suite": suite}
+    words = (
+        f"--{flag}" + f" {value}" * (value is not True) for flag, value in flags.items() if value
     )
     with command_sweep(workers, cluster, store) as sweep:
-        results = board.run(episodes, slow_episodes, horizon, sweep)
-        text = board.page(results, command + (f" --horizon {horizon}" if horizon else ""))
-        write_text(out / "leaderboard.md", text)
+        results = board.run(episodes, slow_episodes, horizon, ceiling, sweep)._replace(
+            suite=trained
+        )
+        if stress:
+            results = board.search_all(results, CANDIDATES, sweep)
+        write_text(
+            out / "leaderboard.md", board.page(results, f"fom-gym leaderboard {' '.join(words)}")
+        )
+        long = {name: report for name, report in results.main.items() if name != "OneThird"}
+        plot_standings(out / "img" / "verdict.png", long)
+        if trained:
+            trained.plot(out / "img" / "learning.png")
         for name, instance in results.instances.items():
             has_order = name == "Matchmaking" or len(instance.names) < 10
             plot_instance(out / "img" / f"{name}.png", instance, by_mean_weight=not has_order)

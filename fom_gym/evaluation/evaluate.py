@@ -11,9 +11,9 @@ from ..model.instance import Instance
 from ..model.trace import Trace
 from ..sweeps import Sweep
 from .plan import CUT_SHORT, Plan, Settings
-from .policies import as_player, by_label, named_policies
+from .policies import as_player, named_policies
 from .report import OnlineBound, Report
-from .seating import Target, as_target
+from .seating import Target, as_target, as_targets
 from .study import Study
 
 
@@ -88,16 +88,8 @@ def evaluate_many(
     progress: bool = True,
 ) -> Study:
     """Run ``evaluate`` on each of a family of instances, as one sweep."""
-    if (named := by_label(instances, "instances")) is not None:
-        targets = [as_target(each, name)._replace(name=name) for name, each in named.items()]
-    else:
-        is_one = isinstance(instances, str) or not isinstance(instances, Iterable)
-        listed: Iterable[Any] = [instances] if is_one else instances
-        targets = [as_target(each, f"instance {i}") for i, each in enumerate(listed)]
-    if not targets:
-        raise ValueError("instances is empty")
     settings = Settings(episodes, seed, None, pairs, slots, lp, batch_size, ceiling)
-    return Study(_run(policies, targets, settings, sweep, progress))
+    return Study(_run(policies, as_targets(instances), settings, sweep, progress))
 
 
 def online_bound(
@@ -121,19 +113,20 @@ def online_bound(
     plan = Plan(as_target(instance, "instance"), {}, Settings(episodes, seed, ceiling=True))
     if plan.no_ceiling:
         raise ValueError(f"there is no ceiling for {plan.target.name}: {plan.no_ceiling}")
-    bound = _complete([plan], sweep or Sweep(), progress)[0].ceiling
+    bound = complete([plan], sweep or Sweep(), progress)[0].ceiling
     assert bound is not None
     return bound
 
 
-def _complete(plans: Sequence[Plan], sweep: Sweep, shown: bool) -> list[Report]:
+def complete(plans: Sequence[Plan], sweep: Sweep, shown: bool) -> list[Report]:
+    """Run the jobs of all the plans as one sweep."""
     results = iter(sweep.run([job for plan in plans for job in plan.jobs()], shown))
     if later := [job for plan in plans for job in plan.later_jobs(results)]:
         results = iter(sweep.run(later, shown, "Finding the ceiling"))
     return [plan.report(results) for plan in plans]
 
 
-def _players(policies: Mapping[str, Any], target: Target) -> dict[str, Player]:
+def players_for(policies: Mapping[str, Any], target: Target) -> dict[str, Player]:
     players = {}
     for name, policy in policies.items():
         try:
@@ -148,9 +141,9 @@ def _run(
 ) -> list[Report]:
     named = named_policies(policies)
     by_env = {target.wrapped_env: target for target in targets}
-    players = {env: _players(named, target) for env, target in by_env.items()}
+    players = {env: players_for(named, target) for env, target in by_env.items()}
     plans = [Plan(target, players[target.wrapped_env], settings) for target in targets]
-    reports = _complete(plans, sweep or Sweep(), shown)
+    reports = complete(plans, sweep or Sweep(), shown)
     failures = [(n, failure) for report in reports for n, failure in report.failures.items()]
     if not any(reports):
         name, failure = failures[0]

@@ -113,7 +113,8 @@ class Plan:
             seat = usher.seat(instance)
             usual = len(episodes) if player.batched and not seat.env else _UNBATCHED_EPISODES
             most = whole("episodes_per_job", player.episodes_per_job or usual, 1)
-            features = observation_size(seat.slots, seat.pairs == "any" and player.reads != "slots")
+            shows_pairs = seat.pairs == "any" and player.reads != "slots"
+            features = observation_size(seat.slots, shows_pairs, seat.observation)
             for block in self._blocks(episodes, most, features):
                 bare = seat._replace(env=None)
                 yield PolicyJob(instance, block, player, bare, seat.env, bool(self.tunings))

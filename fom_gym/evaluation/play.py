@@ -108,7 +108,7 @@ def _in_bare_markets(
     player: Player, seat: Seat, instance: Instance, traces: Sequence[Trace]
 ) -> TalliedMarkets:
     """Play a batch. A market that has finished stays empty until the others finish."""
-    options = {"slots_only": player.reads == "slots"}
+    options = {"slots_only": player.reads == "slots", "observation": seat.observation}
     markets = TalliedMarkets(len(traces), instance, seat.pairs, seat.slots, **options)
     for i, trace in enumerate(traces):
         markets.load(i, instance, trace)

@@ -1,5 +1,6 @@
 """What is evaluated on, and the env in which each policy plays it."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from gymnasium.envs.registration import EnvSpec
@@ -10,7 +11,9 @@ from ..envs.own import OwnEnv
 from ..kit.policy import Player
 from ..model.instance import Instance, generator, pristine
 from ..sim.markets import check_pairs, check_slots
+from ..sim.observation import check_observation
 from ..sim.slots import default_slots
+from .policies import by_label
 
 
 class Target(NamedTuple):
@@ -56,6 +59,19 @@ def as_target(given: Any, fallback: str) -> Target:
     return Target(name, pristine(env.core._source.first), env)
 
 
+def as_targets(instances: Any) -> list[Target]:
+    """Read a mapping from names to what ``as_target`` takes, a list of those, or one."""
+    if (named := by_label(instances, "instances")) is not None:
+        targets = [as_target(each, name)._replace(name=name) for name, each in named.items()]
+    else:
+        is_one = isinstance(instances, str) or not isinstance(instances, Iterable)
+        listed: Iterable[Any] = [instances] if is_one else instances
+        targets = [as_target(each, f"instance {i}") for i, each in enumerate(listed)]
+    if not targets:
+        raise ValueError("instances is empty")
+    return targets
+
+
 class Seat(NamedTuple):
     """The env's keywords for one policy, and the user's env if it plays through one."""
 
@@ -99,9 +115,9 @@ class Usher:
         pairs = player.pairs or asked or usual.get("pairs", "newcomer")
         slots = player.slots or (usual.get("slots") if self._slots is None else self._slots)
         slots = check_slots(default_slots(instance) if slots is None else slots, pairs)
-        return Seat(pairs, slots, player.observation or usual.get("observation", "basic"))
+        observation = check_observation(player.observation or usual.get("observation", "basic"))
+        return Seat(pairs, slots, observation)
 
 
 def _settings(env: OwnEnv) -> dict[str, Any]:
-    observation = env.core._options.get("observation", "basic")
-    return {"pairs": env.core.pairs, "slots": env.core.slots, "observation": observation}
+    return {name: getattr(env.core, name) for name in ("pairs", "slots", "observation")}

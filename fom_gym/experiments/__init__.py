@@ -1,1 +1,1 @@
-"""Fixed studies built on evaluation: the paper's figures and the leaderboard."""
+"""Studies built on evaluation: the paper's figures, suites of training runs, the leaderboard."""

@@ -8,16 +8,21 @@ from typing import Any, NamedTuple
 from ..evaluation.evaluate import evaluate_many
 from ..evaluation.policies import agent_factory, agent_names
 from ..evaluation.report import Report
+from ..evaluation.search import Search, WorstCase
 from ..evaluation.study import Study
 from ..kit.policy import Player
 from ..model.instance import Instance
 from ..oracles.online import online_opt
 from ..scenarios.families import family_instances
 from ..sweeps import Sweep
+from .suite_results import Suite
 
 _MARKETS = 5  # the scenarios of the first table
 _SOLVED = ("Tiny", "TwoThirds", "OneThird")
-_SLOW, _CEILING, _GENERALIST = "LOOKAHEAD", "best online", "LEARNED generalist"
+_SLOW, _BEST, _GENERALIST = "LOOKAHEAD", "best online", "LEARNED generalist"
+_SELF_TUNING = ("THRESHOLD", "PRICE", _SLOW)  # they take seconds to set up for each candidate
+_FEWER = 20  # their searches try this many times fewer
+_FRESH_TRACES = 4  # times the episodes, for a worst case
 
 
 class Leaderboard(NamedTuple):
@@ -29,9 +34,26 @@ class Leaderboard(NamedTuple):
     slow: Study  # LOOKAHEAD and PRICE, on the first traces only
     solved: Study  # the best online policy and LEARNED
     unseen: Study  # the generalist and its rivals, on random instances
+    worst: dict[str, WorstCase]  # by agent, if they were searched for
+    suite: Suite | None  # the trained methods
 
 
-def run(episodes: int, slow_episodes: int, horizon: int | None, sweep: Sweep) -> Leaderboard:
+def search_all(board: Leaderboard, candidates: int, sweep: Sweep) -> Leaderboard:
+    """Add each agent's worst case. Those that get few candidates start from the others' too."""
+    worst: dict[str, WorstCase] = {}
+    for name in sorted(board.agents.keys() - {_GENERALIST}, key=lambda n: (n in _SELF_TUNING, n)):
+        episodes = _FRESH_TRACES * len(next(iter(_study_of(board, name).values())).opt)
+        hints = list(worst.values()) if name in _SELF_TUNING else []
+        count = candidates // _FEWER if name in _SELF_TUNING else candidates
+        worst[name] = Search(Player(board.agents[name]), 0, sweep).run(name, count, episodes, hints)
+    return board._replace(
+        worst=worst | {_GENERALIST: worst["LEARNED"]}
+    )  # no specialist plays there
+
+
+def run(
+    episodes: int, slow_episodes: int, horizon: int | None, ceiling: bool, sweep: Sweep
+) -> Leaderboard:
     """Evaluate everything. ``horizon`` shortens the episodes, for a quick look."""
 
     def family(name: str) -> dict[str, Instance]:
@@ -44,19 +66,20 @@ def run(episodes: int, slow_episodes: int, horizon: int | None, sweep: Sweep) ->
     instances = family("scenarios")
     agents = {name: agent_factory(name)() for name in agent_names()}
     agents[_GENERALIST] = agent_factory("LEARNED")("generalist")
+    quick = {name: agent for name, agent in agents.items() if name != _SLOW}
     solved = (
-        study({_CEILING: online_opt(instances[n]).agent, "LEARNED": "LEARNED"}, {n: instances[n]})[
-            n
-        ]
+        study({_BEST: online_opt(instances[n]).agent, "LEARNED": "LEARNED"}, {n: instances[n]})[n]
         for n in _SOLVED
     )
     return Leaderboard(
         instances,
         agents,
-        study({name: agent for name, agent in agents.items() if name != _SLOW}, instances),
+        evaluate_many(quick, instances, episodes, lp=False, ceiling=ceiling, sweep=sweep),
         study([_SLOW, "PRICE"], instances, slow_episodes),
         Study(solved),
         study({n: agents[n] for n in ("GRD", "THRESHOLD", "PRICE", _GENERALIST)}, family("random")),
+        {},
+        None,
     )
 
 
@@ -67,18 +90,58 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 
 
 
 def _study_of(board: Leaderboard, agent: str) -> Study:
-    return {_SLOW: board.slow, _CEILING: board.solved}.get(agent, board.main)
+    return {_SLOW: board.slow, _BEST: board.solved}.get(agent, board.main)
 
 
-def _ratios(board: Leaderboard, scenarios: Sequence[str]) -> str:
-    def cell(agent: str, scenario: str) -> str:
-        report = _study_of(board, agent).get(scenario)
-        if report is None:
-            return ""
-        return str(report[agent].ratio) if agent in report else "failed"
+def _cell(board: Leaderboard, row: str, scenario: str) -> str:
+    if row not in (*board.agents, _BEST):
+        suite = board.suite
+        return str(suite.ratio(row, scenario)) if suite and scenario in suite.scenarios else ""
+    if (report := _study_of(board, row).get(scenario)) is None:
+        return ""
+    return str(report[row].ratio) if row in report else "failed"
 
-    agents = [*board.agents, *([_CEILING] if set(scenarios) & set(_SOLVED) else [])]
-    return _table(["Agent", *scenarios], ([a, *(cell(a, s) for s in scenarios)] for a in agents))
+
+def _ratios(board: Leaderboard, scenarios: Sequence[str], has_worst: bool) -> str:
+    trained = [n for n in (board.suite.methods if board.suite else ()) if n not in board.agents]
+    rows = [[n, *(_cell(board, n, s) for s in scenarios)] for n in (*board.agents, *trained, _BEST)]
+    rows.append(["**ceiling**", *(str(board.main[name].ceiling or "") for name in scenarios)])
+    rows = [row for row in rows if any(row[1:])]
+    if has_worst:
+        found = {n: f"{w.report[w.policy].ratio:.4f}" for n, w in board.worst.items()}
+        rows = [[*row, found.get(row[0], "")] for row in rows]
+    return _table(["Agent", *scenarios, *["Worst case found"] * has_worst], rows)
+
+
+def _legend(board: Leaderboard) -> Iterator[str]:
+    yield f'"{_BEST}" is the agent of `online_opt`: no policy does better on average.'
+    if any(report.ceiling for report in board.main.values()):
+        yield "The [ceiling](ceiling.md) bounds every online policy, and is estimated by sampling."
+    if board.worst:
+        tried = [board.worst[name].candidates for name in ("SAM", "PRICE")]
+        yield (
+            "A [worst case](worst-case.md) is the result of a search, which can refute a guarantee "
+            f"and never prove one. Each tried {tried[0]:,} instances, but those for "
+            f"{', '.join(_SELF_TUNING)} about {tried[1]:,}, the other agents' worst among them."
+        )
+
+
+def _trained(suite: Suite) -> list[str]:
+    def row(method: str) -> list[object]:
+        is_compared = "PRICE" in suite.methods and method != "PRICE"
+        leads = (suite.compare(method, "PRICE", s) if is_compared else "" for s in suite.scenarios)
+        return [method, suite.score(method), *(lead and f"{lead:+.4f}" for lead in leads)]
+
+    return [
+        "## Methods trained through `env.step`",
+        "They follow the [protocol](protocol.md), which has the commands that rebuild them. Their "
+        "intervals, here and above, cover the training seeds as well as the traces.",
+        _table(
+            ["Method", "Suite score", *(f"{s} − PRICE" for s in suite.scenarios)],
+            map(row, suite.methods),
+        ),
+        "![Each run's ratio and learning curve](img/learning.png)",
+    ]
 
 
 def _lead(report: Report | None, agent: str, baseline: str) -> str:
@@ -87,12 +150,15 @@ def _lead(report: Report | None, agent: str, baseline: str) -> str:
 
 
 def _leads(board: Leaderboard) -> str:
-    pairs = [("PRICE", "GRD"), (_SLOW, "PRICE"), ("LEARNED", "PRICE"), (_CEILING, "LEARNED")]
-    rows = (
-        [name, *(_lead(_study_of(board, a).get(name), a, b) for a, b in pairs)]
-        for name in board.main
-    )
-    return _table(["Scenario", *(f"{a} − {b}" for a, b in pairs)], rows)
+    pairs = [("PRICE", "GRD"), (_SLOW, "PRICE"), ("LEARNED", "PRICE"), (_BEST, "LEARNED")]
+    columns = {"Scenario": list(board.main)} | {
+        f"{a} − {b}": [_lead(_study_of(board, a).get(name), a, b) for name in board.main]
+        for a, b in pairs
+    }
+    gaps = [r["LEARNED"].to_ceiling if "LEARNED" in r else None for r in board.main.values()]
+    if any(gaps):
+        columns["ceiling − LEARNED"] = [f"{gap:+.4f}" if gap else "" for gap in gaps]
+    return _table(list(columns), zip(*columns.values(), strict=True))
 
 
 def _unseen(board: Leaderboard) -> str:
@@ -137,9 +203,11 @@ def page(board: Leaderboard, command: str) -> str:
         f"95% interval, over {len(first.opt)} traces that no agent was tuned or trained on. "
         f"{_SLOW} plays the first {slow_episodes} of them. A ratio on one instance is no "
         "worst-case bound.",
-        _ratios(board, names[:_MARKETS]),
-        _ratios(board, names[_MARKETS:]),
-        f'"{_CEILING}" is the agent of `online_opt`: no policy does better on average.',
+        "![The floor, the agents and the ceiling on each scenario](img/verdict.png)",
+        _ratios(board, names[:_MARKETS], bool(board.worst)),
+        _ratios(board, names[_MARKETS:], False),
+        " ".join(_legend(board)),
+        *(_trained(board.suite) if board.suite else ()),
         "## Paired differences",
         _leads(board),
         "## The generalist on instances that it never saw",

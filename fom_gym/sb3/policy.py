@@ -17,7 +17,7 @@ from .._files import PathLike
 from ..envs.own import OwnEnv
 from ..model.instance import Instance
 from .normalization import Statistics, statistics_for, was_normalized
-from .spaces import PASS_THE_ENV, Layout, Observation, layout_of, model_layout, shapes_of
+from .spaces import PASS_THE_ENV, Layout, Observation, flat_layout, model_layout, shapes_of
 from .training_env import as_own_env, needs_only_statistics, normalizes, reproduce
 
 Normalize = VecNormalize | PathLike | Literal[False] | None
@@ -49,7 +49,7 @@ class ModelPolicy:
 
     Attributes
     ----------
-    pairs, slots
+    pairs, slots, observation
         The settings of the env it was trained on, which ``evaluate`` plays it in.
     """
 
@@ -66,7 +66,7 @@ class ModelPolicy:
         self.plays_in = None if env is None else as_own_env(env)
         self._layout, is_unscaled = fit_spaces(network, self.plays_in)
         shape = self._layout or self.plays_in.core  # type: ignore[union-attr]
-        self.pairs, self.slots = shape.pairs, shape.slots
+        self.pairs, self.slots, self.observation = shape.pairs, shape.slots, shape.observation
         if self.plays_in and normalizes(self.plays_in()):
             if normalize is not None:
                 raise ValueError("env has a VecNormalize of its own, so leave normalize out")
@@ -84,7 +84,11 @@ class ModelPolicy:
         self.batched = self._layout is not None and not hasattr(network, "lstm_actor")
 
     def __repr__(self) -> str:
-        flags = [("normalised", self._statistics.moments), ("masked", self._masks)]
+        flags = [
+            ("full observation", self.observation == "full"),
+            ("normalised", self._statistics.moments),
+            ("masked", self._masks),
+        ]
         settings = [
             f"pairs={self.pairs!r}, slots={self.slots}",
             *(f for f, is_on in flags if is_on),
@@ -120,10 +124,10 @@ class ModelPolicy:
         return actions if is_batch else actions[0] if actions.ndim > 1 else actions.item(0)
 
     def _check_env(self, ours: Layout, shape: tuple[int, ...], actions: int) -> None:
-        env = layout_of({"": shape}, actions)
+        env = flat_layout(shape, actions)
         if env is None:
             raise ValueError(f"no fom-gym env has observations {shape} and {actions} actions")
-        if env.slots != ours.slots or (env.pairs != ours.pairs and ours.slots > 1):
+        if env[:3] != ours[:3]:
             raise ValueError(ours.differences(env))
 
     def _choose(self, obs: Observation, masks: Bools) -> Array:

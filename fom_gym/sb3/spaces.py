@@ -1,6 +1,8 @@
 """Reading an env's settings from a model's spaces, and giving observations that model's form."""
 
 import math
+from functools import lru_cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +11,8 @@ from gymnasium import spaces
 from .._arrays import Array
 from ..envs import FullyOnlineMatchingEnv
 from ..envs.own import Env
-from ..sim.observation import MARKET_FEATURES, SLOT_FEATURES, action_count, observation_size
+from ..features import FeatureLayout
+from ..sim.observation import MARKET_FEATURES, OBSERVATIONS, action_count
 from ..wrappers import MaskedObservation, StructuredObservation
 
 Observation = Array | dict[str, Array]
@@ -24,10 +27,13 @@ class Layout(NamedTuple):
 
     pairs: str
     slots: int
+    observation: str
     keys: tuple[str, ...] = ()
 
     def make_env(self) -> Env:
-        env = FullyOnlineMatchingEnv(pairs=self.pairs, slots=self.slots)
+        env = FullyOnlineMatchingEnv(
+            pairs=self.pairs, slots=self.slots, observation=self.observation
+        )
         if not self.keys:
             return env
         return (MaskedObservation if "observations" in self.keys else StructuredObservation)(env)
@@ -36,17 +42,9 @@ class Layout(NamedTuple):
         """Do to a batch of flat observations what the env's wrapper did to each in training."""
         if not self.keys:
             return obs
-        end = MARKET_FEATURES + self.slots * SLOT_FEATURES
-        parts = {
-            "observations": obs,
-            "action_mask": masks.astype(np.float32),
-            "market": obs[:, :MARKET_FEATURES],
-            "slots": obs[:, MARKET_FEATURES:end].reshape(-1, self.slots, SLOT_FEATURES),
-        }
-        if "pairs" in self.keys:
-            upper = np.zeros((len(obs), self.slots, self.slots), np.float32)
-            upper[:, *np.triu_indices(self.slots, 1)] = obs[:, end:]
-            parts["pairs"] = upper + upper.transpose(0, 2, 1)
+        parts = {"observations": obs, "action_mask": masks.astype(np.float32)}
+        if "observations" not in self.keys:
+            parts |= FeatureLayout(self.slots, self.pairs, self.observation).group(obs)
         return {key: parts[key] for key in self.keys}
 
     def is_raw(self, observation: Observation) -> bool:
@@ -61,7 +59,8 @@ class Layout(NamedTuple):
 
     def differences(self, env: "Layout") -> str:
         """Say which settings differ between this model's env and another."""
-        names = [name for name in ("pairs", "slots") if getattr(self, name) != getattr(env, name)]
+        settings = ("pairs", "slots", "observation")
+        names = [name for name in settings if getattr(self, name) != getattr(env, name)]
         ours, theirs = (
             ", ".join(f"{name}={getattr(layout, name)!r}" for name in names)
             for layout in (self, env)
@@ -75,16 +74,25 @@ def shapes_of(space: Any) -> dict[str, tuple[int, ...] | None]:
     return {key: part.shape for key, part in parts.items()}
 
 
+@lru_cache(maxsize=16)
+def flat_layout(shape: tuple[int, ...], actions: int) -> Layout | None:
+    return layout_of({"": shape}, actions)
+
+
 def layout_of(shapes: dict[str, Any], actions: int) -> Layout | None:
     """Find the settings that give these observation shapes and this many actions."""
-    for pairs, slots in (("newcomer", actions), ("any", (1 + math.isqrt(8 * actions - 7)) // 2)):
+    modes = ("newcomer", actions), ("any", (1 + math.isqrt(8 * actions - 7)) // 2)
+    for (pairs, slots), observation in product(modes, OBSERVATIONS):
         if action_count(slots, pairs == "any") != actions:
             continue
-        flat, mask = (observation_size(slots, pairs == "any"),), {"action_mask": (actions,)}
-        structured = {"market": (MARKET_FEATURES,), "slots": (slots, SLOT_FEATURES)}
-        matrix = {"pairs": (slots, slots)} if pairs == "any" else {}
-        if shapes in ({"": flat}, {"observations": flat, **mask}, {**structured, **mask, **matrix}):
-            return Layout(pairs, slots, tuple(filter(None, shapes)))
+        features, mask = FeatureLayout(slots, pairs, observation), {"action_mask": (actions,)}
+        flat = (features.size,)
+        structured = {
+            "market": (len(features.market_names),),
+            "slots": (slots, len(features.slot_names)),
+        } | ({"pairs": (slots, slots)} if pairs == "any" else {})
+        if shapes in ({"": flat}, {"observations": flat, **mask}, {**structured, **mask}):
+            return Layout(pairs, slots, observation, tuple(filter(None, shapes)))
     return None
 
 

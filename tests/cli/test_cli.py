@@ -99,4 +99,23 @@ def test_the_leaderboard_has_every_agent_on_every_scenario(tmp_path, monkeypatch
         row = next(line for line in page.splitlines() if line.startswith(f"| {agent} |"))
         assert row.count("±") == len(few)
     assert str(fom_gym.evaluate("GRD", few["Tiny"], 3)["GRD"].ratio) in page
-    assert len(list(tmp_path.glob("img/*.png"))) == len(few)
+    assert len(list(tmp_path.glob("img/*.png"))) == len(few) + 1
+
+
+def test_the_leaderboard_takes_a_ceiling_worst_cases_and_trained_methods(tmp_path, monkeypatch):
+    from fom_gym.experiments import leaderboard
+
+    few = dict.fromkeys(("Tiny", "TwoThirds", "OneThird"), fom_gym.scenario("OneThird"))
+    worst = fom_gym.worst_case("GRD", candidates=1, episodes=2)
+    monkeypatch.setattr(leaderboard, "family_instances", lambda name: few)
+    monkeypatch.setattr(leaderboard.Search, "run", lambda *_: worst)
+    suite = fom_gym.evaluate_suite({"mine": ["SAM", "GRD"], "PRICE": "PRICE"}, few, 8)
+    suite.save(tmp_path / "suite.json")
+    flags = ["--out", tmp_path, "--ceiling", "--stress", "--suite", tmp_path / "suite.json"]
+    assert "not on this page's traces" in run("leaderboard", *flags).output
+    result = run("leaderboard", *flags, "--episodes", 8, "--workers", 1)
+    assert result.exit_code == 0, result.output
+    page = (tmp_path / "leaderboard.md").read_text()
+    assert f"| mine | {suite.ratio('mine', 'Tiny')} |" in page
+    assert f"| **ceiling** | {fom_gym.online_bound(few['Tiny'], 8)} |" in page
+    assert f"| {worst.report['GRD'].ratio:.4f} |\n" in page

@@ -1,0 +1,59 @@
+"""``fom-gym suite``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .._files import printable
+from ..evaluation.policies import distinct
+from ..experiments.suite_results import Suite
+from ..experiments.suites import SCENARIOS, evaluate_suite, files_in, read_curve
+from . import common
+from .sweep_options import Cluster, Store, Workers, command_sweep
+
+
+def suite(
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            help="Holds each run as METHOD/SCENARIO/RUN.zip (pickles: load only files you trust), "
+            "and may have its learning curve as RUN.csv."
+        ),
+    ],
+    agents: Annotated[
+        list[str] | None,
+        typer.Option("--agent", "--agents", metavar="NAME", help="Agents to show beside them."),
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="For suite.json, suite.csv and suite.png.")
+    ] = Path("results"),
+    episodes: Annotated[int, typer.Option(min=2, help="Traces for each scenario.")] = 50,
+    seed: common.Seed = 0,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    store: Store = None,
+) -> None:
+    """Score training runs over several scenarios, in one table and one plot."""
+    outputs = [out / f"suite.{suffix}" for suffix in ("json", "csv", "png")]
+    common.check_writable(*outputs)
+    files, models, curves = files_in(folder), {}, dict[str, Any]()
+    for method, runs in files.items():
+        models[method] = {
+            name: [model for _, model in common.ModelFiles(paths, None, None).load(None)]
+            for name, paths in runs.items()
+        }
+        for name, paths in runs.items():
+            beside = [file for path in paths if (file := path.with_suffix(".csv")).exists()]
+            curves.setdefault(method, {})[name] = list(map(read_curve, beside))
+    named = common.load_policies(agents or (), None, common.ModelFiles(None, None, None))
+    found = {name for runs in files.values() for name in runs}
+    names = [name for name in dict.fromkeys([*SCENARIOS, *sorted(found)]) if name in found]
+    with command_sweep(workers, cluster, store) as sweep:
+        methods = distinct([*models.items(), *named.items()], "methods")
+        result = evaluate_suite(methods, {n: n for n in names}, episodes, seed, sweep=sweep)
+        result = Suite(result._record | {"curves": curves})
+        print(result)
+        for write, path in zip((result.save, result.to_csv, result.plot), outputs, strict=True):
+            write(path)
+    print(f"Wrote suite.json, suite.csv and suite.png in {printable(out)}")
