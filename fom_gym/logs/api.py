@@ -1,7 +1,7 @@
 """``fit`` and ``replay``."""
 
-import dataclasses
 import warnings
+from dataclasses import fields
 from typing import Any
 
 from .._files import PathLike, check_keys
@@ -25,7 +25,7 @@ def fit(log: Any, *, time: str, type: str, **options: Any) -> Instance:
     date : str, optional
         The column of dates, where ``time`` has only the time of day.
     weights : path or data frame, optional
-        An undirected edge list ``a,b,weight``, or a labelled matrix.
+        An undirected edge list ``a,b,weight``, a labelled matrix, or a series indexed by pair.
     coordinates : four str, optional
         Instead, the columns of pickup longitude and latitude and drop-off longitude and latitude.
         A pair weighs the km that it saves by sharing a cab.
@@ -119,7 +119,7 @@ def replay_log(
 
 
 def _options(**keywords: Any) -> Options:
-    check_keys(keywords, (), [field.name for field in dataclasses.fields(Options)])
+    check_keys(keywords, (), [field.name for field in fields(Options)])
     return Options(**keywords)
 
 

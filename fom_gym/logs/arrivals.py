@@ -7,12 +7,13 @@ import numpy as np
 
 from .._arrays import Array, Bools, Floats, Ints
 from ..limits import check_limit
-from .cells import TEXT, Column, clean, skeleton
+from .cells import TEXT, Column, as_text, clean, skeleton
 from .decimals import read_numbers
-from .file_formats import as_text, open_source
+from .file_formats import open_source
+from .header import read_columns
 from .options import Notes, Options, counted, some
 from .stamps import DAY, HOUR, SECOND
-from .text_table import Table, read_columns
+from .text_table import Table
 from .times import read_times
 
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x", "matched", "wahr", "vrai", "ja", "oui"}
@@ -42,7 +43,7 @@ def read_arrivals(log: Any, options: Options, wait: str | None, notes: Notes) ->
     """Read a path or a data frame. ``wait`` is the column of waits, if there is one."""
     gap = options.gap
     table = _read_table(log, options, wait, notes)
-    times = read_times(table, _time_column(table, options), options)
+    instants, local = read_times(table, _time_column(table, options), options)
     names, types = read_names(table, options.type)
     features = list(options.coordinates or ([] if options.rating is None else [options.rating]))
     values = _read_values(table, features, wait, options)
@@ -51,15 +52,17 @@ def read_arrivals(log: Any, options: Options, wait: str | None, notes: Notes) ->
     if not len(kept):
         raise ValueError(f"{table.name}: every row is bad. {notes.warnings[-1]}")
     table.columns.clear()
-    order = _in_order(kept, times.instants, [types, matched, *values.values()])
+    order = _in_order(kept, instants, [types, matched, *values.values()])
     used, types = np.unique(types[order], return_inverse=True)
     check_limit("types", len(used), f"{table.name}, column {options.type!r}")
-    instants, local = times.instants[order], times.local[order]
+    instants, local = instants[order], local[order]
     bounds = _bounds(instants, local, gap, notes)
     starts = np.datetime_as_string(local[bounds[:-1]].view("M8[us]"), "D" if gap is None else "s")
-    arrivals = Arrivals(
+    names = [names[x] for x in used]
+    _note_near_names(names, notes)
+    return Arrivals(
         source=table.name,
-        names=[names[x] for x in used],
+        names=names,
         types=types,
         instants=instants,
         places=order,
@@ -69,8 +72,6 @@ def read_arrivals(log: Any, options: Options, wait: str | None, notes: Notes) ->
         bounds=bounds,
         labels=[start.replace("T", " ") for start in starts.tolist()],
     )
-    _note_near_names(arrivals.names, notes)
-    return arrivals
 
 
 def _read_table(log: Any, options: Options, wait: str | None, notes: Notes) -> Table:
@@ -105,8 +106,9 @@ def _time_column(table: Table, options: Options) -> str:
 def read_names(table: Table, key: str) -> tuple[list[str], Ints]:
     """Give a column's distinct type names, sorted, and each row's index among them."""
     names, codes = table.columns[key].distinct(clean)
-    hint = " (pandas reads NA as missing unless keep_default_na=False)"
-    cause = "gives no type" + hint * table.name.endswith("data frame")
+    cause = "gives no type"
+    if table.name.endswith("data frame"):
+        cause += " (pandas reads NA as missing unless keep_default_na=False)"
     table.reject(key, np.array([not name for name in names])[codes], cause)
     cause = "runs over several lines; a quotation mark may be unclosed"
     table.reject(key, np.array(["\n" in name for name in names])[codes], cause)

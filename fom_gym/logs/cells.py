@@ -1,10 +1,12 @@
 """Columns of text. A value that repeats is stored, and later parsed, about once."""
 
+import datetime
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import count
-from typing import NamedTuple
+from itertools import chain, count
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +30,18 @@ class Column(NamedTuple):
         return cls(np.array(list(map(str.strip, values)), TEXT), codes.astype(np.int32))
 
     @classmethod
+    def of_series(cls, series: Any) -> "Column":
+        """Write a pandas column as text, with nothing for a missing value."""
+        if series.dtype.kind in "biufmM":
+            codes, values = series.factorize(use_na_sentinel=False)
+        else:
+            codes, values = np.arange(len(series)), series
+        texts = _iso_times(values) if hasattr(values, "tz") else map(as_text, values.tolist())
+        pairs = zip(texts, values.isna().tolist(), strict=True)
+        column = cls.of(["" if missing else text for text, missing in pairs])
+        return cls(column.values, column.codes[codes])
+
+    @classmethod
     def joined(cls, parts: Sequence["Column"]) -> "Column":
         starts = np.cumsum([0, *(len(part.values) for part in parts[:-1])]).tolist()
         codes = [part.codes + start for part, start in zip(parts, starts, strict=True)]
@@ -37,33 +51,19 @@ class Column(NamedTuple):
     def cells(self) -> Array:
         return self.values[self.codes]
 
-    def first_row(self, value: int) -> int:
-        return int((self.codes == value).argmax())
-
     def distinct(self, convert: Callable[[str], str]) -> tuple[list[str], Ints]:
         """Give the distinct values after ``convert``, sorted, and each row's index among them."""
-        raw, codes = _factorize_chunks(chunks(self.values))
+        raw, codes = factorize(self.values)
         converted = list(map(convert, raw))
         index = dict(zip(sorted(set(converted)), count()))
         return list(index), np.array([index[value] for value in converted])[codes][self.codes]
 
 
-def factorize(cells: Sequence[str]) -> tuple[list[str], Ints]:
+def factorize(cells: Iterable[str]) -> tuple[list[str], Ints]:
     """Give the distinct cells in order of appearance, and each cell's index among them."""
-    values = list(dict.fromkeys(cells))
-    if len(values) == len(cells):
-        return values, np.arange(len(cells))
-    index = dict(zip(values, count()))
-    return values, np.fromiter(map(index.__getitem__, cells), np.int64, len(cells))
-
-
-def _factorize_chunks(parts: Iterable[list[str]]) -> tuple[list[str], Ints]:
-    index: dict[str, int] = {}
-    codes = [
-        np.array([index.setdefault(value, len(index)) for value in values])[local]
-        for values, local in map(factorize, parts)
-    ]
-    return list(index), np.concatenate(codes)
+    index: dict[str, int] = defaultdict(count().__next__)  # a new cell takes the next number
+    codes = np.fromiter(map(index.__getitem__, cells), np.int64)
+    return list(index), codes
 
 
 def chunks(values: Array) -> Iterator[list[str]]:
@@ -76,7 +76,7 @@ def by_shape(values: Array) -> list[tuple[str, Ints]]:
 
     A column has few shapes, so its spelling is worked out once for each, not once for each row.
     """
-    shapes, codes = _factorize_chunks(map(_shapes, chunks(values)))
+    shapes, codes = factorize(chain.from_iterable(map(_shapes, chunks(values))))
     return list(zip(shapes, groups(codes, len(shapes)), strict=True))
 
 
@@ -89,6 +89,33 @@ def groups(codes: Ints, size: int) -> list[Ints]:
     """Give the places of each code from 0 to ``size`` - 1."""
     ends = np.cumsum(np.bincount(codes, minlength=size))
     return np.split(np.argsort(codes, kind="stable"), ends[:-1])
+
+
+def as_text(value: Any) -> str:
+    """Write a typed value as text that reads back exactly."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
+    if isinstance(value, float | np.floating):
+        return str(value).removesuffix(".0")
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    return "" if value is None else str(value)
+
+
+def _iso_times(times: Any) -> list[str]:
+    """Write a pandas index of times in ISO form, many times faster than pandas does."""
+    local = times.tz_localize(None)
+    stamps = [stamp.replace("T", " ") for stamp in np.datetime_as_string(local.to_numpy()).tolist()]
+    if times.tz is None:
+        return stamps
+    offsets = (local - times.tz_convert(None)).total_seconds().fillna(0)
+    minutes = (offsets // 60).astype(int).tolist()
+    zones = {m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in set(minutes)}
+    return [stamp + zones[m] for stamp, m in zip(stamps, minutes, strict=True)]
 
 
 def clean(text: str) -> str:

@@ -31,15 +31,14 @@ class _Group(NamedTuple):
     places: Ints
     marks: list[str]
 
-    @property
-    def is_ambiguous(self) -> bool:
-        return len(self.marks) == 2 and ("." in self.shape or "," in self.shape)
-
 
 def is_numeric(cell: str) -> bool:
     """Tell whether a cell is a number with either decimal mark."""
-    shape = re.sub("[0-9]", "0", cell.strip())
-    return any(spelling.fullmatch(shape) for spelling in _SPELLINGS.values())
+    return bool(_marks(re.sub("[0-9]", "0", cell.strip())))
+
+
+def _marks(shape: str) -> list[str]:
+    return [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(shape)]
 
 
 def read_numbers(
@@ -52,18 +51,19 @@ def read_numbers(
     values = {key: np.full(len(table.columns[key].values), np.nan) for key in keys}
     found = []
     for key in values:
-        for shape, places in by_shape(table.columns[key].values):
-            if marks := [mark for mark, rule in _SPELLINGS.items() if rule.fullmatch(shape)]:
+        cells = table.columns[key].values
+        for shape, places in by_shape(cells):
+            marks = _marks(shape)
+            if len(marks) == 2 and _own_mark(shape) and _starts_with_zero(cells[places]):
+                marks = [_own_mark(shape)]
+            if marks:
                 found.append(_Group(key, shape, places, marks))
             elif key == duration and _DURATION.fullmatch(shape):
-                values[key][places] = list(
-                    map(_seconds, table.columns[key].values[places].tolist())
-                )
+                values[key][places] = list(map(_seconds, cells[places]))
     shown = {group.marks[0] for group in found if len(group.marks) == 1}
-    shown |= {_own_mark(g) for g in found if g.is_ambiguous and _starts_with_zero(table, g)}
     for group in found:
-        mark = _settle(table, group, shown, decimal) if group.is_ambiguous else group.marks[0]
         cells = table.columns[group.key].values[group.places]
+        mark = _settle(table, group, shown, decimal)
         values[group.key][group.places] = _convert(cells, group.shape, mark)
     for column in values.values():
         column[np.isinf(column)] = np.nan
@@ -75,20 +75,22 @@ def _seconds(cell: str) -> float:
     return hours * 3600 + minutes * 60 + seconds if max(minutes, seconds) < 60 else np.nan
 
 
-def _own_mark(group: _Group) -> str:
-    return "." if "." in group.shape else ","
+def _own_mark(shape: str) -> str:
+    """Give the point or the comma of a shape such as 0.000, or nothing."""
+    return next((mark for mark in ".," if mark in shape), "")
 
 
-def _starts_with_zero(table: Table, group: _Group) -> bool:
+def _starts_with_zero(cells: Array) -> bool:
     """Tell whether a cell is like 0.250, whose mark cannot be grouping thousands."""
-    digits = np.strings.lstrip(table.columns[group.key].values[group.places], "+-" + _MINUS)
-    return bool(np.strings.startswith(digits, "0").any())
+    return bool(np.strings.startswith(np.strings.lstrip(cells, "+-" + _MINUS), "0").any())
 
 
 def _settle(table: Table, group: _Group, shown: set[str], decimal: str | None) -> str:
-    """Choose the decimal mark for cells such as 1.234 or 1,234."""
-    own = _own_mark(group)
-    if (own == "." and not table.delimiter) or _starts_with_zero(table, group):
+    """Choose a group's decimal mark. For 1.234 or 1,234, the marks ``shown`` elsewhere help."""
+    own = _own_mark(group.shape)
+    if len(group.marks) == 1 or not own:
+        return group.marks[0]
+    if own == "." and not table.delimiter:
         return own  # with no delimiter, it comes from a typed value
     if len(shown) == 1 and (own in shown or decimal is None):
         return next(iter(shown))
@@ -96,7 +98,7 @@ def _settle(table: Table, group: _Group, shown: set[str], decimal: str | None) -
         return decimal
     if not shown and own == ("," if table.delimiter == ";" else "."):
         return own
-    row = table.columns[group.key].first_row(group.places[0])
+    row = int((table.columns[group.key].codes == group.places[0]).argmax())
     raise ValueError(
         f"{table.at(group.key, row)} is ambiguous: {own!r} may mark decimals or "
         "thousands; pass --decimal . or --decimal ,"

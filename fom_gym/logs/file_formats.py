@@ -1,8 +1,7 @@
-"""Text files, workbooks, Parquet files and data frames, all as rows of text."""
+"""Opening text files, workbooks, Parquet files and data frames."""
 
 import codecs
 import csv
-import datetime
 import gzip
 import importlib
 import io
@@ -10,21 +9,18 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import repeat
-from operator import add
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._files import unknown
-from .cells import Column
+from .cells import as_text
 from .options import Notes, Options
 
 Row = tuple[int, list[str]]  # its number as an editor or a spreadsheet shows it, and its cells
-DELIMITERS = "\t;,|"  # a comma comes late, since it may be a decimal mark
+HEAD = 200  # rows searched for the header
+_DELIMITERS = "\t;,|"  # a comma comes late, since it may be a decimal mark
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -36,12 +32,10 @@ _BYTE_ORDER_MARKS = {
 
 
 class Reading(NamedTuple):
-    """One way to cut a source into rows: a text file by a delimiter, or a workbook's sheet.
+    """One way to cut a source into rows: a text file by a delimiter, or a workbook's sheet."""
 
-    ``rows(strict)`` starts from the top. Only a strict pass refuses broken quoting.
-    """
-
-    rows: Callable[[bool], Iterator[Row]]
+    head: list[Row]  # the first rows, read so leniently that a wrong delimiter raises nothing
+    rows: Iterable[Row]  # all of them, from the top, to be read once
     delimiter: str = ""
     sheet: str = ""
 
@@ -58,9 +52,9 @@ def open_source(given: Any, role: str, options: Options, notes: Notes) -> Source
     """Open a path or a data frame. A file's content decides its format, not its name."""
     if not isinstance(given, str | os.PathLike):
         frame = given.to_pandas() if hasattr(given, "to_pandas") else given
-        if not hasattr(frame, "iloc") or not hasattr(frame, "columns"):
+        if not hasattr(frame, "iloc"):
             raise ValueError(f"{role} must be a path or a data frame, got {type(given).__name__}")
-        return Source(f"the {role} data frame", [], frame)
+        return Source(f"the {role} data frame", [], frame.to_frame() if frame.ndim == 1 else frame)
     name, data = str(given), Path(given).read_bytes()
     if data.startswith(b"\x1f\x8b"):
         try:
@@ -74,9 +68,12 @@ def open_source(given: Any, role: str, options: Options, notes: Notes) -> Source
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{name}: an .xls or encrypted workbook; save it as .xlsx or CSV")
     encoding = _encoding(name, data, options.encoding, notes)
-    return Source(
-        name, [Reading(partial(_text_rows, name, data, encoding, d), d) for d in DELIMITERS]
-    )
+    readings = []
+    for delimiter in _DELIMITERS:
+        head = islice(_text_rows(name, data, encoding, delimiter, strict=False), HEAD)
+        rows = _text_rows(name, data, encoding, delimiter, strict=True)
+        readings.append(Reading(list(head), rows, delimiter))
+    return Source(name, readings)
 
 
 def _encoding(name: str, data: bytes, fallback: str | None, notes: Notes) -> str:
@@ -121,7 +118,7 @@ def _text_rows(
     name: str, data: bytes, encoding: str, delimiter: str, strict: bool
 ) -> Iterator[Row]:
     text = io.TextIOWrapper(io.BytesIO(data), encoding)
-    lines = map(add, map(str.strip, text, repeat(" \n\ufeff\x1a")), repeat("\n"))
+    lines = (line.strip(" \n\ufeff\x1a") + "\n" for line in text)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     number = 1
     try:
@@ -159,11 +156,14 @@ def _sheets(name: str, data: bytes, chosen: str | None) -> list[Reading]:
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if chosen is not None and chosen not in sheets:
         raise ValueError(f"{name}: {unknown('--sheet', chosen, sheets)}")
-    titles = list(sheets) if chosen is None else [chosen]
-    return [Reading(partial(_sheet_rows, sheets[title]), sheet=title) for title in titles]
+    return [
+        Reading(list(islice(_sheet_rows(sheet), HEAD)), _sheet_rows(sheet), sheet=title)
+        for title, sheet in sheets.items()
+        if chosen in (None, title)
+    ]
 
 
-def _sheet_rows(sheet: Any, strict: bool) -> Iterator[Row]:
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers record too small a size, which would cut rows off
     for number, cells in enumerate(sheet.iter_rows(), 1):
         yield number, [_shown(cell) for cell in cells]
@@ -175,44 +175,3 @@ def _shown(cell: Any) -> str:
     if text.isdigit() and re.fullmatch("0+", cell.number_format or ""):
         return text.zfill(len(cell.number_format))
     return text
-
-
-def as_text(value: Any) -> str:
-    """Write a typed value as text that reads back exactly."""
-    if isinstance(value, str):
-        return value
-    if isinstance(value, datetime.timedelta):
-        value = value.total_seconds()
-    if isinstance(value, float | np.floating):
-        return str(value).removesuffix(".0")
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
-    return "" if value is None else str(value)
-
-
-def frame_column(series: Any) -> Column:
-    """Write a pandas column as text, with nothing for a missing value."""
-    if series.dtype.kind in "biufmM":
-        codes, values = series.factorize(use_na_sentinel=False)
-    else:
-        codes, values = np.arange(len(series)), series
-    texts = _stamps(values) if hasattr(values, "tz") else map(as_text, values.tolist())
-    pairs = zip(texts, values.isna().tolist(), strict=True)
-    column = Column.of(["" if missing else text for text, missing in pairs])
-    return Column(column.values, column.codes[codes])
-
-
-def _stamps(times: Any) -> list[str]:
-    """Write times in ISO form, many times faster than pandas does."""
-    if times.tz is None:
-        return [
-            stamp.replace("T", " ") for stamp in np.datetime_as_string(times.to_numpy()).tolist()
-        ]
-    local = times.tz_localize(None)
-    minutes = (
-        ((local - times.tz_convert(None)).total_seconds().fillna(0) // 60).astype(int).tolist()
-    )
-    zones = {m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in set(minutes)}
-    return [stamp + zones[m] for stamp, m in zip(_stamps(local), minutes, strict=True)]

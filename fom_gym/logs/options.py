@@ -1,6 +1,5 @@
 """The settings of a fit or a replay, and the notes that say what was done."""
 
-import codecs
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -48,7 +47,6 @@ class Options:
         self._check_companions()
         if self.encoding is not None:
             try:
-                codecs.lookup(self.encoding)
                 "".encode(self.encoding)
             except LookupError:
                 raise ValueError(f"--encoding: unknown encoding {self.encoding!r}") from None

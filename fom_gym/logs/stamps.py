@@ -70,9 +70,8 @@ def read_stamps(
                 offsets[part] = np.array(list(map(_offset, zones)))[codes]
                 valid &= offsets[part] != MISSING
             for each, days in _midnights(letters, match, list(clocks)).items():
-                clocks[each][part] = np.where(
-                    valid & (days != MISSING), days + since_midnight, MISSING
-                )
+                known = valid & (days != MISSING)
+                clocks[each][part] = np.where(known, days + since_midnight, MISSING)
     dotted = all("." in date for date in dates if _is_open(date))
     return {each: clocks[each][column.codes] for each in clocks}, offsets[column.codes], dotted
 

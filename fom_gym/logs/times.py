@@ -2,7 +2,7 @@
 
 import re
 import zoneinfo
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +13,10 @@ from .options import Options
 from .stamps import DAY, HOUR, MISSING, ORDERS, SECOND, parse, read_stamps
 from .text_table import Table
 
+Times = tuple[Ints, Ints]  # each row's instant, and the clock whose midnights end the days
 _UNITS = {"s": SECOND, "ms": 1000, "us": 1, "ns": 0.001, "excel": DAY}
 _EXCEL_EPOCH = 25_569  # 1 January 1970 in a spreadsheet's count of days
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-
-
-class Times(NamedTuple):
-    """Each row's instant, and the reading of the clock whose midnights end the days."""
-
-    instants: Ints
-    local: Ints
 
 
 def read_times(table: Table, key: str, options: Options) -> Times:
@@ -61,12 +55,9 @@ def _formatted(column: Column, pattern: str) -> tuple[Ints, Ints]:
         clock = np.concatenate([parse(chunk, pattern) for chunk in chunks(column.values)])
     except (ValueError, re.error) as error:
         raise ValueError(f"--time-format {pattern!r}: {error}") from None
-    clock[(column.values == "now") | (column.values == "today")] = (
-        MISSING  # pandas reads these with any format
-    )
-    return clock[column.codes], np.full(
-        len(column.codes), 0 if "%z" in pattern.lower() else MISSING
-    )
+    clock[(column.values == "now") | (column.values == "today")] = MISSING  # pandas reads these
+    offset = 0 if "%z" in pattern.lower() else MISSING
+    return clock[column.codes], np.full(len(column.codes), offset)
 
 
 def _counted(table: Table, key: str, options: Options) -> tuple[Ints, Ints]:
@@ -103,22 +94,19 @@ def _choose_order(table: Table, key: str, clocks: dict[str, Ints], dotted: bool)
         differs = valid[order] & (clock != clocks[best])
         if not differs.any() or (dotted and order == "ymd"):
             continue
-        cell = table.at(key, int(differs.argmax()))
+        row = table.numbers[(valid[best] & ~valid[order]).argmax()]  # only the best reads it
         if (only := valid[order] & ~valid[best]).any() and order != "ymd":
-            other = table.numbers[(valid[best] & ~valid[order]).argmax()]
             raise ValueError(
-                f"{table.at(key, int(only.argmax()))} has the {ORDERS[order]}, but row {other} "
+                f"{table.at(key, int(only.argmax()))} has the {ORDERS[order]}, but row {row} "
                 f"has the {ORDERS[best]}; mend one of them, or {ask}"
             )
-        if valid[order].sum() == valid[best].sum():
-            if not dotted:
-                raise ValueError(
-                    f"{cell} may have the {ORDERS[best]} or the {ORDERS[order]}; {ask}"
-                )
+        if valid[order].sum() < valid[best].sum():
+            table.notes.add(f"Dates were read {ORDERS[best]}: row {row} cannot be {ORDERS[order]}.")
+        elif dotted:
             table.notes.add(f"Dotted dates were read {ORDERS[best]}; --date-order changes that.")
         else:
-            row = table.numbers[(valid[best] & ~valid[order]).argmax()]
-            table.notes.add(f"Dates were read {ORDERS[best]}: row {row} cannot be {ORDERS[order]}.")
+            cell = table.at(key, int(differs.argmax()))
+            raise ValueError(f"{cell} may have the {ORDERS[best]} or the {ORDERS[order]}; {ask}")
     return clocks[best]
 
 
@@ -134,18 +122,18 @@ def _place(table: Table, key: str, clock: Ints, offsets: Ints, zone: Any) -> Tim
         cause = f"is skipped or repeated when the clocks change in {zone}; write its UTC offset"
         table.reject(key, instants == MISSING, cause)
         in_utc = pd.DatetimeIndex(instants.view("M8[us]")).tz_localize("UTC")
-        return Times(instants, in_utc.tz_convert(zone).tz_localize(None).asi8)
+        return instants, in_utc.tz_convert(zone).tz_localize(None).asi8
     if not zoned.any():
-        return Times(instants, instants)
+        return instants, instants
     if bare.any():
         raise ValueError(
             f"{table.at(key, int(bare.argmax()))} has no time zone, but row "
             f"{table.numbers[zoned.argmax()]} has one; pass --timezone for the rows with none"
         )
     if offsets[zoned].any() and _is_one_place(instants[zoned], offsets[zoned]):
-        return Times(instants, clock)
+        return instants, clock
     table.notes.add("Days and times are in UTC; --timezone names the market's own zone.")
-    return Times(instants, instants)
+    return instants, instants
 
 
 def _is_one_place(instants: Ints, offsets: Ints) -> bool:

@@ -9,7 +9,6 @@ from .._checks import whole
 from ..model.instance import Instance
 from ..model.trace import Trace
 from ..sim.slots import default_slots
-from .arrivals import Arrivals
 from .fitting import Fitted, span, type_index
 from .options import Notes, counted, some
 from .patience import draw_sojourns
@@ -89,8 +88,8 @@ def _trace(types: Ints, sojourns: Floats, instants: Ints) -> Trace:
 
 def _peak(trace: Trace) -> int:
     """Count the most who are present at once if nobody is matched."""
-    gone = np.cumsum(np.bincount(trace.last_steps + 1, minlength=len(trace)))[: len(trace)]
-    return int((np.arange(1, len(trace) + 1) - gone).max())
+    steps = np.arange(len(trace))
+    return int((steps + 1 - np.searchsorted(np.sort(trace.last_steps), steps)).max())
 
 
 def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: Notes) -> None:
@@ -113,9 +112,9 @@ def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: Notes) ->
 
 
 def _note_draws(fitted: Fitted, first: int, ties: str, seed: int, notes: Notes) -> None:
-    arrivals: Arrivals = fitted.arrivals
+    instance, arrivals, _ = fitted
     start = arrivals.bounds[first]
-    if arrivals.waits is None and any(law.family != "fixed" for law in fitted.instance._laws):
+    if arrivals.waits is None and any(law.family != "fixed" for law in instance._laws):
         notes.add(f"Each patience was drawn from its distribution, with seed {seed}.")
     if censored := int(arrivals.matched[start:].sum()):
         notes.add(

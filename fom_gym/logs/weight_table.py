@@ -1,18 +1,18 @@
 """A table of weights: an undirected edge list or a labelled matrix."""
 
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats, Ints
 from ..limits import check_limit
+from ..model.labels import is_default
 from .arrivals import read_names
-from .cells import clean, folded, skeleton
+from .cells import Column, as_text, clean, folded, skeleton
 from .decimals import is_numeric, read_numbers
-from .file_formats import Reading, Row, Source, as_text, frame_column, open_source
+from .file_formats import HEAD, Reading, Row, Source, open_source
 from .options import Notes, Options, counted, some
-from .text_table import HEAD, Table, body
+from .text_table import Table
 
 Entries = tuple[list[str], Ints, Ints, Floats, Ints]  # names; each entry's types, weight and row
 _FORMS = "an edge list (a,b,weight) or a matrix with type names along its top and left"
@@ -22,7 +22,7 @@ def table_weights(names: list[str], options: Options, notes: Notes) -> Floats:
     """Give the weights between the log's types. A pair that the table leaves out weighs 0."""
     source = open_source(options.weights, "weights", options, notes)
     reading = _choose_reading(source, notes)
-    table = Table(source.name, notes, None, reading.delimiter)
+    table = Table(source.name, notes, skip=None)
     entries = _entries(table, reading, set(names), options.decimal)
     _check_agreement(table, entries)
     listed, first, second, values, _ = entries
@@ -44,10 +44,10 @@ def _choose_reading(source: Source, notes: Notes) -> Reading:
     """Take the first delimiter or sheet with which most rows have a name and end in a number."""
     if source.frame is not None:
         rows = _frame_rows(source.frame)
-        return Reading(lambda _: iter(rows))
+        return Reading(rows[:HEAD], rows)
 
     def merit(reading: Reading) -> int:
-        rows = [_filled(cells) for _, cells in islice(reading.rows(False), HEAD)]
+        rows = [_filled(cells) for _, cells in reading.head]
         wide = [row for row in rows if len(row) > 1]
         return len(wide) + sum(any(map(is_numeric, row[1:])) for row in wide)
 
@@ -60,21 +60,29 @@ def _choose_reading(source: Source, notes: Notes) -> Reading:
 
 
 def _frame_rows(frame: Any) -> list[Row]:
-    header = list(map(as_text, frame.columns))
-    numeric = all(dtype.kind in "biuf" for dtype in frame.dtypes)
-    square = numeric and set(map(as_text, frame.index)) == set(header)
-    if square or frame.index.dtype.kind not in "iu":
+    """Write a data frame as a file would hold it, with its index if that names types."""
+    if _index_names_types(frame):
         frame = frame.reset_index(allow_duplicates=True)
-        header = list(map(as_text, frame.columns))
-    elif not any(isinstance(name, str) for name in frame.columns):
-        header = ["a", "b", "weight"] if len(header) == 3 else header
-    columns = [frame_column(frame.iloc[:, place]).cells.tolist() for place in range(len(header))]
+    elif frame.shape[1] == 3 and not any(isinstance(name, str) for name in frame.columns):
+        frame = frame.set_axis(["a", "b", "weight"], axis=1)
+    header = list(map(as_text, frame.columns))
+    columns = [Column.of_series(series).cells.tolist() for _, series in frame.items()]
     return [(-1, header), *enumerate(map(list, zip(*columns, strict=True)))]
+
+
+def _index_names_types(frame: Any) -> bool:
+    """Tell an index of types, which may be integers, from one that only numbers the rows."""
+    if frame.index.dtype.kind not in "iu" or (frame.index.name and frame.shape[1] == 2):
+        return True
+    left, top = set(map(as_text, frame.index)), list(map(as_text, frame.columns))
+    if top == ["0", "1", "2"]:  # as an edge list with no header has
+        return left == set(top) and all(dtype.kind in "biuf" for dtype in frame.dtypes)
+    return left == set(top) or not (is_default(frame.index) or left.isdisjoint(top))
 
 
 def _entries(table: Table, reading: Reading, types: set[str], decimal: str | None) -> Entries:
     """Find where the table starts and which form it has, and read it."""
-    head = [row for row in islice(reading.rows(False), HEAD) if _filled(row[1])]
+    head = [row for row in reading.head if _filled(row[1])]
     for place, (number, cells) in enumerate(head):
         labels, below = _filled(cells), [_filled(row[1]) for row in head[place + 1 :]]
         if _heads_matrix(cells, below, types):
@@ -121,7 +129,7 @@ def _edge_list(table: Table, reading: Reading, header: Row, decimal: str | None)
             f"{table.name}, row {header[0]}: with more than three columns, name the two that "
             "hold the types a and b"
         )
-    table.fill(["a", "b", "weight"], body(table, reading, header, [*ends, weight]))
+    table.read_rows(reading, header, {"a": ends[0], "b": ends[1], "weight": weight})
     (left, first), (right, second) = read_names(table, "a"), read_names(table, "b")
     values = read_numbers(table, ["weight"], decimal)["weight"]
     table.reject("weight", ~(values >= 0), "is no weight: give a finite number from 0")
@@ -132,7 +140,7 @@ def _edge_list(table: Table, reading: Reading, header: Row, decimal: str | None)
 
 def _matrix(table: Table, reading: Reading, header: Row, decimal: str | None) -> Entries:
     number, cells = header
-    under = next(row for at, row in reading.rows(False) if at > number and _filled(row))
+    under = next(row for at, row in reading.head if at > number and _filled(row))
     side = next(i for i, cell in enumerate(under) if cell.strip())
     if len(under) == len(cells) + 1 and cells[side].strip() and under[-1].strip():
         cells = [*cells[:side], "", *cells[side:]]  # R writes no corner cell
@@ -142,7 +150,7 @@ def _matrix(table: Table, reading: Reading, header: Row, decimal: str | None) ->
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise ValueError(f"{table.name}, row {number}: two columns are named {twice!r}")
-    table.fill(["", *names], body(table, reading, (number, cells), [side, *places]))
+    table.read_rows(reading, (number, cells), {"": side, **dict(zip(names, places, strict=True))})
     labels, codes = read_names(table, "")
     index = {name: x for x, name in enumerate(names)}
     exact = set(labels)
@@ -168,9 +176,8 @@ def _check_agreement(table: Table, entries: Entries) -> None:
     names, first, second, values, rows = entries
     pairs = np.minimum(first, second) * len(names) + np.maximum(first, second)
     order = np.argsort(pairs, kind="stable")
-    clash = (np.diff(pairs[order]) == 0) & (
-        np.abs(np.diff(values[order])) > 1e-12 * values[order][1:]
-    )
+    differs = np.abs(np.diff(values[order])) > 1e-12 * values[order][1:]
+    clash = differs & (np.diff(pairs[order]) == 0)
     if clash.any():
         one, other = order[clash.argmax() :][:2]
         raise ValueError(

@@ -244,3 +244,16 @@ def test_too_many_types_are_refused_with_the_size_and_the_limit():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         replay([0, 1], "xy", **options)
+
+
+@pytest.mark.parametrize("names", [list("xyz"), [1, 2, 3], [0, 1, 2]])
+def test_a_labelled_weight_table_is_read_by_label(names):
+    log = pd.Series(names, pd.Index([0, 1, 2], name="time"), name="type")
+    usual = {"time": "time", "type": "type", "patience": 5}
+    expected = [[0, 1, 2], [1, 3, 4], [2, 4, 5]]
+    matrix = pd.DataFrame(expected, names, names).iloc[[1, 2, 0], ::-1]
+    edges = matrix.stack().rename("weight").rename_axis(["a", "b"]).reset_index()
+    for table in (matrix, matrix.astype(object), matrix.stack(), edges.set_index("a")):
+        assert logs.fit(log, weights=table, **usual).weights.tolist() == expected
+    with pytest.raises(ValueError, match="no row for the column"):
+        logs.fit(log, weights=matrix.iloc[:2], **usual)
