@@ -8,10 +8,13 @@ import sys
 
 import fom_gym
 
+BEST_WEIGHT = fom_gym.FeatureLayout(slots=2).index("weight", slot=1)
+HEAVY = 0.62  # an edge of the usual weight shows as 0.5
+
 
 def heavy_only(obs, info):
-    """Match the newcomer if its best edge is well above the usual weight, which shows as 0.5."""
-    return 1 if obs[6] > 0.62 else 0
+    """Match the newcomer if its best edge is well above the usual weight."""
+    return 1 if obs[BEST_WEIGHT] > HEAVY else 0
 
 
 class Picky:

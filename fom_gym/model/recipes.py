@@ -210,7 +210,7 @@ def _histogram_recipe(law: Any) -> Recipe:
 
 def pickled(law: Any) -> bytes:
     """Pickle a distribution that has no recipe, with the local classes and lambdas in it."""
-    import cloudpickle  # type: ignore[import-untyped]
+    import cloudpickle
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, value: Any) -> Any:

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 Normal, Uniform = stats.Normal, stats.Uniform
 Gamma = stats.make_distribution(stats.gamma)
 AGES = np.array([0, 0.3, 0.9, 1.7, 2.5, 3.6, 5.2, 8.4, 40])
-STORED = Path(__file__).parent / "formats" / "instance-2.json"
+STORED = Path(__file__).parents[1] / "formats" / "instance-2.json"
 
 
 class Ramp(stats.rv_continuous):
