@@ -17,7 +17,8 @@ from ..theory import priority_values
 from .pair_graph import AMOUNTS, HIDDEN, LATER_OFFER, OFFER, VALUE, WAITING, Graph
 
 _GRID = 4096  # ages at which survival is tabulated
-_ASKS = 3
+_ASKS = 3  # sets of prices at which a newcomer's best surplus is charged
+_NEWCOMER_ASKS = ((1, 1.0), (0, 1.0), (0, 0.6))  # in each: a row of Odds.fresh, and its share
 _GAP, _FRESH, _MEETING = AMOUNTS, AMOUNTS + 1, AMOUNTS + 3  # where each kind of charge begins
 CHARGES = _MEETING + _ASKS
 
@@ -93,15 +94,13 @@ def _charge_arrival(
     gains[:] = 0.0
     for row, slot in enumerate(places):
         weights, held = odds.weights[shown.types[step, slot]], amounts[row]
-        for level in range(_ASKS):
-            if level == 0:
-                ask = held[WAITING] + held[OFFER]
-            elif level == 1:
-                ask = 0.5 * held[WAITING] + held[LATER_OFFER]
-            else:
-                ask = 0.3 * (held[WAITING] + held[VALUE]) + 0.5 * held[LATER_OFFER]
-            best, fresh = gains[level], odds.fresh[int(level == 0)]
-            share = 0.6 if level == 2 else 1.0
+        asks = (
+            1.0 * held[WAITING] + held[OFFER],
+            0.5 * held[WAITING] + held[LATER_OFFER],
+            0.3 * (held[WAITING] + held[VALUE]) + 0.5 * held[LATER_OFFER],
+        )
+        for level, (measure, share) in enumerate(_NEWCOMER_ASKS):
+            best, fresh, ask = gains[level], odds.fresh[measure], asks[level]
             for y in range(len(weights)):
                 best[y] = max(best[y], weights[y] * odds.per_weight - share * fresh[y] - ask)
     for column in range(2 + _ASKS):

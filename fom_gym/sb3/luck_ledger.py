@@ -51,7 +51,9 @@ class Ledger:
             for first, end in zip([0, *cuts], [*cuts, len(rows)], strict=True):
                 yield i, slice(first, end), rows[first][i]
 
-    def _charges(self, graph: Graph, moved: Bools, stints: list[_Stint]) -> Floats:
+    def charges(self, graph: Graph, moved: Bools) -> Floats:
+        """Give the rollout's charges, [steps, envs, CHARGES]."""
+        stints = list(self._stints())
         *shown, times = (np.stack(part, axis=1) for part in zip(*self._shown, strict=True))
         known = self._odds
         self._odds = {
@@ -73,18 +75,18 @@ class Ledger:
 
         It is a least-squares fit of the charges, and each instance's mean error at an arrival.
         """
-        stints = list(self._stints())
-        terms = self._charges(graph, moved, stints)
+        terms = self.charges(graph, moved)
         self._squares = _MEMORY * self._squares + terms[moved].T @ terms[moved]
         self._products = _MEMORY * self._products + terms[moved].T @ errors[moved]
         ridge = np.diag(1e-3 * self._squares.diagonal() + 1e-3)
         luck: Floats = terms @ np.linalg.solve(self._squares + ridge, self._products)
         if len(self._odds) == 1:
             return luck
-        return luck + moved * self._drift(errors - luck, moved, stints)
+        return luck + moved * self._drift(errors - luck, moved)
 
-    def _drift(self, errors: Floats, moved: Bools, stints: list[_Stint]) -> Floats:
+    def _drift(self, errors: Floats, moved: Bools) -> Floats:
         """Estimate how much more each step's instance earns at an arrival than the others."""
+        stints = list(self._stints())
         self._drifts = {each: _MEMORY * self._drifts.get(each, np.zeros(2)) for each in self._odds}
         for i, steps, instance in stints:
             self._drifts[instance] += errors[steps, i].sum(), moved[steps, i].sum()

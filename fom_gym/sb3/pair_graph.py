@@ -21,7 +21,8 @@ AMOUNTS, MARKET_INPUTS, SLOT_INPUTS, PAIR_INPUTS = 5, 3, 18, 7
 _SHARES = (1.0, 0.5)
 _ROUNDS = 3
 _BEST, _SECOND, _PARTNER = range(3)  # columns of a slot's offers
-_TINY = 1e-3
+_RISK = 5  # the column of Graph.slots that holds the chance of leaving
+_TINY = 1e-3  # usual weights, so that nothing at stake divides by 0
 _READ = ("mean_weight", "age", "mean_sojourn", "value", "waiting_value", "hazard", "later_hazard")
 _MEAN_WEIGHT, _AGE, _SOJOURN, _VALUE, _WAITING, _HAZARD, _LATER_HAZARD = range(len(_READ))
 
@@ -35,7 +36,7 @@ class Graph(NamedTuple):
     slots: Array  # [slots, SLOT_INPUTS]
     amounts: Array  # [slots, AMOUNTS]
     places: Ints  # [slots] each one's slot in the env
-    pairs: Array  # [pairs, PAIR_INPUTS]
+    pairs: Array  # [pairs, PAIR_INPUTS]; the first is the weight's share of what is at stake
     weights: Array  # [pairs]
     ends: Array  # [pairs, 2] counted from the market's first row of ``slots``
     actions: Array  # [pairs]
@@ -182,6 +183,7 @@ def _risk(hazard: float) -> float:
 
 @kernel
 def _write_slots(obs: Array, at: Places, graph: Graph, span: _Span, offers: Floats) -> None:
+    """Describe each slot: as it is shown, then its two best offers and the best partner's risk."""
     places = graph.places[span.slot :]
     for slot in range(span.slots):
         row, read = span.slot + slot, at.of_slot[places[slot]]
@@ -189,7 +191,7 @@ def _write_slots(obs: Array, at: Places, graph: Graph, span: _Span, offers: Floa
         per_size = 1 / (amounts[VALUE] + amounts[WAITING] + 0.05)
         for column in (_MEAN_WEIGHT, _AGE, _SOJOURN, _VALUE, _WAITING):
             out[column] = 4 * obs[read[column]] - 2
-        out[5], out[6] = _risk(obs[read[_HAZARD]]), _risk(obs[read[_LATER_HAZARD]])
+        out[_RISK], out[6] = _risk(obs[read[_HAZARD]]), _risk(obs[read[_LATER_HAZARD]])
         out[7], out[8] = 3 * obs[read[_HAZARD]], 4 * amounts[WAITING] * per_size - 2
         for level in range(len(_SHARES)):
             mine = offers[level, slot]
@@ -211,6 +213,7 @@ def _write_market(obs: Array, at: Places, graph: Graph, span: _Span, out: Array)
 
 @kernel
 def _write_pairs(graph: Graph, span: _Span, offers: Floats) -> None:
+    """Describe each pair: its surplus over v, over V and over its rivals, its risk and weight."""
     amounts, slots = graph.amounts[span.slot :], graph.slots[span.slot :]
     for pair in range(np.uintp(span.pair), np.uintp(span.pair + span.pairs)):
         a, b = np.uintp(graph.ends[pair, 0]), np.uintp(graph.ends[pair, 1])
@@ -219,14 +222,15 @@ def _write_pairs(graph: Graph, span: _Span, offers: Floats) -> None:
             amounts[a, VALUE] + amounts[b, VALUE],
             amounts[a, WAITING] + amounts[b, WAITING],
         )
-        out[0] = 1 / (weight + values + _TINY)
-        out[1] = 2 * _squash(5 * (weight - values) * out[0])
-        out[2] = 2 * _squash(5 * (weight - waiting) * out[0])
+        per_stake = np.float32(1 / (weight + values + _TINY))
+        out[0] = weight * per_stake
+        out[1] = 2 * _squash(5 * (weight - values) * per_stake)
+        out[2] = 2 * _squash(5 * (weight - waiting) * per_stake)
         for level in range(len(_SHARES)):
             rivals = _elsewhere(offers[level], a, b) + _elsewhere(offers[level], b, a)
-            out[3 + level] = 2 * _squash(8 * (weight - _SHARES[level] * waiting - rivals) * out[0])
-        out[5], out[6] = max(slots[a, 5], slots[b, 5]), 4 * _squash(weight) - 2
-        out[0] *= weight
+            margin = weight - _SHARES[level] * waiting - rivals
+            out[3 + level] = 2 * _squash(8 * margin * per_stake)
+        out[5], out[6] = max(slots[a, _RISK], slots[b, _RISK]), 4 * _squash(weight) - 2
 
 
 @jit

@@ -44,6 +44,7 @@ class Actor(_Reader):
         super().__init__(width)
         self.price, self.end = _silent(width, AMOUNTS), nn.Linear(width, pair_width)
         self.pair, self.correction = nn.Linear(PAIR_INPUTS, pair_width), _silent(pair_width, 1)
+        # A quarter of the scores' log scale, which lets it move four times as fast as a weight.
         self.log_sharpness = nn.Parameter(torch.tensor(math.log(10.0) / 4))
 
     def forward(self, graph: Graph) -> Tensor:
@@ -52,7 +53,7 @@ class Actor(_Reader):
         slots, pairs = self.read_slots(graph), self.tensor(graph.pairs)
         prices, ends = (self.price(slots) * self.tensor(graph.amounts)).sum(1), self.end(slots)
         asked = prices.index_select(0, first) + prices.index_select(0, second)
-        surplus = (1 - asked / self.tensor(graph.weights)) * pairs[:, 0]
+        surplus = (1 - asked / self.tensor(graph.weights.clip(1e-12))) * pairs[:, 0]
         hidden = self.pair(pairs).add_(ends.index_select(0, first))
         hidden = hidden.add_(ends.index_select(0, second)).relu_()
         return (4 * self.log_sharpness).exp() * (surplus + self.correction(hidden)[:, 0])

@@ -46,7 +46,20 @@ class _Choices(NamedTuple):
 
 
 class PairPolicy(MaskableActorCriticPolicy):
-    """Score each legal pair with one small network, whatever the slots that it lies in."""
+    """Score each legal pair with one small network, whatever the slots that it lies in.
+
+    It needs ``observation="full"``, and takes either ``pairs`` mode. Its weights do not depend on
+    the number of slots. It reads the legal actions off the observation, and honours a mask too.
+
+    Parameters
+    ----------
+    width
+        The units in each of the two layers that read a slot, in the actor and in the critic.
+    pair_width
+        The units in the layer that reads a pair.
+    optimizer_class, optimizer_kwargs
+        As for any Stable-Baselines3 policy.
+    """
 
     def __init__(
         self,

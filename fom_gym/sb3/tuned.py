@@ -16,19 +16,19 @@ from .._checks import whole
 from ..envs.source import InstanceOrGenerator
 from ..kit.seeds import derive_seeds
 from ..model.instance import pristine
+from ..oracles.waiting import usual_stay
 from ..sim.observation import usual_weight
 from .arrival_buffer import ArrivalBuffer
 from .luck_ledger import Ledger
 from .pair_policy import PairPolicy
 from .vec_env import FullyOnlineMatchingVecEnv, make_vec_env, registered_keywords
 
-MOST_SLOTS = 64  # by default; the work of a step grows with the square of the pool
+_MOST_SLOTS = 64  # by default; the work of a step grows with the square of the pool
 _SETTINGS: dict[str, Any] = {
     "learning_rate": LinearSchedule(3e-3, 1.5e-4, 1.0),
     "n_steps": 32,
     "batch_size": 512,
     "n_epochs": 2,
-    "gamma": 0.999,
     "gae_lambda": 0.7,
     "ent_coef": 0.1,
     "max_grad_norm": 5.0,
@@ -38,7 +38,7 @@ _SETTINGS: dict[str, Any] = {
 
 
 class TunedPPO(MaskablePPO):
-    """The MaskablePPO that ``tuned_ppo`` makes. To train a saved one further, load it by this class.
+    """The MaskablePPO that ``tuned_ppo`` makes. Load a saved one by this class to train it on.
 
     It records what the charges for luck need, draws its traces from the training seeds, and learns
     on one thread, which makes a seed's result the same on any number of cores.
@@ -114,6 +114,13 @@ def tuned_ppo(
     of_model = inspect.signature(MaskablePPO.__init__).parameters
     settings = {name: keywords.pop(name) for name in list(keywords) if name in of_model}
     env = _make_env(instance, n_envs, keywords)
+    first = pristine(env.get_attr("instance", 0)[0])
+    if not 1e-30 <= usual_weight(first) <= 1e30:
+        raise ValueError(
+            f"weights of about {usual_weight(first):.0e} do not fit Stable-Baselines3's float32 "
+            "rewards; scale them to between 1e-30 and 1e30"
+        )
+    settings.setdefault("gamma", 1 - 0.02 / max(usual_stay(first), 20))  # at most 2% a sojourn
     return TunedPPO(PairPolicy, env, seed=seed, **_SETTINGS | settings)
 
 
@@ -128,7 +135,7 @@ def _make_env(
     name, given = (
         (instance, {}) if isinstance(instance, str) else (scenarios.DEFAULT, {"instance": instance})
     )
-    chosen = (
+    chosen: dict[str, Any] = (
         {"pairs": "any", "observation": "full"}
         | registered_keywords(name)
         | given
@@ -141,20 +148,13 @@ def _make_env(
         )
     if chosen.get("slots") is None:
         needed = make_vec_env(name, **chosen | {"pairs": "newcomer", "observation": "basic"}).slots
-        chosen["slots"] = min(needed, MOST_SLOTS)
-        if needed > MOST_SLOTS:
+        chosen["slots"] = min(needed, _MOST_SLOTS)
+        if needed > _MOST_SLOTS:
             warnings.warn(
-                f"tuned_ppo shows {MOST_SLOTS} slots, but the pool can reach {needed}, so "
+                f"tuned_ppo shows {_MOST_SLOTS} slots, but the pool can reach {needed}, so "
                 "participants may wait unseen; the log's rollout/hidden_share says how often. "
                 "Pass slots to choose: more of them make training slower",
                 RuntimeWarning,
                 stacklevel=3,
             )
-    env = make_vec_env(name, n_envs, **chosen)
-    usual = usual_weight(pristine(env.get_attr("instance", 0)[0]))
-    if not 1e-30 <= usual <= 1e30:
-        raise ValueError(
-            f"weights of about {usual:.0e} do not fit Stable-Baselines3's float32 rewards; "
-            "scale them to between 1e-30 and 1e30"
-        )
-    return env
+    return make_vec_env(name, n_envs, **chosen)

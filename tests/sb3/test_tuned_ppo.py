@@ -1,0 +1,287 @@
+"""``tuned_ppo``, its policy, and its advantages."""
+
+import copy
+import warnings
+
+import cloudpickle
+import gymnasium as gym
+import numpy as np
+import pytest
+
+pytest.importorskip("sb3_contrib")
+
+import torch
+from sb3_contrib import MaskablePPO
+from scipy import stats
+from stable_baselines3.common.callbacks import BaseCallback
+
+import fom_gym
+from fom_gym import FullyOnlineMatchingVectorEnv, Instance
+from fom_gym.sb3 import make_vec_env
+from fom_gym.sb3.luck_ledger import Ledger
+from fom_gym.sb3.pair_graph import Graph, places_in, read_graph
+from fom_gym.sb3.pair_policy import PairPolicy
+from fom_gym.sb3.tuned import TunedPPO, tuned_ppo
+
+WEIGHTS = np.array([[1, 4, 0], [4, 0, 2], [0, 2, 3.0]])
+STEPPED = Instance(WEIGHTS, [0.5, 0.3, 0.2], [stats.poisson(6), stats.geom(0.2), 3], 50)
+TIMED = STEPPED.replace(sojourns=[stats.gamma(3), stats.expon(scale=2), 1.5], arrival_rate=2)
+SMALL = {"n_envs": 4, "n_steps": 32, "batch_size": 64, "slots": 8}
+
+
+def generated(seed):
+    return fom_gym.random_instance(seed, horizon=20)
+
+
+def weights_of(model):
+    return torch.nn.utils.parameters_to_vector(model.policy.parameters()).detach().clone()
+
+
+def crowded(instance=STEPPED, pairs="any", slots=8):
+    """Give a vector env in mid-episode, with its observations and masks."""
+    envs = FullyOnlineMatchingVectorEnv(32, instance, pairs, slots, observation="full")
+    _, info = envs.reset(seed=0)
+    for step in range(12):
+        obs, *_, info = envs.step(info["action_mask"][:, 1] * (step == 11))
+    return envs, obs, info["action_mask"].astype(bool)
+
+
+def logits(policy, obs):
+    with torch.no_grad():
+        return policy.get_distribution(torch.as_tensor(obs)).distribution.logits
+
+
+@pytest.fixture(scope="module")
+def trained():
+    return tuned_ppo(STEPPED, 1, **SMALL).learn(512)
+
+
+def test_it_learns_to_wait():
+    instance = fom_gym.scenario("Matchmaking", horizon=200)
+    model = tuned_ppo(instance, learning_rate=0.01, batch_size=256)
+
+    def earned():
+        envs = make_vec_env("Matchmaking", 8, 5, horizon=200, pairs="any", observation="full")
+        obs, total, live = envs.reset(), 0.0, np.ones(8, bool)
+        while live.any():
+            obs, rewards, dones, _ = envs.step(model.predict(obs, deterministic=True)[0])
+            total, live = total + rewards[live].sum(), live & ~dones
+        return total
+
+    best = sum(fom_gym.hindsight_opt(instance, instance.sample(5 + i)).value for i in range(8))
+    assert earned() / best < 0.3
+    model.learn(24_000)
+    assert earned() / best > 0.75
+
+
+@pytest.mark.parametrize("pairs", ["newcomer", "any"])
+def test_the_graph_holds_the_legal_pairs_and_their_weights(pairs):
+    envs, obs, masks = crowded(pairs=pairs)
+    graph = read_graph(obs, places_in(envs.features))
+    usual = 1.81 / 0.71  # the mean positive weight
+    for i in range(32):
+        market = graph.take(np.array([i]))
+        assert market.actions.tolist() == np.flatnonzero(masks[i])[1:].tolist()
+        shown = envs.features.split(obs[i])
+        first, second = market.places[market.ends.T]
+        weights = shown["pair_weight"][first, second] if pairs == "any" else shown["weight"][second]
+        assert market.weights == pytest.approx(weights / (1 - weights), rel=1e-5)
+    assert {1, 2, 4} <= set((graph.weights * usual).round(3).tolist()) <= {1, 2, 3, 4}
+
+
+def test_the_policys_views_of_its_distribution_agree(trained):
+    _, obs, masks = crowded()
+    policy, tensor = trained.policy, torch.as_tensor(obs)
+    masks[::2, 2::2] = False  # a user's own mask may be tighter than the env's
+    with torch.no_grad():
+        actions, values, log_probs = policy(tensor, action_masks=masks)
+        dense = policy.get_distribution(tensor, masks)
+        again = policy.evaluate_actions(tensor, actions, masks)
+        assert (policy(tensor, True, masks)[0] == dense.mode()).all()
+    assert masks[np.arange(32), actions].all() and actions.any()
+    torch.testing.assert_close(again, (values, log_probs, dense.entropy()), atol=1e-5, rtol=1e-4)
+    torch.testing.assert_close(log_probs, dense.log_prob(actions), atol=1e-5, rtol=1e-4)
+
+
+def test_actions_are_drawn_with_their_probabilities(trained):
+    _, obs, _ = crowded()
+    probs = logits(trained.policy, obs).exp()
+    row = int(probs.max(dim=1).values.argmin())
+    torch.manual_seed(0)
+    with torch.no_grad():
+        actions = trained.policy(torch.as_tensor(obs[[row] * 4000]))[0]
+    assert probs[row].max() < 0.6
+    assert np.bincount(actions, minlength=29) / 4000 == pytest.approx(probs[row].numpy(), abs=0.03)
+
+
+def test_the_weights_serve_any_number_of_slots(trained):
+    envs, obs, masks = crowded(slots=14)
+    wider = PairPolicy(envs.single_observation_space, envs.single_action_space, lambda _: 0.0)
+    wider.load_state_dict(trained.policy.state_dict())
+    _, narrow_obs, narrow_masks = crowded()
+    fits = envs.features.split(obs)["age"][:, 8] == 0
+    assert fits.sum() > 20
+    torch.testing.assert_close(
+        logits(wider, obs[fits])[masks[fits]],
+        logits(trained.policy, narrow_obs[fits])[narrow_masks[fits]],
+    )
+
+
+@pytest.mark.parametrize(("instance", "slots"), [(STEPPED, 12), (STEPPED, 3), (TIMED, 12)])
+def test_the_charges_have_mean_zero_under_a_policy_that_reads_the_pool(instance, slots):
+    env = make_vec_env(
+        "Tiny", 48, 0, instance=instance, pairs="any", slots=slots, observation="full"
+    )
+    obs, ledger, graphs, moved = env.reset(), Ledger(env), [], []
+    ledger.begin()
+    for _ in range(500):
+        graphs.append(read_graph(obs, places_in(env.features)))
+        actions = 1 * (obs[:, env.features.index("weight", 1)] > 0.6)
+        obs, _, dones, infos = env.step(actions)
+        ledger.note(infos, dones)
+        moved.append((actions == 0) & ~dones)
+    terms = ledger.charges(Graph.joined(graphs), np.array(moved))[np.array(moved)]
+    errors = terms.std(axis=0) / np.sqrt(len(terms))
+    assert (np.abs(terms.mean(axis=0)) <= 3.5 * errors).all()
+    assert np.count_nonzero(errors) >= 9
+
+
+@pytest.mark.parametrize("instance", [STEPPED, TIMED])
+def test_the_charges_take_most_of_the_noise_out(instance):
+    model = tuned_ppo(instance.replace(horizon=3000), n_envs=32, learning_rate=0.01).learn(8000)
+    buffer, last = model.rollout_buffer, torch.as_tensor(model._last_obs)
+    charged, buffer.charges = buffer.advantages.var(), False
+    with torch.no_grad():
+        buffer.compute_returns_and_advantage(model.policy.predict_values(last), np.zeros(32))
+    assert charged < 0.4 * buffer.advantages.var()
+
+
+def test_only_an_arrival_is_discounted():
+    keywords = {"gamma": 0.5, "gae_lambda": 0.5, "rollout_buffer_kwargs": {"charges": False}}
+    model = tuned_ppo(Instance([[7]], [1], 5, 99), n_envs=1, n_steps=3, slots=4, **keywords)
+    env, buffer = model.get_env(), model.rollout_buffer
+    obs = env.reset()
+    for action, value in [(0, 1.0), (1, 2.0), (0, 4.0)]:
+        following, reward, *_ = env.step(np.array([action]))
+        buffer.add(obs, np.array([action]), reward, [False], torch.tensor([value]), torch.zeros(1))
+        obs = following
+    buffer.compute_returns_and_advantage(torch.tensor([6.0]), np.array([False]))
+    # The errors are 0, 1 + 4 - 2 and -1, and each of the two arrivals takes off half their sum.
+    assert buffer.advantages.ravel().tolist() == pytest.approx([-1 + 0.25 * 1, 3 - 2, -2])
+
+
+def test_a_seed_decides_the_model_whatever_the_scale_and_the_threads(trained):
+    threads = torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        scaled = tuned_ppo(STEPPED.replace(weights=WEIGHTS * 2.0**40), 1, **SMALL).learn(512)
+        assert torch.get_num_threads() == 2
+    finally:
+        torch.set_num_threads(threads)
+    assert torch.equal(weights_of(scaled), weights_of(trained))
+    assert not torch.equal(weights_of(tuned_ppo(STEPPED, 2, **SMALL)), weights_of(scaled))
+
+
+def test_neighbouring_seeds_share_no_trace():
+    def first_arrivals(seed):
+        env = tuned_ppo("RidePooling", seed, n_envs=4).get_env()
+        env.reset()
+        return {
+            tuple(info["types"]) for info in [env.step(np.zeros(4, int)) for _ in range(5)][-1][3]
+        }
+
+    assert len(first_arrivals(0) | first_arrivals(1)) == 8
+
+
+@pytest.mark.parametrize("loader", [TunedPPO, MaskablePPO])
+def test_it_loads_and_trains_on(trained, loader, tmp_path):
+    trained.save(tmp_path / "model")
+    _, obs, _ = crowded()
+    assert torch.equal(
+        logits(loader.load(tmp_path / "model").policy, obs), logits(trained.policy, obs)
+    )
+    model = loader.load(tmp_path / "model", env=tuned_ppo(STEPPED, n_envs=2, slots=8).get_env())
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model.learn(128, reset_num_timesteps=False)
+    assert any("TunedPPO.load" in str(each.message) for each in caught) == (loader is MaskablePPO)
+    assert model.num_timesteps == 640
+    assert 0 < (weights_of(model) - weights_of(trained)).abs().max() < 0.05
+
+
+def test_the_policy_can_be_copied_and_saved_alone(tmp_path):
+    policy = tuned_ppo(STEPPED, policy_kwargs={"width": 8}, **SMALL).learn(128).policy
+    policy.save(tmp_path / "policy")
+    twins = [copy.deepcopy(policy), cloudpickle.loads(cloudpickle.dumps(policy))]
+    _, obs, _ = crowded()
+    for twin in (*twins, PairPolicy.load(tmp_path / "policy")):
+        assert torch.equal(logits(twin, obs), logits(policy, obs))
+
+
+def test_it_learns_on_after_a_callback_meddles_and_stops_it():
+    class Meddle(BaseCallback):
+        def _on_step(self):
+            if self.n_calls == 10:
+                self.training_env.reset()
+            return self.n_calls < 50
+
+    model = tuned_ppo(generated, **SMALL).learn(1000, Meddle())
+    assert model.num_timesteps == 200
+    before = weights_of(model)
+    assert model.learn(128, reset_num_timesteps=False).num_timesteps == 328
+    assert model.learn(256).num_timesteps == 256
+    assert 0 < (weights_of(model) - before).abs().max() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("instance", "keywords"),
+    [
+        (TIMED, {"pairs": "newcomer"}),
+        (STEPPED, {"max_episode_steps": 7}),
+        (STEPPED, {"slots": 1}),
+        (Instance([[0]], [1], 2, 5), {}),
+        ("OneThird", {}),
+    ],
+)
+def test_odd_markets_give_finite_advantages(instance, keywords):
+    model = tuned_ppo(instance, **SMALL | keywords).learn(256)
+    assert np.abs(model.rollout_buffer.advantages).max() < 20
+    assert weights_of(model).isfinite().all()
+
+
+def test_keywords_reach_the_env_and_the_model(monkeypatch):
+    def register(name, **kwargs):
+        entry = "fom_gym.envs:FullyOnlineMatchingEnv"
+        spec = gym.envs.registration.EnvSpec(name, entry, kwargs={"scenario": "Tiny", **kwargs})
+        monkeypatch.setitem(gym.registry, name, spec)
+        return name
+
+    model = tuned_ppo(register("Mine-v0", slots=3, pairs="newcomer", prize=9), horizon=9, gamma=0.9)
+    env = model.get_env()
+    assert (env.slots, env.pairs, model.rollout_buffer.gamma) == (3, "newcomer", 0.9)
+    assert env.get_attr("instance")[0] == fom_gym.scenario("Tiny", prize=9, horizon=9)
+    with pytest.raises(ValueError, match="observation='basic'"):
+        tuned_ppo(register("Basic-v0", observation="basic"))
+
+
+def test_a_large_pool_is_capped_with_a_warning():
+    with pytest.warns(RuntimeWarning, match="wait unseen"):
+        assert tuned_ppo("Matchmaking", mean_sojourn=200, n_envs=1).get_env().slots == 64
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: tuned_ppo("Tiny", learning_rat=1), "learning_rat"),
+        (lambda: tuned_ppo("Tiny", policy="MlpPolicy"), "its own policy"),
+        (lambda: tuned_ppo("Tiny", policy_kwargs={"net_arch": [8]}), "net_arch"),
+        (lambda: tuned_ppo("Tiny", seed=-1), "seed"),
+        (lambda: tuned_ppo(None), "instance"),
+        (lambda: tuned_ppo("CartPole-v1"), "not a plain"),
+        (lambda: tuned_ppo(STEPPED.replace(weights=WEIGHTS * 1e50)), "float32"),
+        (lambda: MaskablePPO(PairPolicy, make_vec_env("Tiny")), 'observation="full"'),
+    ],
+)
+def test_a_mistake_is_refused_by_name(call, words):
+    with pytest.raises((ValueError, TypeError), match=words):
+        call()
