@@ -75,7 +75,7 @@ class ArrivalBuffer(MaskableRolloutBuffer):
 
         errors = centred(errors)
         if self.charges and self.ledger is not None:
-            return centred(errors - self.ledger.explain(errors, self._graph, moved))
+            return centred(errors - self.ledger.explain(errors, self._graph, self.actions, moved))
         if self.charges:
             warnings.warn(
                 "training without the charges for luck, which is much noisier: only "

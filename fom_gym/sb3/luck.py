@@ -111,17 +111,21 @@ def _charge_arrival(
 
 
 @jit
-def charges(odds: Odds, shown: Shown, graph: Graph, moved: Bools) -> Floats:
+def charges(odds: Odds, shown: Shown, graph: Graph, actions: Ints, moved: Bools) -> Floats:
     """Give the charges of one env's steps on one instance, 0 but where a newcomer came."""
     out, gains = np.zeros((len(moved), CHARGES)), np.empty((_ASKS, len(odds.probs)))
     first = 0
     for step in range(len(moved)):
         end = first + graph.slot_counts[step]
         if moved[step]:
-            pool = graph.places[first:end], graph.amounts[first:end]
+            places, amounts = graph.places[first:end], graph.amounts[first:end]
+            if actions[step]:  # time moved on after a match, so it was the newcomer's
+                unmatched = (places != 0) & (places != actions[step])
+                places, amounts = places[unmatched], amounts[unmatched]
+            pool = places, amounts
             _charge_arrival(odds, shown, step, pool, gains, out[step])
             # Only if all will find a slot does a missing participant mean a departure.
-            if end - first < shown.types.shape[1] and graph.markets[step, HIDDEN] == 0:
+            if len(places) < shown.types.shape[1] and graph.markets[step, HIDDEN] == 0:
                 _charge_stays(odds, shown, step, pool, out[step])
         first = end
     return out

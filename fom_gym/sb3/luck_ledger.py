@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
-from .._arrays import Array, Bools, Floats, Info
+from .._arrays import Array, Bools, Floats, Info, Ints
 from ..model.instance import Instance
 from .luck import CHARGES, Odds, Shown, charges, odds_of
 from .pair_graph import Graph
@@ -51,7 +51,7 @@ class Ledger:
             for first, end in zip([0, *cuts], [*cuts, len(rows)], strict=True):
                 yield i, slice(first, end), rows[first][i]
 
-    def charges(self, graph: Graph, moved: Bools) -> Floats:
+    def charges(self, graph: Graph, actions: Ints, moved: Bools) -> Floats:
         """Give the rollout's charges, [steps, envs, CHARGES]."""
         stints = list(self._stints())
         *shown, times = (np.stack(part, axis=1) for part in zip(*self._shown, strict=True))
@@ -67,15 +67,16 @@ class Ledger:
             # An env that was reset, by an episode's end or by a callback, has no step to charge.
             fits = seen.types.max(axis=1) < len(odds.probs)
             charged = moved[steps, i] & (np.diff(times[i, around]) == 1) & fits[:-1] & fits[1:]
-            found[steps, i] = charges(odds, seen, graph.take(rows[steps, i]), charged)
+            pools, played = graph.take(rows[steps, i]), actions[steps, i].copy()
+            found[steps, i] = charges(odds, seen, pools, played, charged)
         return found
 
-    def explain(self, errors: Floats, graph: Graph, moved: Bools) -> Floats:
+    def explain(self, errors: Floats, graph: Graph, actions: Ints, moved: Bools) -> Floats:
         """Give the part of a rollout's errors, [steps, envs], that no action caused.
 
         It is a least-squares fit of the charges, and each instance's mean error at an arrival.
         """
-        terms = self.charges(graph, moved)
+        terms = self.charges(graph, actions, moved)
         self._squares = _MEMORY * self._squares + terms[moved].T @ terms[moved]
         self._products = _MEMORY * self._products + terms[moved].T @ errors[moved]
         ridge = np.diag(1e-3 * self._squares.diagonal() + 1e-3)

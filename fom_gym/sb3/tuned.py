@@ -147,7 +147,8 @@ def _make_env(
             f'tuned_ppo needs observation="full", got observation={chosen["observation"]!r}'
         )
     if chosen.get("slots") is None:
-        needed = make_vec_env(name, **chosen | {"pairs": "newcomer", "observation": "basic"}).slots
+        cheapest: dict[str, Any] = {"pairs": "newcomer", "observation": "basic"}
+        needed = make_vec_env(name, **chosen | cheapest).slots
         chosen["slots"] = min(needed, _MOST_SLOTS)
         if needed > _MOST_SLOTS:
             warnings.warn(

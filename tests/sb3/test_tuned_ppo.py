@@ -127,20 +127,22 @@ def test_the_weights_serve_any_number_of_slots(trained):
     )
 
 
+@pytest.mark.parametrize("pairs", ["newcomer", "any"])
 @pytest.mark.parametrize(("instance", "slots"), [(STEPPED, 12), (STEPPED, 3), (TIMED, 12)])
-def test_the_charges_have_mean_zero_under_a_policy_that_reads_the_pool(instance, slots):
+def test_the_charges_have_mean_zero_under_a_policy_that_reads_the_pool(instance, slots, pairs):
     env = make_vec_env(
-        "Tiny", 48, 0, instance=instance, pairs="any", slots=slots, observation="full"
+        "Tiny", 48, 0, instance=instance, pairs=pairs, slots=slots, observation="full"
     )
-    obs, ledger, graphs, moved = env.reset(), Ledger(env), [], []
+    obs, ledger, graphs, played, moved = env.reset(), Ledger(env), [], [], []
+    places = places_in(env.features)
     ledger.begin()
-    for _ in range(500):
-        graphs.append(read_graph(obs, places_in(env.features)))
-        actions = 1 * (obs[:, env.features.index("weight", 1)] > 0.6)
-        obs, _, dones, infos = env.step(actions)
+    for _ in range(400):
+        graphs.append(read_graph(obs, places))
+        played.append(1 * (obs[:, env.features.index("weight", 1)] > 0.6))
+        obs, _, dones, infos = env.step(played[-1])
         ledger.note(infos, dones)
-        moved.append((actions == 0) & ~dones)
-    terms = ledger.charges(Graph.joined(graphs), np.array(moved))[np.array(moved)]
+        moved.append(((played[-1] == 0) | (pairs == "newcomer")) & ~dones)
+    terms = ledger.charges(Graph.joined(graphs), np.array(played), np.array(moved))[np.array(moved)]
     errors = terms.std(axis=0) / np.sqrt(len(terms))
     assert (np.abs(terms.mean(axis=0)) <= 3.5 * errors).all()
     assert np.count_nonzero(errors) >= 9
