@@ -7,7 +7,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from .._arrays import Array, Bools, Floats, Info, Ints
 from ..model.instance import Instance
-from .luck import CHARGES, Odds, Shown, charges, odds_of
+from .luck_terms import CHARGES, Odds, Shown, charges, odds_of
 from .pair_graph import Graph
 
 _MEMORY = 0.8  # the share of the evidence so far that each rollout keeps

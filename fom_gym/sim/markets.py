@@ -24,8 +24,8 @@ from .dynamics import (
     play,
     start,
 )
+from .full_observation import Outlook, blank_outlook, observe_full, tabulate
 from .observation import Features, View, action_count, describe, observation_size, observe
-from .outlook import Outlook, blank_outlook, observe_full, tabulate
 from .ranking import make_scratch
 
 PAIRS = ("newcomer", "any")
