@@ -150,8 +150,8 @@ def match_edges(size: int, ends: Ints, weights: Floats) -> tuple[Ints, Floats]:
 
 
 def _check_array(field: str, array: Array, dtype: type, ndim: int) -> None:
-    form = (array.dtype, array.ndim, array.flags.c_contiguous) if type(array) is np.ndarray else ()
-    if form != (dtype, ndim, True):
+    contiguous = isinstance(array, np.ndarray) and array.flags.c_contiguous
+    if not (contiguous and array.dtype == dtype and array.ndim == ndim):
         wanted = f"a C-contiguous {dtype.__name__} array of {ndim} dimension(s)"
         raise ValueError(f"{field} must be {wanted}, got {reprlib.repr(array)}")
 

@@ -1,7 +1,7 @@
 """An upper bound on every online policy's mean reward, by information relaxation.
 
 Read ``holds``, ``planner`` and ``luck``, on which the bound's validity rests. The other modules
-only make it tight.
+make it tight: ``reference`` and ``whatif`` read the pool, and ``descent`` tunes the ``mixer``.
 """
 
 from .charges import Charges

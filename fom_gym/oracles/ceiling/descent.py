@@ -108,7 +108,7 @@ def _descend(charges: Charges, traces: Iterator[Trace], effort: Effort) -> Mixer
 
 
 def _subgradient(charges: Charges, mixer: Mixer, sheet: _Sheet) -> Mixer:
-    """Differentiate the bound: only where the planner differs from the panel does a charge count."""
+    """Differentiate the bound. A charge counts only where the planner and the panel differ."""
     passed, amounts = apply(mixer, sheet.block), np.zeros(len(sheet.shares))
     amounts[sheet.block.numbers] = passed.charges
     bill = Bill(charges.instance.weights, sheet.holds, amounts * charges.outlook.unit, sheet.shares)

@@ -9,8 +9,8 @@ from ...model.trace import Trace
 
 MOST_POOL = 500
 MOST_HOLDS = 20_000_000  # in an episode, on average
-MOST_WORK = 3e10  # for an episode
-_TUNING_WORK = 1.6e10
+MOST_WORK = 6e10  # for an episode
+_TUNING_WORK = 3e10
 _PIECE = 1000  # arrivals in a tuning trace
 _KEPT_HOLDS = 500_000  # of the latest traces, which tuning goes back to
 PASSES = 3  # steps of descent for each new trace
@@ -34,7 +34,7 @@ def _pool(instance: Instance) -> float:
 
 def _work_of_a_hold(instance: Instance) -> float:
     """Estimate the work of charging one hold. A unit is about a nanosecond."""
-    return 900 + 10 * len(instance.weights) + 15 * _pool(instance)
+    return 2000 + 7 * len(instance.weights) + 15 * _pool(instance)
 
 
 def refusal(instance: Instance) -> str | None:
@@ -65,4 +65,6 @@ def effort_for(instance: Instance) -> Effort:
     affordable = int(_TUNING_WORK / (holds * (_work_of_a_hold(instance) + 400 * PASSES)))
     descent = max(min(affordable, 200 + 8 * horizon, 800), 8)
     kept = max(min(int(_KEPT_HOLDS / holds), descent // 2), 2)
-    return Effort(horizon, max(descent // 10, 2), descent, kept, max(descent // 16, 4) + 1000 // horizon)
+    return Effort(
+        horizon, max(descent // 10, 2), descent, kept, max(descent // 16, 4) + 1000 // horizon
+    )

@@ -8,6 +8,7 @@ past alone:
     (the next gap in time / the mean gap - 1) c
 
 Only ``_outcome`` looks past the step, and only the two ``_measure`` functions use what it saw.
+They must take each mean over the very numbers that they pick the outcome from.
 """
 
 from collections.abc import Iterator
@@ -29,10 +30,9 @@ class Reading(NamedTuple):
 
     discount: float  # on all prices, as if everyone had aged
     floor: float  # the presence of one whom the whole panel has matched: the planner may not have
-    ahead: int = 1
 
 
-READINGS = (Reading(1.0, 0.0), Reading(0.7, 0.25), Reading(0.3, 0.1))
+READINGS = (Reading(1.0, 0.05), Reading(0.65, 0.2), Reading(0.3, 0.05))
 _LEVELS = (0.3, 0.7, 1.1, 1.6)  # of a member's price, above which a newcomer's offer is counted
 _BLOCK = 1 << 15  # holds at a time, which bounds the memory
 
@@ -91,7 +91,6 @@ class _Desk(NamedTuple):
     shares: Floats  # of the panel that holds each
     pool: Members
     talk: Talk
-    readings: tuple
 
 
 def blocks_of(outlook: Outlook, holds: Holds, shares: Floats) -> Iterator[Block]:
@@ -101,7 +100,7 @@ def blocks_of(outlook: Outlook, holds: Holds, shares: Floats) -> Iterator[Block]
     most, before = int(sizes.max()), np.cumsum(sizes) - sizes
     who, (prices, hazards, own_shares) = np.zeros(most, np.int64), np.zeros((3, most))
     talk = new_talk(most, len(outlook.probs))
-    desk, start = _Desk(who, prices, hazards, own_shares, new_members(most), talk, READINGS), 0
+    desk, start = _Desk(who, prices, hazards, own_shares, new_members(most), talk), 0
     while start < steps - 1:
         stop = min(int(np.searchsorted(before, before[start] + _BLOCK)), steps - 1)
         count = before[stop] - before[start]
@@ -125,7 +124,7 @@ def _fill(
             _describe(outlook, holds, desk, a, step, context[a])
             outcome = _outcome(outlook, holds, desk.who[a], step)
             _measure_alone(outlook, desk.pool.types[a], desk.prices[a], outcome, luck[a])
-        for index, reading in enumerate(desk.readings):
+        for index, reading in enumerate(READINGS):
             _read(outlook, holds, desk, step, reading)
             for a in range(size):
                 outcome = _outcome(outlook, holds, desk.who[a], step)
@@ -155,7 +154,7 @@ def _gather(outlook: Outlook, holds: Holds, shares: Floats, desk: _Desk, step: i
 def _read(outlook: Outlook, holds: Holds, desk: _Desk, step: int, reading: Reading) -> None:
     discount, floor = reading.discount * fade_at(outlook, holds, step + 1), reading.floor
     for a in range(desk.pool.size[0]):
-        desk.pool.prices[a] = discount * outlook.prices[desk.pool.types[a], bin_of(outlook, holds, desk.who[a], step, reading.ahead)]
+        desk.pool.prices[a] = discount * desk.prices[a]
         desk.pool.presence[a] = floor + (1 - floor) * desk.shares[a]
     foresee(outlook, desk.pool, desk.talk, discount)
 

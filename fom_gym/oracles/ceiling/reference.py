@@ -18,7 +18,7 @@ from .outlook import Outlook, bin_of, fade_at
 
 _BEST_RULES = 8
 _PANEL = 16  # policies, which take the rules in turn
-_SPREAD = 0.35  # of the logarithm of a quirk
+_LOG_QUIRK = NormalDist(-0.2, 0.45)
 _PERIOD = 251  # arrivals, after which the quirks repeat
 
 
@@ -36,8 +36,8 @@ RULES = [Rule(s, *p) for s, p in itertools.product((0.2, 0.5, 0.7, 0.85, 1.0, 1.
 
 def _quirks() -> Floats:
     """Deal one set of factors out to the panel, in another order for each participant."""
-    logs = [NormalDist(0, _SPREAD).inv_cdf((rank + 0.5) / _PANEL) for rank in range(_PANEL)]
-    draws = np.random.default_rng([1, 2, 3]).random((_PANEL, _PERIOD))  # no trace has this seed
+    logs = [_LOG_QUIRK.inv_cdf((rank + 0.5) / _PANEL) for rank in range(_PANEL)]
+    draws = np.random.default_rng([1, 2, 3]).random((_PANEL, _PERIOD))  # unlike any trace's seed
     return np.asarray(np.exp(logs)[draws.argsort(axis=0)])
 
 

@@ -17,13 +17,14 @@ from .outlook import Outlook
 PARTNERS = 6  # that each member listens to
 ROUNDS = 2  # after an arrival
 _SETTLING = 4  # rounds before it
+_HEED = np.float32(0.75)  # the part of a gain elsewhere that counts: a soft maximum overstates it
 _ZERO = np.float32(0)
 
 
 def vectorised(function: F) -> F:
-    """Compile an ``inline`` kernel on finite numbers, whose sums may be taken in any order."""
+    """Compile a ``kernel`` on finite numbers, whose sums may be taken in any order."""
     flags = {"reassoc", "nnan", "nsz"}
-    return _compile(function, _nrt=False, fastmath=flags, forceinline=True, no_cpython_wrapper=True)
+    return _compile(function, _nrt=False, fastmath=flags, no_cpython_wrapper=True)
 
 
 class Members(NamedTuple):
@@ -113,7 +114,7 @@ def _settle(outlook: Outlook, pool: Members, talk: Talk) -> None:
             for place in range(talk.degrees[a]):
                 b = talk.partners[a, place]
                 rest = np.sqrt(max(talk.quiet[b] - talk.settled[b, talk.backs[a, place]], 0.0))
-                offer = pool.presence[b] * max(talk.surpluses[a, place] - rest, 0.0) ** 2
+                offer = pool.presence[b] * max(talk.surpluses[a, place] - _HEED * rest, 0.0) ** 2
                 talk.settled[a, place] = offer
                 total += offer
             talk.quiet[a] = total
@@ -137,15 +138,15 @@ def _take_bids(outlook: Outlook, pool: Members, talk: Talk, discount: np.float32
         price, gain, presence = _terms(pool, talk, a)
         for y in range(len(rivals)):
             surpluses[y] = surplus = row[y] - discount * fresh[y] - price
-            offer = max(surplus - gain, _ZERO)
+            offer = max(surplus - _HEED * gain, _ZERO)
             rivals[y] += presence * offer * offer
     for a in range(pool.size[0]):
         bids, totals = talk.bids[a], talk.totals[0, a]
         _, gain, presence = _terms(pool, talk, a)
         for y in range(len(rivals)):
-            offer = max(bids[y] - gain, _ZERO)
+            offer = max(bids[y] - _HEED * gain, _ZERO)
             rest = np.sqrt(max(rivals[y] - presence * offer * offer, _ZERO))
-            bids[y] = bid = max(bids[y] - rest, _ZERO)
+            bids[y] = bid = max(bids[y] - _HEED * rest, _ZERO)
             totals[y] = gain * gain + bid * bid
         for place in range(talk.degrees[a]):
             offers, settled = talk.offers[0, a, place], np.float32(talk.settled[a, place])
@@ -166,7 +167,8 @@ def _pass_on(pool: Members, talk: Talk, done: int) -> None:
             theirs, ours = talk.totals[done, b], before[b, talk.backs[a, place]]
             surplus, presence = np.float32(talk.surpluses[a, place]), np.float32(pool.presence[b])
             for y in range(len(totals)):
-                offer = max(surplus - np.sqrt(max(theirs[y] - ours[y], _ZERO)), _ZERO)
+                rest = np.sqrt(max(theirs[y] - ours[y], _ZERO))
+                offer = max(surplus - _HEED * rest, _ZERO)
                 offers[y] = presence * offer * offer
                 totals[y] += presence * offer * offer
 
