@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from . import theory
 from ._version import __version__
 from .envs import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv
-from .features import FeatureLayout
+from .feature_layout import FeatureLayout
 from .model.instance import Instance
 from .model.sojourn import empirical
 from .model.trace import Trace

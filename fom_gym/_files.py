@@ -85,9 +85,14 @@ def _as_text(cell: object) -> object:
     return cell
 
 
+def as_document(kind: str, version: int, body: Mapping[str, Any]) -> dict[str, Any]:
+    """Head ``body`` with its format and version."""
+    return {"format": f"fom-gym {kind}", "version": version, **body}
+
+
 def write_document(path: PathLike, kind: str, version: int, body: Mapping[str, Any]) -> None:
     """Write a JSON document that names its format and version, one key to a line."""
-    document = {"format": f"fom-gym {kind}", "version": version, **body}
+    document = as_document(kind, version, body)
     lines = (f" {_dumps(key)}: {_layout(value)}" for key, value in document.items())
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
@@ -104,19 +109,27 @@ def _layout(value: object) -> str:
 
 @contextmanager
 def read_document(
-    path: PathLike,
+    source: PathLike | Mapping[str, Any],
     kind: str,
     version: int,
     required: Collection[str],
     optional: Collection[str] = (),
 ) -> Iterator[dict[str, Any]]:
-    """Yield the body of a ``write_document`` file. Errors in the block gain the file's name."""
+    """Yield the body of a ``write_document`` file, or of its JSON data.
+
+    Errors in the block gain the file's name.
+    """
+    path = kind if isinstance(source, Mapping) else source
     try:
-        document = json.loads(_decode(Path(path).read_bytes()), object_pairs_hook=_unique_keys)
+        if isinstance(source, Mapping):
+            document: Any = dict(source)
+        else:
+            text = _decode(Path(source).read_bytes())
+            document = json.loads(text, object_pairs_hook=_unique_keys)
         found = document.get("format") if isinstance(document, dict) else None
         if found != f"fom-gym {kind}":
             raise ValueError(f'"format" must be "fom-gym {kind}", got {found!r}')
-        stored = document.get("version")
+        stored: Any = document.get("version")
         if type(stored) not in (int, float) or not stored >= 1 or stored % 1:
             raise ValueError(f'"version" must be a whole number from 1, got {stored!r}')
         if stored > version:

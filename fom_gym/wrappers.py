@@ -1,6 +1,7 @@
 """Wrappers for a single env: the episode's ratio, and observations as dictionaries."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -26,16 +27,23 @@ class HindsightRatio(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     """Put ``opt`` and ``ratio`` into each episode's last ``info``.
 
     ``opt`` is the hindsight optimum and ``ratio`` is the env's own total reward over it, whatever
-    other wrappers do to rewards. The ratio is NaN where the optimum is 0.
+    other wrappers do to rewards. The ratio is NaN where the optimum is 0. With ``every_step``, each
+    earlier ``info`` has both as NaN, for recorders such as Minari that need the same keys in all.
     """
 
-    def __init__(self, env: gym.Env[Any, Any]):
-        RecordConstructorArgs.__init__(self)
+    def __init__(self, env: gym.Env[Any, Any], every_step: bool = False):
+        RecordConstructorArgs.__init__(self, every_step=every_step)
         super().__init__(env)
         self._core = _core(env)
+        self._unknown = {"opt": math.nan, "ratio": math.nan} if every_step else {}
+
+    def reset(self, **keywords: Any) -> tuple[Any, Info]:
+        obs, info = self.env.reset(**keywords)
+        return obs, info | self._unknown
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, Info]:
         obs, reward, terminated, truncated, info = self.env.step(action)
+        info = info | self._unknown
         if terminated:
             opt = hindsight_opt(self._core.instance, self._core.trace).value
             ratio = min(self._core._earned / opt, 1.0) if opt else math.nan  # min: for rounding
@@ -44,18 +52,29 @@ class HindsightRatio(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
 
 class MaskedObservation(gym.ObservationWrapper[Any, Any, Array], RecordConstructorArgs):
-    """Observe ``{"observations": ..., "action_mask": ...}``, as RLlib's masking expects."""
+    """Observe a dictionary of the observation and the mask.
 
-    def __init__(self, env: gym.Env[Any, Any]):
-        RecordConstructorArgs.__init__(self)
+    The default ``keys`` are RLlib's. Tianshou's are ``("obs", "mask")``.
+    """
+
+    def __init__(
+        self, env: gym.Env[Any, Any], keys: Sequence[str] = ("observations", "action_mask")
+    ):
+        RecordConstructorArgs.__init__(self, keys=keys)
         super().__init__(env)
-        self._core = _core(env)
+        if isinstance(keys, str) or len(keys) != 2 or keys[0] == keys[1]:
+            raise ValueError(
+                f"keys must be two names, the observation's and the mask's, got {keys!r}"
+            )
+        self._core, self._keys = _core(env), tuple(keys)
         mask = spaces.Box(0, 1, (self._core._markets.actions,), np.float32)
-        self.observation_space = spaces.Dict(observations=env.observation_space, action_mask=mask)
+        self.observation_space = spaces.Dict(
+            list(zip(keys, (env.observation_space, mask), strict=True))
+        )
 
     def observation(self, observation: Array) -> dict[str, Array]:
         mask = self._core.action_masks().astype(np.float32)
-        return {"observations": observation, "action_mask": mask}
+        return dict(zip(self._keys, (observation, mask), strict=True))
 
 
 class StructuredObservation(gym.ObservationWrapper[Any, Any, Array], RecordConstructorArgs):

@@ -36,7 +36,7 @@ def leaderboard(
     from ..plots.standings import plot_standings
 
     common.check_writable(out / "leaderboard.md")
-    trained = suite and Suite.load(suite)
+    trained = Suite.load(suite) if suite else None
     if trained and (horizon or (trained.episodes, trained.seed) != (episodes, 0)):
         raise ValueError(f"{suite} is not on this page's traces: {episodes} whole ones of seed 0")
     flags = {"out": out, "episodes": episodes, "slow-episodes": slow_episodes, "horizon": horizon}

@@ -1,7 +1,8 @@
 """The Gymnasium environment: a batch of one market."""
 
+import copy
 import operator
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -9,13 +10,16 @@ import numpy as np
 from .. import scenarios
 from .._arrays import Array, Bools, Info
 from .._checks import whole
-from ..features import FeatureLayout
+from ..feature_layout import FeatureLayout
 from ..model.instance import Instance
 from ..model.trace import Trace
+from ..sim.dynamics import TIME
+from ..sim.forks import ForkedMarket
 from ..sim.markets import ActionError, single_info
 from ..sim.tally import TalliedMarkets
 from . import frames
 from .source import InstanceOrGenerator, Script, Source, check_options, make_spaces
+from .specs import SerialisableSpec
 
 
 def as_action(action: Any) -> int:
@@ -26,7 +30,14 @@ def as_action(action: Any) -> int:
         raise ActionError(f"an action must be one integer, got {action!r}") from None
 
 
-class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
+def _unseeded(space: gym.Space[Any]) -> gym.Space[Any]:
+    """Copy a space without its generator, which may have the episode's seed."""
+    space = copy.copy(space)
+    vars(space)["_np_random"] = None
+    return space
+
+
+class FullyOnlineMatchingEnv(SerialisableSpec, gym.Env[Array, Any]):
     """Participants arrive at random, wait for a hidden time and leave; pair them for reward.
 
     The policy sees K slots. Slot 0 is the newcomer. The others hold those who wait, by falling
@@ -105,7 +116,7 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
         self.observation_space, self.action_space = make_spaces(self._markets)
         self._instance = self._source.first
         self._trace: Trace | None = None
-        self._running = False
+        self._started = self._running = False
         self._action = np.zeros(1, np.int64)
         self._earned = 0.0
 
@@ -117,6 +128,8 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
     @property
     def trace(self) -> Trace:
         """The trace just played. It holds the future, so it is withheld until the episode ends."""
+        if self._started and self._trace is None:
+            raise AttributeError("a fork keeps no trace, since it has only part of an episode")
         if self._running or self._trace is None:
             raise AttributeError("the trace is available only once its episode has ended")
         return self._trace
@@ -128,7 +141,7 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
         super().reset(seed=None if seed is None else whole("seed", seed))
         self._instance, self._trace = self._source.episode(self.np_random, trace)
         self._markets.load(0, self._instance, self._trace)
-        self._running, self._earned = True, 0.0
+        self._started, self._running, self._earned = True, True, 0.0
         view = self._markets.observe()
         return view.obs[0], single_info(view, 0)
 
@@ -146,6 +159,30 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
         self._earned += reward
         return view.obs[0], reward, not self._running, False, single_info(view, 0)
 
+    def fork(self, seed: int | None = None) -> Self:
+        """Give an env with this one's past, and a new future that ``seed`` decides.
+
+        The arrivals are new, and each remaining sojourn is drawn given its age. The fork is ready
+        for ``step``, holds nothing of the true future, and costs the same at any horizon.
+        """
+        if not self._running:
+            raise gym.error.ResetNeeded("fork needs an episode in play; call reset")
+        now = int(self._markets.state.cursor[0, TIME])
+        entropy = None if seed is None else whole("seed", seed)
+        # With a key of its own, the seed that was given to reset does not replay the true trace.
+        random = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(now,)))
+        fork = copy.copy(self)
+        fork._markets = ForkedMarket(self._markets, self._instance, random)
+        if isinstance(self._source, Script):
+            fork._source = Source(self._instance, scenarios.DEFAULT, {})
+        fork._trace, fork._action, fork.metadata = None, self._action.copy(), dict(self.metadata)
+        fork._np_random = fork._np_random_seed = None
+        fork.observation_space, fork.action_space = (
+            _unseeded(self.observation_space),
+            _unseeded(self.action_space),
+        )
+        return fork
+
     def action_masks(self) -> Bools:
         """Tell which actions are legal now."""
         self._check_started("action_masks")
@@ -162,9 +199,10 @@ class FullyOnlineMatchingEnv(gym.Env[Array, Any]):
         """Play this episode at each reset from now on, and give the record of it."""
         markets = TalliedMarkets(1, instance, self.pairs, self.slots, **self._options)
         self._source, self._markets = Script(instance, trace), markets
-        self._instance, self._trace, self._running = self._source.first, None, False
+        self._instance, self._trace = self._source.first, None
+        self._started = self._running = False
         return markets
 
     def _check_started(self, call: str) -> None:
-        if self._trace is None:
+        if not self._started:
             raise gym.error.ResetNeeded(f"{call} was called before reset")

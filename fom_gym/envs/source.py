@@ -12,6 +12,7 @@ from ..model.instance import Instance, lent
 from ..model.trace import Trace
 from ..sim.markets import Markets
 from ..sim.slots import default_slots
+from .specs import read_instance
 
 InstanceOrGenerator = Instance | Callable[[int], Instance]
 _PROBES = 8  # instances from a generator that decide the default number of slots
@@ -26,6 +27,8 @@ class Source:
         elif recipe:
             keyword, value = next(iter(recipe.items()))
             raise TypeError(f"unknown keyword {keyword}={value!r} for an env given an instance")
+        if isinstance(instance, Mapping):
+            instance = read_instance(instance)
         if not (isinstance(instance, Instance) or callable(instance)):
             raise ValueError(
                 "instance must be a fom_gym.Instance or a function from an integer seed to one, "

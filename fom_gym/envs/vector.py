@@ -11,18 +11,19 @@ from gymnasium.vector.utils import batch_space
 from .. import scenarios
 from .._arrays import Array, Bools, Floats, Info
 from .._checks import whole
-from ..features import FeatureLayout
+from ..feature_layout import FeatureLayout
 from ..model.instance import Instance, generator
 from ..model.trace import Trace
 from ..sim.markets import batch_info, single_info
 from ..sim.observation import View
 from . import frames
 from .source import InstanceOrGenerator, Source, check_options, make_spaces
+from .specs import SerialisableSpec
 
 _FLAGS = ("_action_mask", "_types", "_ages", "_time", "_hidden", "_invalid_actions")
 
 
-class FullyOnlineMatchingVectorEnv(VectorEnv[Array, Array, Array]):
+class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Array]):
     """Many markets stepped in one call. ``gym.make_vec(id, n)`` returns it.
 
     Under ``reset(seed=s)``, sub-env i equals a single env under seed s + i, across episode ends.

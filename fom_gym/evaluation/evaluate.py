@@ -113,9 +113,11 @@ def online_bound(
     plan = Plan(as_target(instance, "instance"), {}, Settings(episodes, seed, ceiling=True))
     if plan.no_ceiling:
         raise ValueError(f"there is no ceiling for {plan.target.name}: {plan.no_ceiling}")
-    bound = complete([plan], sweep or Sweep(), progress)[0].ceiling
-    assert bound is not None
-    return bound
+    report = complete([plan], sweep or Sweep(), progress)[0]
+    for remark in report.remarks:
+        warnings.warn(remark, RuntimeWarning, stacklevel=2)
+    assert report.ceiling is not None
+    return report.ceiling
 
 
 def complete(plans: Sequence[Plan], sweep: Sweep, shown: bool) -> list[Report]:

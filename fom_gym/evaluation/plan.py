@@ -212,6 +212,9 @@ class Plan:
         env = self.target.env
         if self.no_ceiling:
             yield f"No ceiling: {self.no_ceiling}."
+        for tuned in self._tuned:
+            if reason := tuned["charges"]["fallback"]:
+                yield f"The ceiling is only the hindsight optimum: {reason}."
         if self.target.varies:
             yield (
                 "Each episode has an instance of its own from the env's generator. Those with "

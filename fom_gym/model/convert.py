@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._checks import is_number
-from .._files import PathLike, check_keys, read_document, unknown, write_document
+from .._files import PathLike, check_keys, read_document, unknown
 from ..limits import check_limit
 from . import recipes
 from .labels import by_label
@@ -109,15 +109,14 @@ def to_graph(
     return graph
 
 
-def write_file(
-    path: PathLike,
+def to_body(
     weights: Floats,
     arrival_probs: Floats,
     sojourns: Sequence[Sojourn],
     names: Sequence[Name],
     **scalars: Any,
-) -> None:
-    """Store the arguments. The commonest sojourn is written once, if types share it."""
+) -> tuple[int, dict[str, Any]]:
+    """Give a file's version and body. The commonest sojourn stands once, if types share it."""
     body = {key: value for key, value in scalars.items() if value is not None}
     usual, count = Counter(sojourns).most_common(1)[0]
     shared = usual if count > 1 or len(sojourns) == 1 else None
@@ -131,7 +130,7 @@ def write_file(
     ]
     families = {form["distribution"] for form in stored.values() if is_stored_form(form)}
     version = 1 if families.isdisjoint(recipes.NAMES) else 2
-    write_document(path, "instance", version, body | {"edges": _edges(weights, names)})
+    return version, body | {"edges": _edges(weights, names)}
 
 
 def _check_sojourn(stored: Any) -> None:
@@ -153,10 +152,10 @@ def _check_type(entry: Any, has_default_sojourn: bool) -> None:
 
 
 @contextmanager
-def read_file(path: PathLike) -> Iterator[dict[str, Any]]:
+def read_file(source: PathLike | Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """Yield the stored arguments. Errors in the block gain the file's name."""
     required, optional = ["horizon", "types", "edges"], ["arrival_rate", "sojourn"]
-    with read_document(path, "instance", FORMAT_VERSION, required, optional) as body:
+    with read_document(source, "instance", FORMAT_VERSION, required, optional) as body:
         for key in ("types", "edges"):
             if not isinstance(body[key], list):
                 raise ValueError(f"{key} must be a list, got {body[key]!r}")

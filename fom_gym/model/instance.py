@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Floats, Ints
 from .._checks import finite_array, positive, read_only, refuse_any, whole
-from .._files import PathLike, check_keys
+from .._files import PathLike, check_keys, write_document
 from ..limits import check_limit
 from . import convert
 from .labels import by_label, labels_of, matrix_by_label, matrix_labels
@@ -144,7 +144,7 @@ class Instance(Immutable):
         types = np.searchsorted(cumulative / cumulative[-1], uniforms[:, 0], side="right")
         laws, law_of = self._distinct_laws
         which = law_of[types]
-        sojourns = np.empty(self.horizon)
+        sojourns = np.empty(len(uniforms))
         for index in np.unique(which):
             sojourns[which == index] = laws[index].quantile(uniforms[which == index, 1])
         return Trace._trusted(types, sojourns, np.cumsum(-np.log1p(-uniforms[:, 2]) / rate))
@@ -244,7 +244,7 @@ class Instance(Immutable):
 
     def save(self, path: PathLike) -> None:
         """Write the instance as versioned JSON. Warn if a sojourn has to be approximated."""
-        convert.write_file(path, **self._arguments())
+        write_document(path, "instance", *convert.to_body(**self._arguments()))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:

@@ -107,7 +107,7 @@ class ArrivalBuffer(MaskableRolloutBuffer):
             self.advantages[step] = later = errors[step] + carried[step] * later
         self.returns = self.advantages + self.values
 
-    def get(self, batch_size: int | None = None) -> Generator[Any, None, None]:  # type: ignore[override]
+    def get(self, batch_size: int | None = None) -> Generator[Any, None, None]:
         order = np.random.permutation(self.actions.size)  # noqa: NPY002 - the model seeds this one
         size = batch_size or len(order)
         columns = (self.actions, self.values, self.log_probs, self.advantages, self.returns)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays import Array, Floats, Ints
 from .._jit import inline, jit, kernel
-from ..features import FeatureLayout
+from ..feature_layout import FeatureLayout
 
 # Columns of Graph.amounts. The last two are a slot's best surplus in the pool, rivals allowed for:
 # when all ask their value of waiting, and when all ask a share of it, as they will once older.
@@ -21,7 +21,10 @@ AMOUNTS, MARKET_INPUTS, SLOT_INPUTS, PAIR_INPUTS = 5, 3, 18, 7
 _SHARES = (1.0, 0.5)
 _ROUNDS = 3
 _BEST, _SECOND, _PARTNER = range(3)  # columns of a slot's offers
-_RISK = 5  # the column of Graph.slots that holds the chance of leaving
+# Columns of Graph.slots. Before them are five of _READ as shown, and after them the market's.
+_RISK, _LATER_RISK, _PLAIN_HAZARD, _WAITING_SHARE, _OFFERS = range(5, 10)  # then 3 for each share
+# Columns of Graph.pairs. _OVER_RIVALS has one for each share.
+_STAKE, _OVER_VALUES, _OVER_WAITING, _OVER_RIVALS, _, _PAIR_RISK, _WEIGHT = range(PAIR_INPUTS)
 _TINY = 1e-3  # usual weights, so that nothing at stake divides by 0
 _READ = ("mean_weight", "age", "mean_sojourn", "value", "waiting_value", "hazard", "later_hazard")
 _MEAN_WEIGHT, _AGE, _SOJOURN, _VALUE, _WAITING, _HAZARD, _LATER_HAZARD = range(len(_READ))
@@ -191,15 +194,17 @@ def _write_slots(obs: Array, at: Places, graph: Graph, span: _Span, offers: Floa
         per_size = 1 / (amounts[VALUE] + amounts[WAITING] + 0.05)
         for column in (_MEAN_WEIGHT, _AGE, _SOJOURN, _VALUE, _WAITING):
             out[column] = 4 * obs[read[column]] - 2
-        out[_RISK], out[6] = _risk(obs[read[_HAZARD]]), _risk(obs[read[_LATER_HAZARD]])
-        out[7], out[8] = 3 * obs[read[_HAZARD]], 4 * amounts[WAITING] * per_size - 2
+        out[_RISK], out[_LATER_RISK] = _risk(obs[read[_HAZARD]]), _risk(obs[read[_LATER_HAZARD]])
+        out[_PLAIN_HAZARD] = 3 * obs[read[_HAZARD]]
+        out[_WAITING_SHARE] = 4 * amounts[WAITING] * per_size - 2
         for level in range(len(_SHARES)):
             mine = offers[level, slot]
             partner = at.of_slot[places[int(mine[_PARTNER])]]
             amounts[OFFER + level] = mine[_BEST]
-            out[9 + 3 * level] = 4 * _squash(2 * mine[_BEST] * per_size) - 1
-            out[10 + 3 * level] = 4 * _squash(2 * mine[_SECOND] * per_size)
-            out[11 + 3 * level] = (_risk(obs[partner[_HAZARD]]) + 1) * (mine[_BEST] > 0)
+            offered = out[_OFFERS + 3 * level :]
+            offered[_BEST] = 4 * _squash(2 * mine[_BEST] * per_size) - 1
+            offered[_SECOND] = 4 * _squash(2 * mine[_SECOND] * per_size)
+            offered[_PARTNER] = (_risk(obs[partner[_HAZARD]]) + 1) * (mine[_BEST] > 0)
 
 
 @kernel
@@ -223,14 +228,15 @@ def _write_pairs(graph: Graph, span: _Span, offers: Floats) -> None:
             amounts[a, WAITING] + amounts[b, WAITING],
         )
         per_stake = np.float32(1 / (weight + values + _TINY))
-        out[0] = weight * per_stake
-        out[1] = 2 * _squash(5 * (weight - values) * per_stake)
-        out[2] = 2 * _squash(5 * (weight - waiting) * per_stake)
+        out[_STAKE] = weight * per_stake
+        out[_OVER_VALUES] = 2 * _squash(5 * (weight - values) * per_stake)
+        out[_OVER_WAITING] = 2 * _squash(5 * (weight - waiting) * per_stake)
         for level in range(len(_SHARES)):
             rivals = _elsewhere(offers[level], a, b) + _elsewhere(offers[level], b, a)
             margin = weight - _SHARES[level] * waiting - rivals
-            out[3 + level] = 2 * _squash(8 * margin * per_stake)
-        out[5], out[6] = max(slots[a, _RISK], slots[b, _RISK]), 4 * _squash(weight) - 2
+            out[_OVER_RIVALS + level] = 2 * _squash(8 * margin * per_stake)
+        out[_PAIR_RISK] = max(slots[a, _RISK], slots[b, _RISK])
+        out[_WEIGHT] = 4 * _squash(weight) - 2
 
 
 @jit

@@ -56,7 +56,8 @@ class Actor(_Reader):
         surplus = (1 - asked / self.tensor(graph.weights.clip(1e-12))) * pairs[:, 0]
         hidden = self.pair(pairs).add_(ends.index_select(0, first))
         hidden = hidden.add_(ends.index_select(0, second)).relu_()
-        return (4 * self.log_sharpness).exp() * (surplus + self.correction(hidden)[:, 0])
+        scores: Tensor = surplus + self.correction(hidden)[:, 0]
+        return (4 * self.log_sharpness).exp() * scores
 
 
 class Critic(_Reader):

@@ -1,6 +1,5 @@
 """A policy for MaskablePPO that scores pairs. Saved models name this module, so it stays."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +12,10 @@ from torch import Tensor
 
 from .._arrays import Array, Ints
 from .._checks import whole
-from ..features import FeatureLayout
-from ..sim.observation import action_count, observation_size
+from ..feature_layout import FeatureLayout
 from .pair_graph import Graph, owners, places_in, read_graph
 from .pair_network import Actor, Critic
+from .spaces import flat_layout
 
 _BARRED = -1e8  # the score of an action that a mask rules out
 _NEVER = 30.0  # how far an illegal action's logit lies below every legal one's
@@ -25,12 +24,9 @@ _NEVER = 30.0  # how far an illegal action's logit lies below every legal one's
 def full_layout(observation_space: Any, action_space: Any) -> FeatureLayout:
     """Find the settings of the env with the full observation that has these spaces."""
     if isinstance(action_space, spaces.Discrete) and isinstance(observation_space, spaces.Box):
-        count = int(action_space.n)
-        for pairs, slots in (("newcomer", count), ("any", (1 + math.isqrt(8 * count - 7)) // 2)):
-            size = observation_size(slots, pairs == "any", "full")
-            fits = (size,) == observation_space.shape and observation_space.low.min() == 0
-            if fits and action_count(slots, pairs == "any") == count:
-                return FeatureLayout(slots, pairs, "full")
+        found = flat_layout(observation_space.shape, int(action_space.n))
+        if found and found.observation == "full" and observation_space.low.min() == 0:
+            return FeatureLayout(found.slots, found.pairs, "full")
     raise ValueError(
         'PairPolicy needs a fom-gym env made with observation="full" and no wrapper of its '
         f"observations or actions, got the spaces {observation_space} and {action_space}"
@@ -91,8 +87,8 @@ class PairPolicy(MaskableActorCriticPolicy):
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        names = ("observation_space", "action_space", "width", "pair_width")
-        names += ("optimizer_class", "optimizer_kwargs")
+        names = ["observation_space", "action_space", "width", "pair_width"]
+        names += ["optimizer_class", "optimizer_kwargs"]
         return {name: getattr(self, name) for name in names} | {"lr_schedule": self._dummy_schedule}
 
     def _graph(self, obs: Any) -> Graph:

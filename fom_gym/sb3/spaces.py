@@ -11,7 +11,7 @@ from gymnasium import spaces
 from .._arrays import Array
 from ..envs import FullyOnlineMatchingEnv
 from ..envs.own import Env
-from ..features import FeatureLayout
+from ..feature_layout import FeatureLayout
 from ..sim.observation import MARKET_FEATURES, OBSERVATIONS, action_count
 from ..wrappers import MaskedObservation, StructuredObservation
 

@@ -186,6 +186,8 @@ class Markets:
 
     def _load_rules(self, row: int, instance: Instance) -> None:
         types = len(instance.weights)
+        if self.count == 1:  # its forks share these tables
+            self._drop_rules()
         weights = grown(self.state.weights, 0, types, types)
         of_type = grown(self.features.of_type, 0, types)
         weights[row, :types, :types] = instance.weights
@@ -198,6 +200,14 @@ class Markets:
             of_market[row], per_time[row, :types], of_age[row, :types] = tabulate(instance)
             self._outlook = Outlook(of_market, per_time, of_age)
         self._instances[row] = instance
+
+    def _drop_rules(self) -> None:
+        rules = len(self._instances)
+        self.state = self.state._replace(weights=np.zeros((rules, 0, 0)))
+        self.features = self.features._replace(
+            of_market=np.zeros((rules, 2)), of_type=np.zeros((rules, 0, 3), np.float32)
+        )
+        self._outlook = self._outlook and blank_outlook(rules)
 
     def _blank_view(self) -> View:
         count, slots = self.count, self.slots

@@ -11,7 +11,7 @@ from scipy import stats
 
 import fom_gym
 from fom_gym import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv, Instance, Trace
-from fom_gym.features import FeatureLayout
+from fom_gym.feature_layout import FeatureLayout
 from fom_gym.wrappers import StructuredObservation
 
 WEIGHTS = np.array([[1, 4, 0], [4, 0, 2], [0, 2, 3.0]])

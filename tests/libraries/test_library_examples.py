@@ -29,3 +29,9 @@ def test_rllib(tmp_path):
 
 def test_torchrl(tmp_path):
     assert re.search(r"TorchRL +[01]\.\d+ ±", run_small("torchrl_masked.py", "torchrl", tmp_path))
+
+
+def test_tianshou(tmp_path):
+    assert re.search(
+        r"Tianshou +[01]\.\d+ ±", run_small("tianshou_masked.py", "tianshou", tmp_path)
+    )

@@ -18,7 +18,7 @@ LAYERS = [
     {"_arrays", "_checks", "_files", "_jit", "_kernel_cache", "_terminal", "_version", "limits"},
     {"model"},
     CORE,
-    {"envs", "features", "wrappers"},
+    {"envs", "feature_layout", "wrappers"},
     {"kit"},
     {"sweeps"},
     {"evaluation"},

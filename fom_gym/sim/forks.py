@@ -1,0 +1,134 @@
+"""A market with another's past and a future of its own, which is drawn a stretch at a time."""
+
+import math
+import mmap
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, Bools, Floats, Ints
+from .._jit import kernel
+from ..model.instance import Instance, pristine
+from ..model.sampling import Tables, draw_arrivals
+from ..model.trace import Trace
+from .dynamics import EMPTY, INDEX, LAST, LENGTH, SIZE, TIME, TYPE
+from .markets import Markets, grown
+from .observation import View
+from .ranking import make_scratch
+
+_SETTINGS = ("count", "slots", "actions", "observation_size", "timed", "_options", "_widths")
+_SHARED = ("features", "_outlook", "_no_columns", "_start", "_step", "_observe")  # never written to
+_STRETCHES = (64, 4096)  # arrivals drawn at once: at first, and at most
+
+
+def _untouched(dtype: Any, *shape: int) -> Array:
+    """Give zeros that cost neither time nor memory until they are written."""
+    size = np.dtype(dtype).itemsize * math.prod(shape)
+    if size < 2**16:
+        return np.zeros(shape, dtype)
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype).reshape(shape)
+
+
+@kernel
+def _redraw_stays(tables: Tables, pool: Array, now: int, last: int, uniforms: Floats) -> None:
+    """Draw each one's last step, given that its sojourn is at least its age."""
+    for place in range(len(pool)):
+        if pool[place, LAST] == EMPTY:
+            continue
+        index, below = pool[place, INDEX], 0.0
+        entry = tables.guide[tables.first[1 + pool[place, TYPE]]]
+        while tables.values[entry] < now - index and tables.cdf[entry] < 1:
+            below, entry = tables.cdf[entry], entry + 1
+        drawn = below + uniforms[place] * (1 - below)
+        while drawn >= tables.cdf[entry] and tables.cdf[entry] < 1:
+            entry += 1
+        pool[place, LAST] = min(max(index + tables.values[entry], now), last)
+
+
+class ForkedMarket(Markets):
+    """A copy of a batch of one. It holds nothing of the original's future, not even its length.
+
+    Invariant: the arrivals before ``_drawn`` can be read, and the next step needs no other.
+    """
+
+    def __init__(self, source: Markets, instance: Instance, random: np.random.Generator):
+        vars(self).update({name: vars(source)[name] for name in _SETTINGS + _SHARED})
+        self._instance, self._instances = pristine(instance), list(source._instances)
+        stays, self._random = random.spawn(2)  # so that the arrivals do not depend on the pool
+        cursor, now = source.state.cursor.copy(), int(source.state.cursor[0, TIME])
+        length = cursor[0, LENGTH] = max(instance.horizon, now + 1)
+        pool = source.state.pool[:, : cursor[0, SIZE]].copy()
+        self.state = source.state._replace(
+            cursor=cursor,
+            arrivals=_untouched(np.int32, 1, length, 2),
+            pool=pool,
+            slots=source.state.slots.copy(),
+        )
+        self._drawn, self._stretch = now + 1, _STRETCHES[0]
+        uniforms = stays.random(len(pool[0]))
+        if self.timed:
+            self._redraw_deadlines(source.features.times[0], pool[0], uniforms)
+        else:
+            _redraw_stays(self._instance._tables, pool[0], now, length - 1, uniforms)
+        self._draw_stretch()
+
+    def _redraw_deadlines(self, past: Floats, pool: Array, uniforms: Floats) -> None:
+        length, arrived = self.state.arrivals.shape[1], pool[:, INDEX]
+        times, self._deadlines = _untouched(np.float64, 1, length), _untouched(np.float64, length)
+        times[0, arrived], now = past[arrived], past[self._drawn - 1]
+        self.features = self.features._replace(times=times)
+        laws, law_of = self._instance._distinct_laws
+        for index in np.unique(which := law_of[pool[:, TYPE]]):
+            law, theirs = laws[index], arrived[which == index]
+            # Adding and then taking off a time can push an age just past a value of the law.
+            alive = law.survival(np.maximum(now - past[theirs] - 2 * np.spacing(abs(now)), 0))
+            shares = np.minimum(1 - alive * (1 - uniforms[which == index]), 1 - 2.0**-53)
+            self._deadlines[theirs] = np.maximum(
+                past[theirs] + law.quantile(shares) * (alive > 0), now
+            )
+
+    def _draw_stretch(self) -> None:
+        state, start = self.state, self._drawn
+        count = min(self._stretch, state.arrivals.shape[1] - start)
+        self._drawn, self._stretch = start + count, min(2 * self._stretch, _STRETCHES[1])
+        new = state.arrivals[0, start : start + count]
+        if self.timed:
+            self._draw_timed(new, start)
+        else:
+            types, sojourns = np.empty((2, count), np.int64)
+            draw_arrivals(self._instance._tables, self._random.random((count, 2)), types, sojourns)
+            last_steps = np.minimum(
+                start + np.arange(count) + sojourns, state.arrivals.shape[1] - 1
+            )
+            new[:, TYPE], new[:, LAST] = types, last_steps
+        capacity = state.cursor[0, SIZE] + count
+        scratch = make_scratch(max(capacity, state.pool.shape[1], self.slots))
+        self.state = state._replace(pool=grown(state.pool, 0, capacity), scratch=scratch)
+
+    def _draw_timed(self, new: Array, start: int) -> None:
+        """Whoever outlasts this stretch gets its last step, and is looked at again after it."""
+        times, end = self.features.times[0], start + len(new)
+        if len(new):
+            uniforms = self._random.random((len(new), 3))
+            drawn = self._instance._sample_timed(uniforms, self._instance.arrival_rate or 1.0)
+            times[start:end] = times[start - 1] + drawn.times
+            new[:, TYPE], self._deadlines[start:end] = (
+                drawn.types,
+                times[start:end] + drawn.sojourns,
+            )
+
+        def last_steps(arrived: Any) -> Any:
+            return start - 1 + np.searchsorted(times[start:end], self._deadlines[arrived], "right")
+
+        pool = self.state.pool[0, : self.state.cursor[0, SIZE]]
+        new[:, LAST] = last_steps(slice(start, end))
+        pool[:, LAST] = np.where(pool[:, LAST] == EMPTY, EMPTY, last_steps(pool[:, INDEX]))
+
+    def step(self, actions: Ints) -> tuple[View, Floats, Bools, int]:
+        if self.state.cursor[0, TIME] + 1 == self._drawn < self.state.cursor[0, LENGTH]:
+            self._draw_stretch()
+        return super().step(actions)
+
+    def load(self, i: int, instance: Instance, trace: Trace) -> None:
+        super().load(i, instance, trace)
+        self._drawn = len(trace)
