@@ -45,6 +45,21 @@ def test_a_version_1_report_is_written_as_it_was(tmp_path):
     pd.testing.assert_frame_equal(ours, then)
 
 
+def test_a_version_2_report(tmp_path):
+    report = fom_gym.Report.load(STORED / "report-2.json")
+    found = report.ceiling.ratio, report["GRD"].to_ceiling.value
+    assert found == pytest.approx((0.924929, 0.262009), abs=1e-6)
+    report.to_csv(tmp_path / "report.csv")
+    ours, then = (pd.read_csv(file) for file in (tmp_path / "report.csv", STORED / "report-2.csv"))
+    pd.testing.assert_frame_equal(ours, then)
+
+
+def test_a_version_1_suite():
+    suite = fom_gym.Suite.load(STORED / "suite-1.json")
+    assert suite.ratio("mine", "t").value == pytest.approx((340 + 437) / 2 / 1067)
+    assert suite.score("GRD").value == pytest.approx(719 / 1067)
+
+
 def rewards(policy):
     return fom_gym.evaluate({"p": policy}, TINY, 3, lp=False)["p"].rewards.tolist()
 
