@@ -114,10 +114,11 @@ def test_the_sample_is_what_its_script_writes(monkeypatch, tmp_path):
         assert (tmp_path / name).read_text("utf-8") == (DATA / name).read_text("utf-8")
 
 
-def test_the_page_names_every_flag_and_limit():
+def test_the_manual_names_every_flag_and_limit():
     page = (ROOT / "docs" / "logs.md").read_text(encoding="utf-8")
     assert set(FIT_FLAGS) == {field.name for field in dataclasses.fields(Options)}
     assert [key for key in REPLAY_FLAGS if f"--{key.replace('_', '-')}" not in page] == []
+    page = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
     assert [what for what, most in LIMITS.items() if f"| {most:,} |" not in page] == []
 
 
