@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
-from support import ID, MODES, assert_same, small_instance
+from support import ID, MODES, assert_same
 
 import fom_gym
 from fom_gym import Instance, Trace, empirical
@@ -60,7 +60,7 @@ def test_the_envs_own_seed_does_not_replay_its_trace():
         assert np.mean(drawn == DISCRETE.sample(7).types[shift:][:399]) < 0.7
 
 
-@pytest.mark.parametrize("instance", [DISCRETE, TIMED, small_instance])
+@pytest.mark.parametrize("instance", [DISCRETE, TIMED, fom_gym.random_instance])
 def test_it_has_the_same_present_and_leaves_the_env_alone(instance):
     env, untouched = (at(instance, 30, pairs="any", observation="full")[0] for _ in "ab")
     while not (action := int(np.flatnonzero(env.action_masks())[-1])):
