@@ -35,7 +35,8 @@ def test_the_scores_interval_covers_it_with_three_seeds(means):
     random = np.random.default_rng(0)
     scores = [suite_score([block(random, mean, 0.03) for mean in means]) for _ in range(150)]
     assert np.mean([low < 0.5 < high for _, (low, high) in scores]) > 0.91
-    assert np.median([score.margin for score in scores]) < 4 * np.std([s.value for s in scores])
+    widest = stats.t.ppf(0.975, 2) * np.std([score.value for score in scores])  # for three runs
+    assert np.median([score.margin for score in scores]) < widest
 
 
 def test_the_interquartile_mean_is_the_trimmed_mean():
