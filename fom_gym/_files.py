@@ -124,8 +124,7 @@ def read_document(
         if isinstance(source, Mapping):
             document: Any = dict(source)
         else:
-            text = _decode(Path(source).read_bytes())
-            document = json.loads(text, object_pairs_hook=_unique_keys)
+            document = json.loads(read_text(source), object_pairs_hook=_unique_keys)
         found = document.get("format") if isinstance(document, dict) else None
         if found != f"fom-gym {kind}":
             raise ValueError(f'"format" must be "fom-gym {kind}", got {found!r}')
@@ -148,7 +147,9 @@ def read_document(
         raise ValueError(f"{path}: {error}") from None
 
 
-def _decode(data: bytes) -> str:
+def read_text(path: PathLike) -> str:
+    """Read UTF-8 or UTF-16, with or without a byte-order mark."""
+    data = Path(path).read_bytes()
     try:
         return data.removeprefix(codecs.BOM_UTF8).decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:

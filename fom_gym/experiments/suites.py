@@ -2,10 +2,12 @@
 
 import csv
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from .._checks import whole
+from .._files import read_text
 from ..evaluation.evaluate import complete, players_for
 from ..evaluation.plan import Plan, Settings, versions
 from ..evaluation.policies import by_label, named_policies
@@ -109,15 +111,15 @@ def files_in(folder: Path) -> dict[str, dict[str, list[Path]]]:
 
 def read_curve(file: Path) -> list[list[float]]:
     """Read the columns steps and ratio of ``RatioCallback.history``, saved as CSV."""
-    with file.open(newline="", encoding="utf-8-sig") as text:
-        rows = csv.DictReader(text)
-        try:
-            curve = [[float(row["steps"]), float(row["ratio"])] for row in rows]
-            if curve and all(steps >= 0 and 0 <= ratio <= 1 for steps, ratio in curve):
-                return sorted(curve)
-        except (KeyError, TypeError, ValueError, csv.Error):
-            pass
+    with suppress(KeyError, TypeError, ValueError, csv.Error):
+        header, *lines = (line for line in read_text(file).splitlines() if line.strip(" ,;\t"))
+        separator = max(",;\t", key=header.count)
+        names = [name.strip().lower() for name in next(csv.reader([header], delimiter=separator))]
+        rows = csv.DictReader(lines, names, delimiter=separator)
+        curve = [[float(row["steps"]), float(row["ratio"])] for row in rows]
+        if curve and all(steps >= 0 and 0 <= ratio <= 1 for steps, ratio in curve):
+            return sorted(curve)
     raise ValueError(
-        f"{file}: a learning curve is UTF-8 text with commas between its columns, and in each row "
+        f"{file}: a learning curve is a CSV file that has in each row "
         "a number of steps and a ratio from 0 to 1, under the headings steps and ratio"
     )

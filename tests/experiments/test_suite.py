@@ -13,6 +13,7 @@ import fom_gym
 from fom_agents import SAM
 from fom_gym.cli import app
 from fom_gym.evaluation.seed_statistics import Block, interquartile_mean, mean_ratio, suite_score
+from fom_gym.experiments.suites import read_curve
 
 MARKETS = {"a": small_instance(4), "b": small_instance(7)}
 
@@ -100,3 +101,11 @@ def test_the_command_reads_a_folder_of_runs_with_their_curves(tmp_path):
         1,
     ]
     assert (tmp_path / "suite.png").stat().st_size > 1000
+
+
+@pytest.mark.parametrize("separator", [",", ", ", ";", "\t"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_curve_is_read_as_a_spreadsheet_saves_it(separator, encoding, tmp_path):
+    text = "Steps,Ratio\n20,0.75\n,\n10,0.5\n".replace(",", separator)
+    (tmp_path / "run.csv").write_text(text, encoding=encoding)
+    assert read_curve(tmp_path / "run.csv") == [[10, 0.5], [20, 0.75]]
