@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import chain, cycle, islice
 from typing import Any
 
@@ -52,7 +52,6 @@ class WorstCase:
     report: Report
     policy: str
     candidates: int
-    _point: Point = field(repr=False)
 
     def __repr__(self) -> str:
         instance, result = self.instance, self.report[self.policy]
@@ -126,12 +125,10 @@ class Search:
     slots: int | None = None
     _draws: int = 0
 
-    def run(
-        self, name: str, candidates: int, episodes: int, hints: Sequence[WorstCase] = ()
-    ) -> WorstCase:
-        """Search. The instances of ``hints``, found for other policies, join the starts."""
+    def run(self, name: str, candidates: int, episodes: int) -> WorstCase:
+        """Search, and measure the policy on the instance found."""
         random = np.random.default_rng(derive_seeds("search", self.seed, 1))
-        starts = [*known_hard_points(), *(hint._point for hint in hints)]
+        starts = known_hard_points()
         counts = islice(cycle(TYPE_COUNTS), max(int(candidates * _STARTS) - len(starts), 0))
         starts += [random.random(dimensions(types)).tolist() for types in counts]
         ranked, tried = self._rank("Trying starts", starts, _SHORT_HORIZON, _BLOCK), len(starts)
@@ -143,7 +140,7 @@ class Search:
         best = self._rank("Choosing", ranked[:_FINALISTS], _HORIZON, 1)[0]
         instance = instance_at(best, _HORIZON)
         report = self._measure(name, instance, episodes)
-        return WorstCase(instance, *report[name].ratio, report, name, tried, best)
+        return WorstCase(instance, *report[name].ratio, report, name, tried)
 
     def _measure(self, name: str, instance: Instance, episodes: int) -> Report:
         sam = as_player(BASELINE)

@@ -21,7 +21,6 @@ _MARKETS = 5  # the scenarios of the first table
 _SOLVED = ("Tiny", "TwoThirds", "OneThird")
 _SLOW, _BEST, _GENERALIST = "LOOKAHEAD", "best online", "LEARNED generalist"
 _SELF_TUNING = ("THRESHOLD", "PRICE", _SLOW)  # they take seconds to set up for each candidate
-_FEWER = 20  # their searches try this many times fewer
 _FRESH_TRACES = 4  # times the episodes, for a worst case
 
 
@@ -39,16 +38,14 @@ class Leaderboard(NamedTuple):
 
 
 def search_all(board: Leaderboard, candidates: int, sweep: Sweep) -> Leaderboard:
-    """Add each agent's worst case. Those that get few candidates start from the others' too."""
-    worst: dict[str, WorstCase] = {}
-    for name in sorted(board.agents.keys() - {_GENERALIST}, key=lambda n: (n in _SELF_TUNING, n)):
-        episodes = _FRESH_TRACES * len(next(iter(_study_of(board, name).values())).opt)
-        hints = list(worst.values()) if name in _SELF_TUNING else []
-        count = candidates // _FEWER if name in _SELF_TUNING else candidates
-        worst[name] = Search(Player(board.agents[name]), 0, sweep).run(name, count, episodes, hints)
-    return board._replace(
-        worst=worst | {_GENERALIST: worst["LEARNED"]}
-    )  # no specialist plays there
+    """Add the worst case of each agent that need not be tuned to each candidate."""
+    episodes = _FRESH_TRACES * len(next(iter(board.main.values())).opt)
+    worst = {
+        name: Search(Player(board.agents[name]), 0, sweep).run(name, candidates, episodes)
+        for name in sorted(board.agents.keys() - {_GENERALIST, *_SELF_TUNING})
+    }
+    worst[_GENERALIST] = worst["LEARNED"]  # no specialist plays there
+    return board._replace(worst=worst)
 
 
 def run(
@@ -118,11 +115,11 @@ def _legend(board: Leaderboard) -> Iterator[str]:
     if any(report.ceiling for report in board.main.values()):
         yield "The [ceiling](ceiling.md) bounds every online policy, and is estimated by sampling."
     if board.worst:
-        tried = [board.worst[name].candidates for name in ("SAM", "PRICE")]
         yield (
             "A [worst case](worst-case.md) is the result of a search, which can refute a guarantee "
-            f"and never prove one. Each tried {tried[0]:,} instances, but those for "
-            f"{', '.join(_SELF_TUNING)} about {tried[1]:,}, the other agents' worst among them."
+            f"and never prove one. Each tried {board.worst['SAM'].candidates:,} instances. "
+            f"{', '.join(_SELF_TUNING)} have none, since they tune themselves to every instance, "
+            "which makes a search very slow."
         )
 
 
