@@ -11,6 +11,8 @@ theme:
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
 
+extra_css: [wide.css]
+
 markdown_extensions:
   - toc: {permalink: true, toc_depth: 3}
   - pymdownx.superfences
