@@ -21,7 +21,7 @@ from ..sim.observation import usual_weight
 from .arrival_buffer import ArrivalBuffer
 from .luck_ledger import Ledger
 from .pair_policy import PairPolicy
-from .vec_env import FullyOnlineMatchingVecEnv, make_vec_env, registered_keywords
+from .vec_env import FullyOnlineMatchingVecEnv, make_vec_env, pop_env_kwargs, registered_keywords
 
 _MOST_SLOTS = 64  # by default; the work of a step grows with the square of the pool
 _SETTINGS: dict[str, Any] = {
@@ -127,9 +127,7 @@ def tuned_ppo(
 def _make_env(
     instance: InstanceOrGenerator | str, n_envs: int, keywords: dict[str, Any]
 ) -> FullyOnlineMatchingVecEnv:
-    nested = keywords.pop("env_kwargs", None) or {}
-    if twice := sorted(keywords.keys() & nested.keys()):
-        raise ValueError(f"{twice[0]} is given both by itself and in env_kwargs")
+    nested = pop_env_kwargs(keywords)
     if instance is None:
         raise ValueError("instance must be an Instance, a generator or an env id, got None")
     name, given = (

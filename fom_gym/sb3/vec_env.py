@@ -48,15 +48,21 @@ def make_vec_env(
             raise ValueError(
                 f"a native VecEnv holds no single envs, so it takes no {name}; {instead}"
             )
-    nested = kwargs.pop("env_kwargs", None) or {}
-    if twice := sorted(kwargs.keys() & nested.keys()):
-        raise ValueError(f"{twice[0]} is given both by itself and in env_kwargs")
+    nested = pop_env_kwargs(kwargs)
     keywords = registered_keywords(env_id) | nested | kwargs
     keywords.pop("disable_env_checker", None)  # there is none to disable
     env = FullyOnlineMatchingVecEnv(n_envs, **keywords)
     if seed is not None:
         env.seed(whole("seed", seed))
     return env
+
+
+def pop_env_kwargs(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Take out ``env_kwargs``, and refuse a keyword that also stands beside it."""
+    nested = keywords.pop("env_kwargs", None) or {}
+    if twice := sorted(keywords.keys() & nested.keys()):
+        raise ValueError(f"{twice[0]} is given both by itself and in env_kwargs")
+    return nested
 
 
 def registered_keywords(env_id: str) -> dict[str, Any]:
