@@ -12,6 +12,7 @@ from ._version import __version__
 from .envs import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv
 from .feature_layout import FeatureLayout
 from .model.instance import Instance
+from .model.schedule import Schedule
 from .model.sojourn import empirical
 from .model.trace import Trace
 from .oracles.lp import solve_lp
@@ -70,6 +71,7 @@ __all__ = [
     "FullyOnlineMatchingVectorEnv",
     "Instance",
     "Report",
+    "Schedule",
     "Study",
     "Suite",
     "Sweep",

@@ -29,6 +29,7 @@ FIT_FLAGS: Flags = {
     "min_departures": (int, "N", "A type with fewer shares everyone's patience. [default: 10]"),
     "split": (str, "day|none|SECONDS", "End episodes at midnight or at a gap. [default: day]"),
     "fit_first": (int, "N", "Fit on the first N episodes only."),
+    "schedule": (str, "auto|rate|none", "What may change over the day. [default: auto]"),
     "timezone": (str, "ZONE", "Where days end, and the zone of times that have none."),
     "date_order": (str, "dmy|mdy|ymd", "For dates such as 05/01/2013."),
     "time_format": (str, "FORMAT", "s, ms, us, ns, excel or a strptime format."),

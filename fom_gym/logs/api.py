@@ -46,6 +46,9 @@ def fit(log: Any, *, time: str, type: str, **options: Any) -> Instance:
         Where episodes end: at midnight, nowhere, or at a silence of more than so many seconds.
     fit_first : int, optional
         Fit on only so many of the first episodes.
+    schedule : "auto", "rate" or "none", default "auto"
+        What may change over the day, where the data call for it: the rate and the mix of types,
+        the rate alone, or nothing.
     timezone, date_order, time_format, decimal, encoding, sheet : str, optional
         Settle what a file leaves open. The error that needs one names it.
     skip_bad_rows : bool, default False

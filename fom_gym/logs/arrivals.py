@@ -31,6 +31,7 @@ class Arrivals:
     names: list[str]
     types: Ints
     instants: Ints  # microseconds
+    local: Ints  # the same on the local clock, on which days end
     places: Ints  # each row's place in the file
     features: list[Floats]  # the coordinates or the rating
     waits: Floats | None
@@ -65,6 +66,7 @@ def read_arrivals(log: Any, options: Options, wait: str | None, notes: Notes) ->
         names=names,
         types=types,
         instants=instants,
+        local=local,
         places=order,
         features=[values[key][order] for key in features],
         waits=None if wait is None else values[wait][order],

@@ -27,6 +27,7 @@ class Options:
     min_departures: int = 10
     split: str | float = "day"
     fit_first: int | None = None
+    schedule: str = "auto"
     timezone: str | None = None
     date_order: str | None = None
     time_format: str | None = None
@@ -38,6 +39,7 @@ class Options:
     def __post_init__(self) -> None:
         choose("--date-order", self.date_order, ["dmy", "mdy", "ymd"])
         choose("--decimal", self.decimal, [".", ","])
+        choose("--schedule", self.schedule, ["auto", "rate", "none"])
         whole("--min-departures", self.min_departures, 1)
         if self.fit_first is not None:
             whole("--fit-first", self.fit_first, 1)

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._checks import is_number
+from .._checks import finite_array, is_number
 from .._files import PathLike, check_keys, read_document, unknown
 from ..limits import check_limit
 from . import recipes
 from .labels import by_label
+from .schedule import Schedule
 from .sojourn import Sojourn, is_stored_form
 from .stored import to_json
 
-FORMAT_VERSION = 2  # adds recipes; a file with none is written as version 1
+FORMAT_VERSION = 3  # 2 adds recipes and 3 schedules; a file gets the lowest that holds it
 Name = str | int
 
 
@@ -114,6 +115,7 @@ def to_body(
     arrival_probs: Floats,
     sojourns: Sequence[Sojourn],
     names: Sequence[Name],
+    schedule: Schedule | None,
     **scalars: Any,
 ) -> tuple[int, dict[str, Any]]:
     """Give a file's version and body. The commonest sojourn stands once, if types share it."""
@@ -130,7 +132,40 @@ def to_body(
     ]
     families = {form["distribution"] for form in stored.values() if is_stored_form(form)}
     version = 1 if families.isdisjoint(recipes.NAMES) else 2
+    if schedule is not None:
+        version, body = 3, _with_schedule(body, schedule)
     return version, body | {"edges": _edges(weights, names)}
+
+
+def _with_schedule(body: dict[str, Any], schedule: Schedule) -> dict[str, Any]:
+    """Add a schedule, and leave out the means that follow from it, so that it can be edited."""
+    del body["arrival_rate"]
+    if schedule._mixes is not None:
+        for entry, column in zip(body["types"], schedule._mixes.T.tolist(), strict=True):
+            entry["arrival_prob"] = column
+    periods = {"edges": schedule._edges.tolist(), "rates": schedule._rates.tolist()}
+    return {"horizon": body["horizon"], "schedule": periods} | body
+
+
+def _demand(body: dict[str, Any]) -> dict[str, Any]:
+    """Read the arrival probabilities and the schedule. With mixes, each type has a list."""
+    probs, stored = [entry["arrival_prob"] for entry in body["types"]], body.get("schedule")
+    has_mixes = stored is not None and any(isinstance(prob, list) for prob in probs)
+    for x, prob in enumerate(probs):
+        if not (isinstance(prob, list) if has_mixes else is_number(prob)):
+            expected = "a list, as another type's is" if has_mixes else "a number"
+            raise ValueError(f"types[{x}]: arrival_prob must be {expected}, got {prob!r}")
+    if stored is None:
+        return {"arrival_probs": probs}
+    try:
+        if not isinstance(stored, dict):
+            raise ValueError(f"expected an object, got {stored!r}")
+        check_keys(stored, ["edges", "rates"])
+        mixes = finite_array("the types' arrival_prob", probs, 2).T if has_mixes else None
+        schedule = Schedule(stored["edges"], stored["rates"], mixes)
+    except ValueError as error:
+        raise ValueError(f"schedule: {error}") from None
+    return {"arrival_probs": None if has_mixes else probs, "schedule": schedule}
 
 
 def _check_sojourn(stored: Any) -> None:
@@ -147,14 +182,12 @@ def _check_type(entry: Any, has_default_sojourn: bool) -> None:
     _check_sojourn(entry.get("sojourn"))
     if type(entry["name"]) not in (str, int):
         raise ValueError(f"name must be text or an integer, got {entry['name']!r}")
-    if not is_number(entry["arrival_prob"]):
-        raise ValueError(f"arrival_prob must be a number, got {entry['arrival_prob']!r}")
 
 
 @contextmanager
 def read_file(source: PathLike | Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """Yield the stored arguments. Errors in the block gain the file's name."""
-    required, optional = ["horizon", "types", "edges"], ["arrival_rate", "sojourn"]
+    required, optional = ["horizon", "types", "edges"], ["arrival_rate", "sojourn", "schedule"]
     with read_document(source, "instance", FORMAT_VERSION, required, optional) as body:
         for key in ("types", "edges"):
             if not isinstance(body[key], list):
@@ -169,7 +202,7 @@ def read_file(source: PathLike | Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         names = [entry["name"] for entry in body["types"]]
         yield {
             "weights": _matrix(body["edges"], names),
-            "arrival_probs": [entry["arrival_prob"] for entry in body["types"]],
+            **_demand(body),
             "sojourns": [entry.get("sojourn", body.get("sojourn")) for entry in body["types"]],
             "horizon": body["horizon"],
             "names": names,

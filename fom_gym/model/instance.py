@@ -1,9 +1,7 @@
 """An instance: the market that a policy may know in full."""
 
 import hashlib
-import math
-from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,9 +13,11 @@ from .._checks import finite_array, positive, read_only, refuse_any, whole
 from .._files import PathLike, check_keys, write_document
 from ..limits import check_limit
 from . import convert
-from .labels import by_label, labels_of, matrix_by_label, matrix_labels
-from .sampling import Tables, build_tables, draw_arrivals
-from .sojourn import Sojourn, as_sojourn, is_stored_form
+from .arguments import checked_names, checked_probs, checked_sojourns, checked_weights, type_keys
+from .labels import by_label, matrix_by_label
+from .sampling import Tables, build_tables, draw_arrivals, draw_types
+from .schedule import Schedule, overall
+from .sojourn import Sojourn, is_stored_form
 from .trace import Immutable, Trace
 
 Seed = int | np.random.Generator | None
@@ -46,6 +46,9 @@ class Instance(Immutable):
     arrival_rate
         If given, time is continuous: arrivals form a Poisson process of this total rate, and
         sojourns are durations in the same unit of time, continuous or discrete.
+    schedule
+        A ``Schedule``, for demand that changes over the day. Time is then continuous, and
+        ``arrival_rate`` is the day's mean. If it has mixes, pass ``arrival_probs=None``.
 
     Examples
     --------
@@ -57,6 +60,7 @@ class Instance(Immutable):
     horizon: int
     names: tuple[str | int, ...]
     arrival_rate: float | None
+    schedule: Schedule | None
     _laws: tuple[Sojourn, ...]
     # PyTorch writes through read-only arrays, so users get copies of these. See ``pristine``.
     _weights: Floats
@@ -65,29 +69,38 @@ class Instance(Immutable):
     def __init__(
         self,
         weights: ArrayLike | Mapping[Any, Any],
-        arrival_probs: ArrayLike | Mapping[Any, float],
+        arrival_probs: ArrayLike | Mapping[Any, float] | None,
         sojourns: Any,
         horizon: int,
         *,
         names: Iterable[Hashable] | None = None,
         arrival_rate: float | None = None,
+        schedule: Schedule | None = None,
     ):
         horizon = whole("horizon", horizon, 1)
         check_limit("arrivals", horizon, "horizon")
-        keys = _keys(weights, names)
-        matrix = _checked_weights(matrix_by_label("weights", weights, keys, _ADVICE))
-        names = _checked_names(keys[0], len(matrix))
+        keys = type_keys(weights, names)
+        matrix = checked_weights(matrix_by_label("weights", weights, keys, _ADVICE))
+        names = checked_names(keys[0], len(matrix))
         arrival_probs = by_label("arrival_probs", arrival_probs, keys, _ADVICE)
         if not is_stored_form(sojourns):
             sojourns = by_label("sojourns", sojourns, keys, _ADVICE)
-        timed = arrival_rate is not None
+        rate = None if arrival_rate is None else positive("arrival_rate", arrival_rate)
+        if schedule is not None:
+            if not isinstance(schedule, Schedule):
+                raise ValueError(f"schedule must be a fom_gym.Schedule, got {schedule!r}")
+            if arrival_probs is not None:
+                arrival_probs = checked_probs(arrival_probs, len(matrix))
+            schedule = schedule._for_types(keys, _ADVICE)
+            rate, arrival_probs = overall(schedule, rate, arrival_probs)
         vars(self).update(
             _weights=read_only(matrix),
-            _probs=read_only(_checked_probs(arrival_probs, len(matrix))),
+            _probs=read_only(checked_probs(arrival_probs, len(matrix))),
             horizon=horizon,
             names=names,
-            arrival_rate=positive("arrival_rate", arrival_rate) if timed else None,
-            _laws=_checked_sojourns(sojourns, len(matrix), timed),
+            arrival_rate=rate,
+            schedule=schedule,
+            _laws=checked_sojourns(sojourns, len(matrix), rate is not None),
         )
 
     @cached_property
@@ -130,7 +143,7 @@ class Instance(Immutable):
         """Draw a trace. A seed gives the trace that ``env.reset(seed=seed)`` plays."""
         random = generator(seed)
         if self.arrival_rate is not None:
-            return self._sample_timed(random.random((self.horizon, 3)), self.arrival_rate)
+            return self._sample_timed(random.random((self.horizon, 3)))
         types, sojourns = np.empty(self.horizon, np.int64), np.empty(self.horizon, np.int64)
         draw_arrivals(pristine(self)._tables, random.random((self.horizon, 2)), types, sojourns)
         return Trace._trusted(types, sojourns)
@@ -139,15 +152,26 @@ class Instance(Immutable):
     def _tables(self) -> Tables:
         return build_tables(self._probs, self._laws, self.horizon)
 
-    def _sample_timed(self, uniforms: Floats, rate: float) -> Trace:
-        cumulative = np.cumsum(self._probs)
-        types = np.searchsorted(cumulative / cumulative[-1], uniforms[:, 0], side="right")
+    def _sample_timed(self, uniforms: Floats, after: float | None = None) -> Trace:
+        """Draw the arrivals that follow the time ``after``, or else an episode's first ones."""
+        gaps, schedule = -np.log1p(-uniforms[:, 2]), self.schedule
+        types = draw_types(self._probs, uniforms[:, 0])
+        if schedule is None:
+            times = (after or 0.0) + np.cumsum(gaps / (self.arrival_rate or 1.0))
+        else:
+            so_far = 0.0 if after is None else schedule._expected_by(after)
+            times, periods = schedule._time_of(so_far + np.cumsum(gaps))
+            times = times if after is None else np.maximum(times, after)
+            if schedule._mixes is not None:
+                for period in np.unique(periods):
+                    rows = periods == period
+                    types[rows] = draw_types(schedule._mixes[period], uniforms[rows, 0])
         laws, law_of = self._distinct_laws
         which = law_of[types]
         sojourns = np.empty(len(uniforms))
         for index in np.unique(which):
             sojourns[which == index] = laws[index].quantile(uniforms[which == index, 1])
-        return Trace._trusted(types, sojourns, np.cumsum(-np.log1p(-uniforms[:, 2]) / rate))
+        return Trace._trusted(types, sojourns, times)
 
     @cached_property
     def _distinct_laws(self) -> tuple[list[Sojourn], Ints]:
@@ -170,11 +194,16 @@ class Instance(Immutable):
         """Make a copy with some of the constructor's arguments changed."""
         arguments = self._arguments()
         check_keys(changes, (), arguments)
+        if isinstance(schedule := changes.get("schedule"), Schedule):  # it brings its own means
+            arguments["arrival_rate"] = None
+            if schedule._mixes is not None:
+                arguments["arrival_probs"] = None
         return type(self)(**arguments | changes)
 
     def _arguments(self) -> dict[str, Any]:
         arrays = {"weights": self._weights, "arrival_probs": self._probs, "sojourns": self._laws}
-        return arrays | {name: getattr(self, name) for name in ("horizon", "names", "arrival_rate")}
+        others = ("horizon", "names", "arrival_rate", "schedule")
+        return arrays | {name: getattr(self, name) for name in others}
 
     def _twin(self, **attributes: Any) -> Self:
         """Make an equal instance that shares none of the arrays that this one shows."""
@@ -205,6 +234,8 @@ class Instance(Immutable):
         digest = hashlib.sha256(text.encode())
         digest.update(self.weights.data)
         digest.update(self.arrival_probs.data)
+        if self.schedule is not None:
+            digest.update(b" ".join(self.schedule._content()))
         return digest.hexdigest()[:32]
 
     def __eq__(self, other: object) -> bool:
@@ -216,6 +247,7 @@ class Instance(Immutable):
     def __repr__(self) -> str:
         edges = (np.count_nonzero(self._weights) + np.count_nonzero(self._weights.diagonal())) // 2
         rate = "" if self.arrival_rate is None else f", arrival rate {self.arrival_rate:g}"
+        rate += "" if self.schedule is None else " on average, on a schedule"
         return f"<Instance of {len(self.names)} types, {edges} edges, horizon {self.horizon}{rate}>"
 
     @classmethod
@@ -233,9 +265,10 @@ class Instance(Immutable):
 
         ``arrival_probs`` and ``sojourns`` are in node order or keyed by node. What is not given
         comes from the node attributes ``arrival_prob`` and ``sojourn`` and the graph attributes
-        ``horizon`` and ``arrival_rate``. If no edge has the attribute ``"weight"``, each weighs 1.
+        ``horizon``, ``arrival_rate`` and ``schedule``. If no edge has the attribute ``"weight"``,
+        each weighs 1.
         """
-        given = {"horizon": horizon, "arrival_rate": arrival_rate}
+        given = {"horizon": horizon, "arrival_rate": arrival_rate, "schedule": None}
         return cls(**convert.from_graph(graph, arrival_probs, sojourns, weight, given))
 
     def to_networkx(self) -> Any:
@@ -284,69 +317,3 @@ def generator(seed: Seed) -> np.random.Generator:
     if isinstance(seed, np.random.Generator):
         return seed
     return np.random.Generator(np.random.PCG64(None if seed is None else whole("seed", seed)))
-
-
-def _keys(weights: Any, names: Iterable[Hashable] | None) -> list[Any]:
-    """Give the types' labels and, if they come as a table's column, that table's index too."""
-    sized = isinstance(weights, Sized) and getattr(weights, "ndim", None) != 0
-    count = len(weights) if sized else 0
-    check_limit("types", count, "weights")
-    if names is None:
-        labels = matrix_labels(weights)
-        return [range(count) if labels is None else list(labels)]
-    index = labels_of(names)
-    return [list(names)] if index is None else [list(names), index]
-
-
-def _checked_weights(weights: ArrayLike) -> Floats:
-    matrix = finite_array("weights", weights, 2)
-    if matrix.shape[0] != matrix.shape[1] or not matrix.size:
-        raise ValueError(f"weights must be a square matrix, got shape {matrix.shape}")
-    for x, row in enumerate(matrix):
-        column = matrix[x:, x]
-        apart = np.abs(row[x:] - column) > 1e-12 * column  # leave room for rounding
-        if apart.any():
-            y = x + int(apart.argmax())
-            raise ValueError(
-                f"weights must be symmetric, but weights[{x}, {y}] is {matrix[x, y]} "
-                f"and weights[{y}, {x}] is {matrix[y, x]}"
-            )
-        column[:] = row[x:]
-    return np.abs(matrix, out=matrix)  # -0.0 would change the fingerprint
-
-
-def _check_length(field: str, length: int, types: int) -> None:
-    if length != types:
-        raise ValueError(f"{field} has {length} entries but weights has {types} types")
-
-
-def _checked_probs(arrival_probs: Any, types: int) -> Floats:
-    probs = finite_array("arrival_probs", arrival_probs, 1)
-    _check_length("arrival_probs", len(probs), types)
-    total = math.fsum(probs)
-    if abs(total - 1) > 1e-6:
-        raise ValueError(f"arrival_probs must sum to 1, got {total:.9g}")
-    return probs if abs(total - 1) <= 1e-12 else probs / total
-
-
-def _checked_names(names: Iterable[Hashable], types: int) -> tuple[str | int, ...]:
-    result = tuple(map(convert.as_name, names))
-    _check_length("names", len(result), types)
-    name, count = Counter(result).most_common(1)[0]
-    if count > 1:
-        raise ValueError(f"names must be distinct, but {name!r} appears {count} times")
-    return result
-
-
-def _checked_sojourns(sojourns: Any, types: int, timed: bool) -> tuple[Sojourn, ...]:
-    shared = isinstance(sojourns, str | Mapping) or not isinstance(sojourns, Iterable)
-    given: Sequence[Any] = [sojourns] * types if shared else list(sojourns)
-    _check_length("sojourns", len(given), types)
-    read: dict[int, Sojourn] = {}
-    for x, value in enumerate(given):
-        if id(value) not in read:
-            try:
-                read[id(value)] = as_sojourn(value, timed)
-            except ValueError as error:
-                raise ValueError(f"sojourns{'' if shared else f'[{x}]'}: {error}") from None
-    return tuple(read[id(value)] for value in given)

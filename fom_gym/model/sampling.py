@@ -55,6 +55,12 @@ def build_tables(arrival_probs: Floats, sojourns: Sequence[Sojourn], horizon: in
     )
 
 
+def draw_types(probs: Floats, uniforms: Floats) -> Ints:
+    """Draw types with no table, as continuous time does."""
+    cumulative = np.cumsum(probs)
+    return np.searchsorted(cumulative / cumulative[-1], uniforms, side="right")
+
+
 @inline
 def _draw(tables: Tables, row: int, uniform: float) -> int:
     entry = tables.guide[tables.first[row] + int(uniform * tables.cells[row])]

@@ -24,6 +24,8 @@ RECIPES: dict[str, Callable[..., Instance]] = {
     "TwoThirds": paper.two_thirds,
     "OneThird": paper.one_third,
     "OneHalf": paper.one_half,
+    "RushHour": applications.rush_hour,
+    "City": applications.city,
 }
 
 

@@ -9,6 +9,7 @@ from .._arrays import Floats
 from .._checks import positive, whole, within
 from ..limits import check_limit
 from ..model.instance import Instance, generator
+from ..model.schedule import Schedule
 from ..model.sojourn import Sojourn, empirical, named
 
 # Saidman et al. (2006), "Increasing the opportunity of live kidney donation by matching for two-
@@ -16,6 +17,7 @@ from ..model.sojourn import Sojourn, empirical, named
 BLOOD_GROUP_SHARES = (0.4814, 0.3373, 0.1428, 0.0385)
 SENSITISATION_SHARES = (0.7019, 0.20, 0.0981)
 POSITIVE_CROSSMATCH_CHANCES = (0.05, 0.45, 0.90)
+_RIDERS_A_DAY = 3000
 
 
 def pooling_weights(pickups: Floats, dropoffs: Floats) -> Floats:
@@ -72,6 +74,33 @@ def ride_pooling_memoryless(
 ) -> Instance:
     """The same routes, with geometric patience: age tells nothing."""
     return _ride_pooling(routes, _geometric(mean_sojourn), horizon, instance_seed)
+
+
+def city(
+    routes: int = 1000, mean_sojourn: float = 500, horizon: int = 6000, instance_seed: int = 0
+) -> Instance:
+    """Ride pooling with hundreds of riders waiting at once."""
+    return ride_pooling(routes, mean_sojourn, horizon, instance_seed)
+
+
+def rush_hour(
+    routes: int = 100,
+    mean_patience: float = 5,
+    surge: float = 6,
+    horizon: int = 3000,
+    instance_seed: int = 0,
+) -> Instance:
+    """Ride pooling over a day, with a morning rush into town and an evening rush out of it."""
+    draws = generator(instance_seed).random((_count("routes", routes), 5))
+    weights = pooling_weights(draws[:, :2], draws[:, 2:4])
+    inwards = np.abs(draws[:, :2] - 0.5).sum(axis=1) - np.abs(draws[:, 2:4] - 0.5).sum(axis=1)
+    edges = 60.0 * np.array([0, 6, 7, 9, 17, 19, 23, 24])  # in minutes
+    levels = np.array([0.15, 1, positive("surge", surge), 1, surge, 1, 0.15])
+    tides = [0, 0, 1, 0, -1, 0, 0]
+    mixes = [_normalised((1 - draws[:, 4]) * (1 + tide * inwards) ** 4) for tide in tides]
+    day = Schedule(edges, levels * _RIDERS_A_DAY / math.fsum(levels * np.diff(edges)), mixes)
+    patience = named("gamma", a=10, scale=positive("mean_patience", mean_patience) / 10)
+    return Instance(weights, None, patience, horizon, schedule=day)
 
 
 def matchmaking(

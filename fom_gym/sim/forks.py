@@ -110,8 +110,8 @@ class ForkedMarket(Markets):
         times, end = self.features.times[0], start + len(new)
         if len(new):
             uniforms = self._random.random((len(new), 3))
-            drawn = self._instance._sample_timed(uniforms, self._instance.arrival_rate or 1.0)
-            times[start:end] = times[start - 1] + drawn.times
+            drawn = self._instance._sample_timed(uniforms, times[start - 1])
+            times[start:end] = drawn.times
             new[:, TYPE], self._deadlines[start:end] = (
                 drawn.types,
                 times[start:end] + drawn.sojourns,

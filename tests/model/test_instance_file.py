@@ -53,7 +53,7 @@ def test_an_edited_file_is_read(load, content):
         ('0.5, "sojourn"', '0.5, "sojurn"', r"types\[0\]: unknown key 'sojurn'"),
         ('"horizon": 20,', "", "missing key 'horizon'"),
         ('"horizon": 20', '"horizon": 20, "horizon": 30', "'horizon' appears twice"),
-        ('"version": 1', '"version": 3, "new": 0', "format version 3.*upgrade"),
+        ('"version": 1', '"version": 4, "new": 0', "format version 4.*upgrade"),
         ('"version": 1', '"version": true', '"version" must be'),
         ("gym instance", "gym trace", '"format" must be'),
         ("3]]", "3]],", "not valid JSON.*line 8"),
