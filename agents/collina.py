@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fom_gym.kit import Agent, Array, Info, Instance, Ints, Seen, kernel, solve_lp, within
+from fom_gym.kit import Agent, Array, Info, Instance, Ints, Seen, kernel, within
 
-from .sam import per_waiting_participant, sample_partners
+from .sam import per_waiting_participant, planned_shares, sample_partners
 
 
 @kernel
@@ -23,7 +23,8 @@ def _hide_repeats(types: Array, found: Array) -> None:
 class COLLINA(Agent):
     """Like SAM, but with one toss for each distinct waiting type.
 
-    The probability is min(1, γ α[x, y] max(1, 1 / (p[x] D[x]))).
+    The probability is min(1, γ α[x, y] max(1, 1 / (p[x] D[x]))). On a schedule it plans for the
+    day's mean rate and mix.
     """
 
     knows = "mean sojourns"
@@ -32,7 +33,7 @@ class COLLINA(Agent):
         self.gamma = within("gamma", gamma, 0, 1, "(]")
 
     def _prepare(self, instance: Instance) -> None:
-        scaled = np.maximum(per_waiting_participant(instance), solve_lp(instance).alpha.T)
+        scaled = np.maximum(per_waiting_participant(instance), planned_shares(instance))
         self._chances = np.ascontiguousarray(np.minimum(self.gamma * scaled, 1))
 
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:

@@ -126,7 +126,8 @@ class RCP(NoteTaker):
     """Half the arrivals wait with a random set of acceptable partners; the other half choose.
 
     A passive arrival takes the heaviest waiting active participant whose set holds its type, or
-    is never matched. The sets come from an LP that treats sojourns as memoryless.
+    is never matched. The sets come from an LP that treats sojourns as memoryless. On a schedule
+    it plans for the day's mean rate and mix.
     """
 
     knows = "mean sojourns"

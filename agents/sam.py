@@ -39,17 +39,24 @@ def sample_partners(chances: Floats, types: Array, streams: Array, actions: Ints
                     actions[row] = slot
 
 
+def planned_shares(instance: Instance) -> Floats:
+    """Give the LP's α[x, y] at [y, x]. On a schedule it is that of the day's mean rate and mix."""
+    steady = instance if instance.schedule is None else instance.replace(schedule=None)
+    return solve_lp(steady).alpha.T
+
+
 def per_waiting_participant(instance: Instance) -> Floats:
     """Give α[x, y] / (p[x] D[x]) at [y, x], and 0 where nobody of type x ever waits."""
     present = instance.arrival_probs * instance.mean_sojourn_steps
-    return np.ascontiguousarray(solve_lp(instance).alpha.T / np.where(present > 0, present, np.inf))
+    return np.ascontiguousarray(planned_shares(instance) / np.where(present > 0, present, np.inf))
 
 
 class SAM(Agent):
     """The paper's Algorithm 1: match the newcomer at random, as LP (2) suggests.
 
     It visits the waiting participants in a random order and takes one of type x for a newcomer of
-    type y with probability γ α[x, y] / (p[x] D[x]).
+    type y with probability γ α[x, y] / (p[x] D[x]). On a schedule it plans for the day's mean rate
+    and mix.
 
     Parameters
     ----------

@@ -107,6 +107,8 @@ def maximise(gains: Floats, rows: Any, limits: Floats) -> tuple[Floats, Floats]:
 def solve_lp(instance: Instance) -> LPSolution:
     """Solve LP (2) with HiGHS. In continuous time, D counts the arrivals during a sojourn.
 
+    The LP assumes steady demand, so an instance with a schedule is refused.
+
     Examples
     --------
     >>> solve_lp(Instance([[0, 1], [1, 0]], [0.5, 0.5], [2, 0], horizon=3)).value
@@ -119,6 +121,11 @@ def solve_lp(instance: Instance) -> LPSolution:
 @lru_cache(maxsize=4)
 def shared_solution(instance: Instance) -> LPSolution:
     """Solve the LP of a pristine instance once. The result is not to be handed out."""
+    if instance.schedule is not None:
+        raise ValueError(
+            "the instance has a schedule, but LP (2) assumes steady demand and is no upper bound "
+            "there; for the LP of the day's mean rate and mix, pass instance.replace(schedule=None)"
+        )
     probs, stays = instance.arrival_probs, instance.mean_sojourn_steps
 
     def is_overbooked(surpluses: Floats, duals: Floats) -> Bools:

@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from support import small_instance
+from support import run_agent, small_instance, total
 
 import fom_gym
-from fom_agents import rcp
+from fom_agents import COLLINA, RCP, SAM, rcp
 from fom_agents.rcp import solve_rates
 from fom_gym.oracles import lp
 
@@ -84,3 +84,20 @@ def test_the_lp_bounds_the_mean_optimum(seed):
     assert (
         np.mean(optima) - 3 * np.std(optima) / 200**0.5 <= fom_gym.solve_lp(instance).value + 1e-9
     )
+
+
+def test_the_lp_refuses_a_schedule_with_advice_that_works():
+    instance = fom_gym.scenario("RushHour", routes=8)
+    for solve in (fom_gym.solve_lp, lp.shared_solution):
+        with pytest.raises(ValueError, match=r"has a schedule.*replace\(schedule=None\)"):
+            solve(instance)
+    assert fom_gym.solve_lp(instance.replace(schedule=None)).value > 0
+
+
+@pytest.mark.parametrize("agent", [SAM, COLLINA, RCP])
+def test_on_a_schedule_an_agent_plans_for_the_days_mean(agent):
+    instance = fom_gym.scenario("RushHour", routes=8, mean_patience=30, horizon=300)
+    trace = instance.sample(0)
+    steps = run_agent(agent(), instance, trace=trace)
+    assert steps == run_agent(agent(), instance.replace(schedule=None), trace=trace)
+    assert total(steps) > 0
