@@ -1,7 +1,8 @@
 """A stable sort for the pool, which is reordered at every arrival.
 
-Pools are small and their order is random, so a comparison sort spends its time on mispredicted
-branches. Counting each key's rank has no branch and runs on vector instructions.
+A pool's order is random, so a comparison sort spends its time on mispredicted branches. In a small
+pool, counting each key's rank has no branch and runs on vector instructions. A large pool is sorted
+by the digits of its keys, in linear time whatever they are.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,9 @@ from .._arrays import Array, Floats
 from .._jit import inline, kernel
 
 _BLOCK = 24  # keys counted in one unrolled stretch
-_FEW, _MANY = 4, 8 * _BLOCK
+_FEW, _MANY = 4, 2 * _BLOCK
+_WIDEST = 9  # bits in a digit
+_MOVES = 4  # a key, which cost about as much as sorting by two more digits
 
 
 class Scratch(NamedTuple):
@@ -21,11 +24,13 @@ class Scratch(NamedTuple):
     keys: Floats
     order: Array
     spare: Array
+    starts: Array  # [digits, 2]
 
 
 def make_scratch(capacity: int) -> Scratch:
     size = capacity + _BLOCK
-    return Scratch(np.zeros(size), np.zeros(size, np.int32), np.zeros(size, np.int32))
+    order, spare = np.zeros(size, np.int32), np.zeros(size, np.int32)
+    return Scratch(np.zeros(size), order, spare, np.zeros((1 << _WIDEST, 2), np.int32))
 
 
 @inline
@@ -43,12 +48,12 @@ def rank_falling(scratch: Scratch, count: int) -> None:
     elif count <= _MANY:
         _by_counting(scratch, count)
     else:
-        _by_merging(scratch, count)
+        _by_digits(scratch, count)
 
 
 @kernel
 def _by_counting(scratch: Scratch, count: int) -> None:
-    keys, order, ties = scratch
+    keys, order, ties, _ = scratch
     for place in range(np.uintp(_BLOCK)):
         keys[np.uintp(count) + place] = 0.0
     for place in range(np.uintp(count)):
@@ -63,23 +68,81 @@ def _by_counting(scratch: Scratch, count: int) -> None:
         ties[np.uintp(above)] += 1
 
 
+@inline
+def _bits(key: float) -> int:
+    """Read a positive float as an integer, which orders as the float does."""
+    return np.float64(key).view(np.int64)  # type: ignore[return-value]
+
+
 @kernel
-def _by_merging(scratch: Scratch, count: int) -> None:
-    keys, order, runs = scratch
+def _by_digits(scratch: Scratch, count: int) -> None:
+    """Sort by the two leading digits, which nearly always tell the keys apart, and else by all."""
+    positive, top, span = _set_zeros_aside(scratch, count)
+    if span == 0:
+        return
+    length, width = 0, 3  # in bits: of the span, and of a digit
+    while span >> length:
+        length += 1
+    while width < _WIDEST and 1 << width < positive:
+        width += 1
+    _sort_by_two_digits(scratch, positive, top, max(length - 2 * width, 0), width)
+    if not _finish_by_insertion(scratch, positive):
+        for shift in range(0, length, 2 * width):
+            _sort_by_two_digits(scratch, positive, top, shift, width)
+
+
+@inline
+def _set_zeros_aside(scratch: Scratch, count: int) -> tuple[int, int, int]:
+    """List the positive keys, then the zeros. Give the former's number, top bits and span."""
+    keys, order, zeros, _ = scratch
+    positive = 0
     for place in range(count):
-        order[place] = place
-    width = 1
-    while width < count:  # invariant: ``order`` is sorted within each run of ``width``
-        for place in range(count):
-            runs[place] = order[place]
-        for low in range(0, count, 2 * width):
-            middle, high = min(low + width, count), min(low + 2 * width, count)
-            left, right = low, middle
-            for place in range(low, high):
-                if right == high or (left < middle and keys[runs[left]] >= keys[runs[right]]):
-                    order[place] = runs[left]
-                    left += 1
-                else:
-                    order[place] = runs[right]
-                    right += 1
-        width *= 2
+        order[np.uintp(positive)] = zeros[np.uintp(place - positive)] = place
+        positive += keys[np.uintp(place)] > 0
+    for zero in range(count - positive):
+        order[np.uintp(positive + zero)] = zeros[np.uintp(zero)]
+    top = bottom = _bits(keys[np.uintp(order[0])])
+    for rank in range(np.uintp(positive)):
+        bits = _bits(keys[np.uintp(order[rank])])
+        top, bottom = max(top, bits), min(bottom, bits)
+    return positive, top, top - bottom
+
+
+@kernel
+def _sort_by_two_digits(scratch: Scratch, count: int, top: int, shift: int, width: int) -> None:
+    """Sort ``order[:count]``, stably, by two digits of how far each key's bits are below top."""
+    keys, order, spare, starts = scratch
+    mask = (1 << width) - 1
+    for digit in range(np.uintp(mask + 1)):
+        starts[digit, 0] = starts[digit, 1] = 0
+    for rank in range(np.uintp(count)):
+        code = (top - _bits(keys[np.uintp(order[rank])])) >> shift
+        starts[np.uintp(code & mask), 0] += 1
+        starts[np.uintp(code >> width & mask), 1] += 1
+    low = high = 0
+    for digit in range(np.uintp(mask + 1)):
+        starts[digit, 0], low = low, low + starts[digit, 0]
+        starts[digit, 1], high = high, high + starts[digit, 1]
+    for which, (source, target) in enumerate(((order, spare), (spare, order))):
+        by = min(shift + which * width, 63)
+        for rank in range(np.uintp(count)):
+            place = source[rank]
+            cell = np.uintp((top - _bits(keys[np.uintp(place)])) >> by & mask)
+            to = starts[cell, which]
+            target[np.uintp(to)], starts[cell, which] = place, to + 1
+
+
+@inline
+def _finish_by_insertion(scratch: Scratch, count: int) -> bool:
+    """Sort a nearly sorted ``order[:count]``, or give up with equal keys still in their order."""
+    keys, order, moves_left = scratch.keys, scratch.order, _MOVES * count
+    for rank in range(1, count):
+        place, to = order[np.uintp(rank)], rank
+        while to and keys[np.uintp(order[np.uintp(to - 1)])] < keys[np.uintp(place)]:
+            order[np.uintp(to)] = order[np.uintp(to - 1)]
+            to -= 1
+        order[np.uintp(to)] = place
+        moves_left -= rank - to
+        if moves_left < 0:
+            return False
+    return True
