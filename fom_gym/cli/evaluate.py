@@ -22,7 +22,7 @@ from .log_options import REPLAY_FLAGS, check_log_command, say_notes, with_log_fl
 from .sweep_options import Cluster, Store, Workers, command_sweep
 
 _EPISODES = 50
-_LOG_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".parquet")
+_LOG_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".parquet", ".feather", ".arrow", ".zip")
 
 
 @with_log_flags(REPLAY_FLAGS)
@@ -32,7 +32,7 @@ def evaluate(
         typer.Argument(
             metavar="[SCENARIO | INSTANCE.json | MODULE:ENV_ID | LOG]...",
             help="By default the paper's Table 1 setting. Several add each policy's worst ratio. "
-            "With --time and --type, one log to replay.",
+            "With --time, one log to replay.",
         ),
     ] = None,
     agents: Annotated[
@@ -124,6 +124,8 @@ def _replay(
     for flag, value in unused.items():
         if value:
             raise ValueError(f"{flag} has no use with a log, whose episodes are the traces")
+    if "schedule" in options and "instance" in options:
+        raise ValueError("--schedule has no use with --instance, since nothing is fitted")
     log = replay_log(targets[0], **options, seed=seed)[0]
     say_notes(log.notes)
     return log

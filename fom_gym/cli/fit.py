@@ -19,7 +19,7 @@ _TYPES_SHOWN = 10
 
 @with_log_flags(FIT_FLAGS)
 def fit(
-    log: Annotated[Path, typer.Argument(help="A CSV, .xlsx or Parquet file of arrivals.")],
+    log: Annotated[Path, typer.Argument(help="A CSV, .xlsx, Parquet or Feather file of arrivals.")],
     out: Annotated[
         Path | None, typer.Option(metavar="INSTANCE.json", help="Write the instance here.")
     ] = None,

@@ -6,12 +6,14 @@ import numpy as np
 
 from ..limits import check_limit
 from ..model.instance import Instance
+from ..model.schedule import Schedule
 from ..model.sojourn import Sojourn
 from .arrivals import Arrivals, read_arrivals
 from .cells import clean
+from .demand import fit_schedule
 from .options import Notes, Options, counted
 from .patience import fit_patience, read_patience
-from .stamps import SECOND
+from .stamps import DAY, SECOND
 from .weights import fit_weights
 
 
@@ -53,9 +55,12 @@ def fit_log(log: Any, options: Options, notes: Notes) -> Fitted:
         names=arrivals.names,
         arrival_rate=rate,
     )
+    if options.schedule != "none":
+        schedule = fit_schedule(arrivals, episodes, options.schedule != "rate", notes)
+        instance = instance if schedule is None else instance.replace(schedule=schedule)
     notes.add(
-        f"Fitted on {span(arrivals.labels[:episodes])}: {rate:.4g} arrivals a second, and a "
-        f"horizon of {instance.horizon:,}."
+        f"Fitted on {span(arrivals.labels[:episodes])}: {instance.arrival_rate:.4g} arrivals a "
+        f"second{' on average' * bool(instance.schedule)}, and a horizon of {instance.horizon:,}."
     )
     return Fitted(instance, arrivals, episodes)
 
@@ -106,8 +111,18 @@ def adopt(log: Any, instance: Any, options: Options, notes: Notes) -> Fitted:
         instance = Instance.load(instance)
     if instance.arrival_rate is None:
         raise ValueError("--instance has no arrival_rate, so its sojourns are not in seconds")
-    if unused := options.weight_sources + ["--fit-first"] * (options.fit_first is not None):
+    unused = options.weight_sources + ["--fit-first"] * (options.fit_first is not None)
+    if unused := unused + ["--schedule"] * (options.schedule in ("rate", "none")):
         raise ValueError(f"{unused[0]} has no use with --instance, since nothing is fitted")
+    if schedule := instance.schedule:
+        if (length := np.ptp(schedule.edges)) > DAY / SECOND:
+            raise ValueError(
+                f"--instance has a schedule of {length:,.0f} s, but a log is replayed by the time "
+                "of day, so it may last 86,400 s at most"
+            )
+        notes.add(
+            "The instance has a schedule, whose clock is taken as the time of day, in seconds."
+        )
     arrivals, patience = read_log(log, options, notes)
     known = type_index(instance)
     new = [name for name in arrivals.names if name not in known]
@@ -121,10 +136,15 @@ def adopt(log: Any, instance: Any, options: Options, notes: Notes) -> Fitted:
             f"The instance lacks {counted(len(new), 'type')} of the log, left with no edges."
         )
     if new or patience:
+        if schedule and (mixes := schedule.mixes) is not None:
+            schedule = Schedule(
+                schedule.edges, schedule.rates, np.pad(mixes, [(0, 0), (0, len(new))])
+            )
         instance = instance.replace(
             weights=np.pad(instance.weights, (0, len(new))),
             arrival_probs=np.pad(instance.arrival_probs, (0, len(new))),
             sojourns=patience or [*instance._laws, *[instance._laws[0]] * len(new)],
             names=[*instance.names, *new],
+            schedule=schedule,
         )
     return Fitted(instance, arrivals, 0)

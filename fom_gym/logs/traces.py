@@ -9,6 +9,7 @@ from .._checks import whole
 from ..model.instance import Instance
 from ..model.trace import Trace
 from ..sim.slots import default_slots
+from .demand import clock_starts
 from .fitting import Fitted, span, type_index
 from .options import Notes, counted, some
 from .patience import draw_sojourns
@@ -24,7 +25,8 @@ class Replay:
     instance
         What the policies know.
     traces, labels
-        The episodes to score, and the day or the time at which each starts.
+        The episodes to score, and the day or the time at which each starts. A trace's times are
+        seconds from its first arrival, or from midnight if the instance has a schedule.
     slots
         Enough for everyone who waits at once in the fitting episodes, were nobody matched.
     notes
@@ -57,10 +59,16 @@ def make_replay(
     order = np.lexsort((arrivals.places if ties == "file" else uniforms[:, 1], arrivals.instants))
     strangers = instance.arrival_probs[types] == 0
     kept = ~strangers if unseen == "drop" else np.ones(len(types), np.bool_)
+    zeros = None  # the instant at which each episode's clock reads 0, if not at its first arrival
+    if instance.schedule is not None:
+        starts = clock_starts(arrivals, instance.schedule, notes)
+        zeros = arrivals.instants[arrivals.bounds[:-1]] - starts
     traces = {}
     for episode, rows in enumerate(np.split(order, arrivals.bounds[1:-1])):
         if len(rows := rows[kept[rows]]):
-            traces[episode] = _trace(types[rows], sojourns[rows], arrivals.instants[rows])
+            instants = arrivals.instants[rows]
+            micros = instants - (instants[0] if zeros is None else zeros[episode])
+            traces[episode] = _trace(types[rows], sojourns[rows], micros)
     scored = [episode for episode in traces if episode >= first]
     if not scored:
         raise ValueError("--unseen drop leaves no arrival to score")
@@ -75,14 +83,13 @@ def make_replay(
     return Replay(instance, tuple(traces[e] for e in scored), tuple(labels), slots, (*notes.lines,))
 
 
-def _trace(types: Ints, sojourns: Floats, instants: Ints) -> Trace:
+def _trace(types: Ints, sojourns: Floats, micros: Ints) -> Trace:
     """Make a trace in which a wait of 0.2 s from 0.1 s reaches 0.3 s, despite rounding."""
-    micros = instants - instants[0]
     times = micros / SECOND
     with np.errstate(over="ignore", invalid="ignore"):
         ends = (micros + np.rint(sojourns * SECOND)) / SECOND
         short = ends - (times + sojourns)
-        rounded_down = (short > 0) & (short <= 2 * np.spacing(ends))
+        rounded_down = (short > 0) & (short <= 2 * np.spacing(np.maximum(ends, -times)))
         return Trace(types, np.where(rounded_down, sojourns + 2 * short, sojourns), times)
 
 

@@ -1,0 +1,166 @@
+"""From a log's arrivals to a schedule on the time of day, where the data call for one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from ..model.schedule import Schedule
+from .arrivals import Arrivals
+from .demand_mixes import fit_mixes
+from .demand_rates import Tally, dispersion, period_rates, rate_cuts
+from .options import Notes, counted
+from .stamps import DAY, HOUR, SECOND
+
+_MINUTE = 60 * SECOND
+_ROUND_TIMES = [minutes * _MINUTE for minutes in (1, 2, 5, 10, 15, 30, 60)]
+_MOST_ROWS = 64  # of a tally. Beyond that, neighbouring days share a row.
+
+
+class Window(NamedTuple):
+    """The part of the day that the episodes cover, in microseconds, cut into equal bins."""
+
+    start: int
+    width: int
+    bins: int
+
+
+def fit_schedule(arrivals: Arrivals, episodes: int, mixes: bool, notes: Notes) -> Schedule | None:
+    """Pool the first episodes by time of day. Give None if demand is as good as steady."""
+    bounds = arrivals.bounds[: episodes + 1]
+    local = arrivals.local[: bounds[-1]]
+    window = _window(local, bounds)
+    days, into_day = np.divmod(local - window.start, DAY)
+    bins = np.minimum(into_day // window.width, window.bins - 1)
+    ranks = np.append(0, np.cumsum(np.diff(np.maximum.accumulate(days)) > 0))
+    tally = _tally(ranks, bins, bounds, window.bins)
+    if not tally.counts.any():
+        return None
+    spread = dispersion(tally)
+    cuts = rate_cuts(tally, spread)
+    found = None
+    if mixes:
+        halves = ranks % 2 if 0.25 <= np.mean(ranks % 2) <= 0.75 else bins % 2
+        types, count = arrivals.types[: len(bins)], len(arrivals.names)
+        found = fit_mixes(types, count, bins, halves, _blocks(window, cuts), cuts, spread)
+    if len(cuts) == 2 and found is None:
+        return None
+    closed = _closed(tally, window)
+    cuts = np.union1d(_around(cuts, closed), [0, window.bins])
+    a_bin = period_rates(tally, cuts)
+    strays = np.maximum(np.add.reduceat(np.bincount(bins, minlength=window.bins), cuts[:-1]), 0.5)
+    a_bin = np.where(np.isnan(a_bin), strays / (ranks[-1] + 1) / np.diff(cuts), a_bin)
+    edges = cuts if found is None else np.union1d(cuts, _around(found.cuts, closed))
+    schedule = Schedule(
+        (window.start + edges * window.width) / SECOND,
+        _during(edges, cuts, a_bin) * SECOND / window.width,
+        None if found is None else _during(edges, found.cuts, found.mixes),
+    )
+    notes.add(_described(schedule))
+    return schedule
+
+
+def _during(edges: Ints, cuts: Ints, values: Floats) -> Floats:
+    """Give each period the value of the coarser period that holds its middle."""
+    return values[np.searchsorted(cuts, (edges[:-1] + edges[1:]) / 2, "right") - 1]
+
+
+def _window(local: Ints, bounds: Ints) -> Window:
+    """Bins last a minute, or a tick of a coarser clock. A window may run past midnight."""
+    tick = int(np.gcd(np.gcd.reduce(local), DAY))
+    width = math.lcm(tick, _MINUTE)
+    whole_day = Window(0, width, DAY // width)
+    used = np.flatnonzero(np.bincount(local % DAY // width))
+    firsts, lasts = local[bounds[:-1]], local[bounds[1:] - 1]
+    if (firsts // DAY != lasts // DAY).any():  # begin after the longest lull
+        used = np.roll(used, -1 - int(np.diff(used, append=used[0] + whole_day.bins).argmax()))
+    start, bins = int(used[0]) * width, int(used[-1] - used[0]) % whole_day.bins + 1
+    if bins * width > DAY - HOUR or ((firsts - start) // DAY != (lasts - start) // DAY).any():
+        return whole_day
+    return Window(start, width, bins)
+
+
+def _tally(ranks: Ints, bins: Ints, bounds: Ints, count: int) -> Tally:
+    """Count by day and bin, strictly between the bins of each episode's first and last arrival.
+
+    Only there is it known that the log was being kept, and for the whole of each bin.
+    """
+    days, ticks = int(ranks[-1]) + 1, ranks * count + bins
+    firsts, lasts = ticks[bounds[:-1]], ticks[bounds[1:] - 1]
+    sizes = np.diff(bounds)
+    inner = (ticks > np.repeat(firsts, sizes)) & (ticks < np.repeat(lasts, sizes))
+    rows = min(days, _MOST_ROWS)
+    row_of = np.arange(days) * rows // days
+    counts = np.bincount(row_of[ranks[inner]] * count + bins[inner], minlength=rows * count)
+    # A step up or down at each end, and at each midnight within an episode.
+    steps, wide = np.zeros((rows, count + 1)), lasts > firsts
+    firsts, lasts = firsts[wide], lasts[wide]
+    np.add.at(steps, (row_of[firsts // count], firsts % count + 1), 1)
+    np.add.at(steps, (row_of[lasts // count], lasts % count), -1)
+    opened, ended = (np.bincount(ends // count + 1, minlength=days + 1) for ends in (firsts, lasts))
+    np.add.at(steps[:, 0], row_of, np.cumsum(opened - ended)[:days])
+    return Tally(counts.reshape(rows, count).astype(np.float64), np.cumsum(steps, axis=1)[:, :-1])
+
+
+def _blocks(window: Window, cuts: Ints) -> Ints:
+    """Give the bins at which the mix may change: round times, and where the rate does."""
+    step = next(each for each in _ROUND_TIMES if window.bins * window.width <= 24 * each)
+    marks = np.flatnonzero((window.start + np.arange(window.bins) * window.width) % step == 0)
+    apart = np.abs(marks[:, None] - cuts).min(axis=1) * window.width > step / 4
+    return np.union1d(marks[apart], cuts)
+
+
+def _closed(tally: Tally, window: Window) -> Ints:
+    """Give the bounds of the two longest stretches, of an hour or more, between the episodes."""
+    shut = ~tally.watched.any(axis=0)
+    runs = np.flatnonzero(np.diff(shut, prepend=False, append=False)).reshape(-1, 2)
+    lengths = runs[:, 1] - runs[:, 0]
+    longest = np.argsort(-lengths, kind="stable")[:2]
+    runs = runs[longest[lengths[longest] * window.width > max(HOUR, 2 * window.width)]]
+    return np.where(runs % window.bins == 0, runs, runs + np.array([1, -1]))  # less the end bins
+
+
+def _around(cuts: Ints, closed: Ints) -> Ints:
+    """Make each closed stretch one period."""
+    inside = ((cuts[:, None] >= closed[:, 0] - 1) & (cuts[:, None] <= closed[:, 1] + 1)).any(axis=1)
+    return np.union1d(cuts[~inside], closed)
+
+
+def time_of_day(seconds: float) -> str:
+    """Give "08:30" for 30,600 seconds."""
+    minutes = round(seconds / 60)
+    return f"{24 if minutes == 1440 else minutes // 60 % 24:02}:{minutes % 60:02}"
+
+
+def _described(schedule: Schedule) -> str:
+    edges, rates, mixes = schedule.edges, schedule.rates, schedule.mixes
+    peak, kinds = int(rates.argmax()), 1 if mixes is None else len(np.unique(mixes, axis=0))
+    pace = f"{rates.min():.3g} to {rates.max():.3g} arrivals a second, most from "
+    pace += f"{time_of_day(edges[peak])} to {time_of_day(edges[peak + 1])}"
+    return (
+        f"Demand changes over the day, so the instance has a schedule of "
+        f"{counted(len(rates), 'period')} from {time_of_day(edges[0])} to "
+        f"{time_of_day(edges[-1])}: {pace if np.ptp(rates) else 'one rate'}, and "
+        f"{'one mix' if kinds == 1 else f'{kinds} mixes'} of types. Its clock is the time of day, "
+        "in seconds; --schedule none fits steady demand."
+    )
+
+
+def clock_starts(arrivals: Arrivals, schedule: Schedule, notes: Notes) -> Ints:
+    """Give the schedule's clock at each episode's first arrival, in microseconds.
+
+    Where the local clock is put forward or back, it is right for most of the episode's arrivals.
+    """
+    bounds, edges = arrivals.bounds, schedule.edges
+    offsets = arrivals.local - arrivals.instants
+    usual = offsets[(bounds[:-1] + bounds[1:]) // 2]
+    if off := np.count_nonzero(offsets != np.repeat(usual, np.diff(bounds))):
+        notes.add(
+            "The local time is put forward or back within an episode, and the schedule's clock is "
+            f"not, so they differ for {counted(int(off), 'arrival')}."
+        )
+    is_one_date = edges[0] >= 0 and edges[-1] * SECOND <= DAY
+    dawn = 0 if is_one_date else round((edges[0] + edges[-1]) / 2 * SECOND) - DAY // 2
+    firsts = bounds[:-1]
+    return np.asarray((arrivals.local[firsts] - dawn) % DAY + dawn + usual - offsets[firsts])
