@@ -100,7 +100,8 @@ def evaluate(
             result = evaluate_one(chosen, log.instance, traces=log.traces, slots=slots, **shared)
             flags = ", ".join(f"{key}={value}" for key, value in log_options.items())
             notes = [f"Read with {flags}", *log.notes, f"Episodes: {', '.join(log.labels)}"]
-            result = Report(result._record | {"name": named[0], "notes": notes})
+            added = {"name": named[0], "notes": notes, "wait_unit": "seconds"}
+            result = Report(result._record | added)
             print(f"{_episode_table(log, result)}\n\n{result}")
         else:
             study = evaluate_many(chosen, loaded, episodes or _EPISODES, slots=slots, **shared)

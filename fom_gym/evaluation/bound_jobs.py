@@ -1,6 +1,5 @@
 """The ceiling's jobs: tuning its charges, and measuring it beside the policies' plays."""
 
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +10,7 @@ from ..model.instance import pristine
 from ..oracles.ceiling import Charges, tune
 from ..sweeps import Result
 from .jobs import EpisodesJob, InstanceJob, unpacked_steps
+from .stopwatch import working_time
 
 
 @dataclass(frozen=True)
@@ -21,9 +21,9 @@ class TuningJob(InstanceJob):
         return 5.0
 
     def run(self) -> Result:
-        began = time.perf_counter()
+        began = working_time()
         charges = tune(pristine(self.instance), partial(derive_seeds, "ceiling", 0))
-        return {"charges": charges.stored(), "seconds": time.perf_counter() - began}
+        return {"charges": charges.stored(), "seconds": working_time() - began}
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class BoundJob(EpisodesJob):
 
     def run(self) -> Result:
         began, charges = (
-            time.perf_counter(),
+            working_time(),
             Charges.restored(pristine(self.instance), self.charges),
         )
         bounds, paid = [], []
@@ -47,4 +47,4 @@ class BoundJob(EpisodesJob):
             charged = charges.on(trace)
             bounds.append(charged.bound)
             paid.append([charged.paid(unpacked_steps(play)) for play in plays])
-        return {"bounds": bounds, "paid": paid, "seconds": time.perf_counter() - began}
+        return {"bounds": bounds, "paid": paid, "seconds": working_time() - began}

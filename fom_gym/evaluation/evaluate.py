@@ -53,7 +53,7 @@ def evaluate(
         The env's K, for policies that have no ``slots`` attribute. A Stable-Baselines3 model
         plays with the slots it was trained with, and any other number here is refused.
     lp
-        Whether to solve the LP and report the ratio to it.
+        Whether to solve the LP and report the ratio to it. On a schedule it is left out.
     ceiling
         Whether to work out ``online_bound`` on the same traces, and how far each policy is from it
         at most. Where it does not apply, the report says why.

@@ -1,7 +1,6 @@
 """The jobs of an evaluation: the LP, the optima, and each policy on a block of episodes."""
 
 import base64
-import time
 import traceback
 import zlib
 from collections.abc import Mapping
@@ -21,6 +20,9 @@ from ..oracles.lp import shared_solution
 from ..sweeps import Job, Result
 from .play import PolicyError, play
 from .seating import Seat
+from .service import served, waits_of
+from .stopwatch import working_time
+from .thinness import choices
 
 _LEAST_SECONDS = 1.4e-7  # for an arrival, by the fastest agents
 
@@ -91,9 +93,14 @@ class OptimumJob(EpisodesJob):
     """The hindsight optimum of each episode."""
 
     def run(self) -> Result:
-        began = time.perf_counter()
-        values = [hindsight_opt(self.instance, trace).value for trace in self.traces()]
-        return {"values": values, "seconds": time.perf_counter() - began}
+        result: Result = {"values": [], "choices": [], "seconds": 0.0}
+        for trace in self.traces():
+            began = working_time()
+            best = hindsight_opt(self.instance, trace)
+            result["seconds"] += working_time() - began
+            result["values"].append(best.value)
+            result["choices"].append(list(choices(self.instance, trace, best.pairs)))
+        return result
 
 
 @dataclass(frozen=True)
@@ -116,12 +123,15 @@ class PolicyJob(EpisodesJob):
 
     def run(self) -> Result:
         seat, seeds = self.seat._replace(env=self.env), [e.policy_seed for e in self.episodes]
+        traces = self.traces()
         try:
-            played = play(self.player, seat, self.instance, self.traces(), seeds)
+            played = play(self.player, seat, self.instance, traces, seeds)
         except PolicyError as error:
             return failure(error.__cause__ or error, self.episodes[error.episode], error.step)
         steps = [_packed_steps(episode.matches[:, 0]) for episode in played if self.lists_matches]
-        return {"episodes": [list(episode[:-1]) for episode in played], "matched_at": steps}
+        waits = [waits_of(t, each.matches[:, 0]) for t, each in zip(traces, played, strict=True)]
+        episodes = [list(episode[:-1]) for episode in played]
+        return {"episodes": episodes, "matched_at": steps, "service": served(waits)}
 
     def failed(self, error: Exception) -> Result:
         return failure(error, self.episodes[0], None)

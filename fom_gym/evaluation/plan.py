@@ -1,6 +1,7 @@
 """The jobs of one target's evaluation, and how their results make a report."""
 
 import hashlib
+import math
 import platform
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -26,6 +27,8 @@ from .jobs import Episode, LPJob, OptimumJob, PolicyJob
 from .play import Outcome
 from .report import Report
 from .seating import Target, Usher
+from .service import pooled
+from .thinness import thin_remarks
 
 _BATCH_NUMBERS = 20_000_000  # arrivals and features that one batch may hold
 _UNBATCHED_EPISODES = 5  # small jobs spread better, and lose less to an interruption
@@ -55,7 +58,8 @@ class Plan:
         self.episodes = [episode for _, episode in drawn]
         runs = groupby(drawn, lambda pair: pair[0])
         self.runs = [(instance, [episode for _, episode in run]) for instance, run in runs]
-        self.lps = [LPJob(instance) for instance, _ in self.runs if settings.lp]
+        self.is_steady = all(instance.schedule is None for instance, _ in self.runs)
+        self.lps = [LPJob(instance) for instance, _ in self.runs if settings.lp and self.is_steady]
         self.optima = [
             OptimumJob(instance, block)
             for instance, episodes in self.runs
@@ -129,6 +133,7 @@ class Plan:
         self._lps = [next(results)["value"] for _ in self.lps]
         self._optima = [next(results) for _ in self.optima]
         self._played, self._failures, matched_at = {}, {}, []
+        self._service: dict[str, dict[str, Any]] = {}
         for name, jobs in self.plays.items():
             parts = [next(results) for _ in jobs]
             if failed := [part["failure"] for part in parts if "failure" in part]:
@@ -136,6 +141,8 @@ class Plan:
             else:
                 self._played[name] = [episode for part in parts for episode in part["episodes"]]
                 matched_at.append([steps for part in parts for steps in part["matched_at"]])
+                if all("service" in part for part in parts):
+                    self._service[name] = pooled([part["service"] for part in parts])
         self._bounds = [
             BoundJob(
                 self.target.instance,
@@ -167,6 +174,8 @@ class Plan:
             "policies": [self._entry(name, episodes) for name, episodes in played.items()],
             "failures": self._failures,
         }
+        if self._service:
+            record["wait_unit"] = "time" if self.runs[0][0].arrival_rate else "arrivals"
         if lps and self.target.varies:
             runs = zip(lps, self.runs, strict=True)
             record["episode_lps"] = [
@@ -181,7 +190,7 @@ class Plan:
                 "charges": dict(zip(played, map(list, paid), strict=True)),
                 "seconds": sum(part["seconds"] for part in [*self._tuned, *parts]),
             }
-        remarks = list(self._remarks(played))
+        remarks = [*self._remarks(played), *(self._market_remarks() if self.players else ())]
         return Report(record | ({"remarks": remarks} if remarks else {}))
 
     def _described(self) -> dict[str, Any]:
@@ -205,7 +214,34 @@ class Plan:
             "slots": max(job.seat.slots for job in jobs),
             "guarantee": _weakest([player.guarantee(instance) for instance, _ in self.runs]),
             "episodes": dict(zip(Outcome._fields, columns, strict=False)),
-        }
+        } | ({"service": self._service[name]} if name in self._service else {})
+
+    def _market_remarks(self) -> Iterator[str]:
+        """Say what about the market itself bears on the table."""
+        if not self.is_steady:
+            yield (
+                "Demand follows a schedule. The paper's agents (SAM, BAT, RCP and COLLINA) plan "
+                "for the day's mean rate and mix."
+            )
+            if self.settings.lp:
+                yield "No LP: it assumes steady demand, and is no upper bound on a schedule."
+        if all("choices" in part for part in self._optima):
+            yield from thin_remarks(
+                [each for part in self._optima for each in part["choices"]],
+                sum(episode.arrivals for episode in self.episodes),
+                math.fsum(value for part in self._optima for value in part["values"]),
+            )
+        stay = max(float(each.arrival_probs @ each.mean_sojourn_steps) for each, _ in self.runs)
+        for name, service in self._service.items():
+            if (
+                stay < 1
+                and str(self.players[name]).startswith("BAT(")
+                and not any(service["matched"])
+            ):
+                yield (
+                    f"{name}'s batch is one arrival, so it matches nobody: by the instance's mean "
+                    f"rate, only {stay:.2g} others arrive during a mean sojourn."
+                )
 
     def _remarks(self, played: Mapping[str, list[list[Any]]]) -> Iterator[str]:
         """Say what could not be done, and what the user's envs changed."""

@@ -1,7 +1,6 @@
 """Playing one policy on given traces, through the ``obs`` and ``info`` that an env returns."""
 
 import numbers
-import time
 from collections.abc import Sequence
 from contextlib import closing
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from ..sim.dynamics import INVALID, LENGTH, TIME
 from ..sim.markets import ActionError, batch_info, single_info
 from ..sim.tally import TalliedMarkets
 from .seating import Seat
+from .stopwatch import working_time
 
 
 class Outcome(NamedTuple):
@@ -78,17 +78,17 @@ def play(
 def _play_together(
     player: Player, seat: Seat, instance: Instance, traces: Sequence[Trace], seeds: Sequence[int]
 ) -> list[Played]:
-    began = time.perf_counter()
+    began = working_time()
     try:
         player.reset(instance, seeds)
     except Exception as error:
         raise PolicyError(0, None) from error
-    ready = time.perf_counter()
+    ready = working_time()
     if seat.env is None:
         markets = _in_bare_markets(player, seat, instance, traces)
     else:
         markets = _in_own_env(player, seat.env, instance, traces[0], seeds[0])
-    times = (time.perf_counter() - ready) / len(traces), (ready - began) / len(traces)
+    times = (working_time() - ready) / len(traces), (ready - began) / len(traces)
     tally = markets.tally
     return [
         Played(

@@ -14,9 +14,10 @@ from ..kit.estimates import Estimate, ratio_of_sums
 from ..theory import Guarantee
 from .play import Outcome
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # A report with none of these keys is stored as version 1, which earlier releases read.
 _SINCE_VERSION_2 = ("remarks", "episode_lps", "ceiling")
+_SINCE_VERSION_3 = ("wait_unit",)  # it comes with each policy's "service"
 BASELINE = "SAM"
 
 
@@ -79,8 +80,14 @@ class PolicyResult:
     to_ceiling
         At most how much more of the optimum any online policy earns, with its paired interval, or
         None if the report has no ceiling.
+    share_matched
+        The share of all participants whom it matched, with its interval.
+    mean_wait, wait_p90
+        The time from arrival to match of those matched, in the report's ``wait_unit``: the mean
+        with its interval, and the 90th percentile over all episodes, to within 0.1%. They are NaN
+        if nobody was matched. These three are None in a report of version 1 or 2.
     seconds
-        The run time over all episodes, set-up included.
+        The run time over all episodes, with set-up but without Numba's compilation.
     """
 
     description: str
@@ -93,6 +100,9 @@ class PolicyResult:
     clears: bool | None
     outcome: Outcome = field(repr=False)
     to_ceiling: Estimate | None = None
+    share_matched: Estimate | None = None
+    mean_wait: Estimate | None = None
+    wait_p90: float | None = None
 
     @property
     def ecr(self) -> float:
@@ -112,6 +122,16 @@ def _built(kind: type[Record], stored: dict[str, Any]) -> Record:
     return kind(**stored)
 
 
+def _spread(estimates: Mapping[str, Any]) -> dict[str, Any]:
+    """Give each estimate three cells: its value and its interval's ends."""
+    cells = {}
+    for column, estimate in estimates.items():
+        numbers = (estimate.value, *estimate.ci) if estimate else (math.nan,) * 3
+        for suffix, number in zip(("", "_low", "_high"), numbers, strict=True):
+            cells[column + suffix] = None if math.isnan(number) else number
+    return cells
+
+
 class Report(Mapping[str, PolicyResult]):
     """What ``evaluate`` returns: a mapping from each policy's name to its result.
 
@@ -122,7 +142,8 @@ class Report(Mapping[str, PolicyResult]):
     opt
         The hindsight optimum of each episode.
     lp
-        The LP's value over the instance's horizon, or None if it was not asked for.
+        The LP's value over the instance's horizon, or None if it was not asked for or demand
+        follows a schedule.
     guarantee
         SAM's bound on this instance, or the reason that there is none.
     ceiling
@@ -132,7 +153,11 @@ class Report(Mapping[str, PolicyResult]):
     notes
         For a replayed log: what its reader did, and which episode is which.
     remarks
-        What an env of the user's own changed, and why there is no ceiling.
+        What an env of the user's own changed, why there is no ceiling or LP, and warnings about
+        the market.
+    wait_unit
+        "arrivals", or in continuous time "time", the instance's own unit. A log that the command
+        line replayed has "seconds".
     failures
         The policies that raised, by name. They have no result.
     """
@@ -142,7 +167,8 @@ class Report(Mapping[str, PolicyResult]):
         self.name: str = record["name"]
         self.notes: list[str] = record.get("notes", [])
         self.remarks: list[str] = record.get("remarks", [])
-        self._version = 2 if record.keys() & _SINCE_VERSION_2 else 1
+        self.wait_unit: str | None = record.get("wait_unit")
+        self._version = 3 if self.wait_unit else 2 if record.keys() & _SINCE_VERSION_2 else 1
         self.seed: int = record["seed"]
         self.trace_seeds: list[int] | None = record["trace_seeds"]
         self.versions: dict[str, str] = record["versions"]
@@ -157,7 +183,7 @@ class Report(Mapping[str, PolicyResult]):
         self._results = {entry["name"]: self._result(entry) for entry in record["policies"]}
 
     def _by_episode(self, name: str, stored: Any) -> Floats:
-        values = finite_array(name, stored, 1, signed=name != "rewards")
+        values = finite_array(name, stored, 1, signed=name in ("bounds", "charges"))
         if len(values) != len(self.opt):
             raise ValueError(f"{name} has {len(values)} entries but opt has {len(self.opt)}")
         return read_only(values)
@@ -168,6 +194,14 @@ class Report(Mapping[str, PolicyResult]):
             return None
         net = rewards - self._by_episode("charges", ceiling["charges"][name])
         return ratio_of_sums(np.array(ceiling["bounds"]) - net, self.opt, 0, 1)
+
+    def _service(self, stored: dict[str, Any]) -> tuple[Estimate, Estimate, float]:
+        check_keys(stored, ["matched", "waited", "wait_p90"])
+        matched, waited = (self._by_episode(key, stored[key]) for key in ("matched", "waited"))
+        arrivals = self._by_episode("arrivals", self._record["arrivals"])
+        high = stored["wait_p90"]
+        high = math.nan if high is None else finite_array("wait_p90", [high], 1).item()
+        return ratio_of_sums(matched, arrivals, 0, 1), ratio_of_sums(waited, matched, 0), high
 
     def _result(self, entry: dict[str, Any]) -> PolicyResult:
         outcome = _built(Outcome, entry["episodes"])
@@ -191,6 +225,7 @@ class Report(Mapping[str, PolicyResult]):
             True if ratio.ci[0] >= bound else False if ratio.ci[1] < bound else None,
             outcome,
             self._to_ceiling(entry["name"], rewards),
+            *(self._service(entry["service"]) if "service" in entry else ()),
         )
 
     def __getitem__(self, name: str) -> PolicyResult:
@@ -225,13 +260,25 @@ class Report(Mapping[str, PolicyResult]):
             "trace_seeds": " ".join(map(str, self.trace_seeds or [])),
             "instance_fingerprint": self._record["instance"]["fingerprint"],
             "versions": " ".join(f"{name}={number}" for name, number in self.versions.items()),
-            "format_version": 2 if self.ceiling else 1,
+            "format_version": 3 if self.wait_unit else 2 if self.ceiling else 1,
         }
         names = [*self, *self.failures]
-        return [{"instance": self.name, "policy": n} | self._cells(n) | shared for n in names]
+        return [
+            {"instance": self.name, "policy": n} | self._cells(n) | shared | self._service_cells(n)
+            for n in names
+        ]
+
+    def _service_cells(self, name: str) -> dict[str, Any]:
+        if not self.wait_unit:
+            return {}
+        result = self.get(name)
+        high = result.wait_p90 if result else None
+        cells = _spread({key: getattr(result, key, None) for key in ("share_matched", "mean_wait")})
+        high = None if high is None or math.isnan(high) else high
+        return cells | {"wait_p90": high, "wait_unit": self.wait_unit}
 
     def _cells(self, name: str) -> dict[str, Any]:
-        result, cells = self.get(name), {}
+        result = self.get(name)
         estimates: dict[str, Any] = {
             "ecr": result and result.ratio,
             "vs_sam": result and BASELINE in self and self.compare(name),
@@ -240,11 +287,7 @@ class Report(Mapping[str, PolicyResult]):
         if bound := self.ceiling:
             estimates["ceiling"] = Estimate(bound.ratio, bound.ci)
             estimates["to_ceiling"] = result and result.to_ceiling
-        for column, estimate in estimates.items():
-            numbers = (estimate.value, *estimate.ci) if estimate else (math.nan,) * 3
-            for suffix, number in zip(("", "_low", "_high"), numbers, strict=True):
-                cells[column + suffix] = None if math.isnan(number) else number
-        return cells | {
+        return _spread(estimates) | {
             "guarantee": result and result.guarantee.value,
             "guarantee_note": result and result.guarantee.note,
             "clears_guarantee": result and result.clears,
@@ -270,7 +313,7 @@ class Report(Mapping[str, PolicyResult]):
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read a report that ``save`` or ``fom-gym evaluate --json`` wrote."""
-        optional = ["summary", "notes", *_SINCE_VERSION_2]
+        optional = ["summary", "notes", *_SINCE_VERSION_2, *_SINCE_VERSION_3]
         with read_document(path, "report", FORMAT_VERSION, _KEYS, optional) as record:
             return cls(record)
 

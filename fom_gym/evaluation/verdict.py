@@ -27,7 +27,7 @@ def report_text(report: "Report") -> str:
     if report.lp is not None:
         title += f"; LP {report.lp:.6g}"
     notes = (textwrap.fill(for_console(note), 88) for note in _notes(report))
-    return "\n".join([title, "", _table(report), "", *notes])
+    return "\n".join([title, "", _table(report), "", *_service(report), *notes])
 
 
 def _table(report: "Report") -> str:
@@ -45,6 +45,20 @@ def _table(report: "Report") -> str:
         columns["To ceiling"] = [f"{r.to_ceiling}" for r in results]
     columns["Seconds"] = [f"{r.seconds:.2f}" for r in results]
     return text_table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _service(report: "Report") -> list[str]:
+    """Give the table of whom each policy serves, if the report has the figures."""
+    rows = []
+    for name, result in report.items():
+        if (wait := result.mean_wait) and (high := result.wait_p90) is not None:
+            decimals = max(2 - math.floor(math.log10(wait.value)), 0) if wait.value > 0 else 0
+            waits = ["-" if math.isnan(high) else f"{each:.{decimals}f}" for each in (wait, high)]
+            rows.append((name, result.share_matched, *waits))
+    header = ["Policy", "Share matched", "Mean wait", "90th percentile"]
+    unit = "the instance's unit of time" if report.wait_unit == "time" else report.wait_unit
+    legend = for_console(f"A wait runs from arrival to match, for those matched, in {unit}.")
+    return [text_table(header, rows), "", legend] if rows else []
 
 
 def _conclusion(result: "PolicyResult") -> str:
@@ -88,6 +102,12 @@ def _notes(report: "Report") -> Iterator[str]:
         )
     if report.trace_seeds is None:
         yield "The LP and any guarantee describe the instance, which given traces need not follow."
+        if any(result.lp_ratio.value > 1 for result in report.values()):
+            yield (
+                "A ratio to the LP above 1 means that these traces offer more or better pairs "
+                "than the instance does on average. Far above 1, the model fits them poorly: go "
+                "by the ratio to OPT."
+            )
     yield from report.remarks
     for name, result in report.items():
         if invalid := sum(result.outcome.invalid_actions):

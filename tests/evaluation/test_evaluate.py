@@ -103,7 +103,7 @@ def test_files_keep_everything_and_names_stay_text(tmp_path):
     assert str(fom_gym.Report.load(tmp_path / "report.json")) == str(report)
     stored = json.loads((tmp_path / "report.json").read_text())
     assert (stored["version"], stored["seed"], stored["versions"]["numpy"]) == (
-        1,
+        3,
         9,
         np.__version__,
     )

@@ -34,7 +34,7 @@ def test_the_distance_to_the_ceiling_is_paired_and_agrees_with_the_exact_one(sto
     assert "To ceiling" in str(report) and "estimated by sampling" in " ".join(str(report).split())
     stored = json.loads((tmp_path / "report.json").read_text())
     row = next(csv.DictReader((tmp_path / "report.csv").read_text("utf-8").splitlines()))
-    assert (stored["version"], row["format_version"]) == (2, "2")
+    assert (stored["version"], row["format_version"]) == (3, "3")
     assert float(row["to_ceiling_high"]) == report["best"].to_ceiling.ci[1]
     for name, result in report.items():
         net = result.rewards - stored["ceiling"]["charges"][name]

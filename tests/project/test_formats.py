@@ -54,6 +54,32 @@ def test_a_version_2_report(tmp_path):
     pd.testing.assert_frame_equal(ours, then)
 
 
+def test_earlier_reports_have_no_waits():
+    for name in ("report-1.json", "report-2.json"):
+        report = fom_gym.Report.load(STORED / name)
+        result = report["GRD"]
+        assert {report.wait_unit, result.share_matched, result.mean_wait, result.wait_p90} == {None}
+        assert "Mean wait" not in str(report)
+
+
+def test_a_version_3_instance():
+    instance = fom_gym.Instance.load(STORED / "instance-3.json")
+    assert instance.schedule == fom_gym.Schedule([6, 8, 12], [4, 1], [[0.75, 0.25], [0, 1]])
+    assert (instance.arrival_rate, instance.arrival_probs.tolist()) == (2, [0.5, 0.5])
+
+
+def test_a_version_3_report(tmp_path):
+    report = fom_gym.Report.load(STORED / "report-3.json")
+    result = report["GRD"]
+    found = result.share_matched.value, result.mean_wait.value, result.wait_p90
+    assert (report.wait_unit, found) == ("time", pytest.approx((6 / 7, 2.25 / 6, 1)))
+    report.to_csv(tmp_path / "report.csv")
+    ours, then = (pd.read_csv(file) for file in (tmp_path / "report.csv", STORED / "report-3.csv"))
+    pd.testing.assert_frame_equal(ours, then)
+    released = list(pd.read_csv(STORED / "report-1.csv"))
+    assert list(ours)[: len(released)] == released
+
+
 def test_a_version_1_suite():
     suite = fom_gym.Suite.load(STORED / "suite-1.json")
     assert suite.ratio("mine", "t").value == pytest.approx((340 + 437) / 2 / 1067)
