@@ -7,6 +7,7 @@ LIMITS = {
     'slots with pairs="any"': 4_096,
     "edges": 200_000_000,
     "sojourn table entries": 100_000_000,
+    "entries in a schedule's tables": 250_000_000,
     "arrivals across a batch of envs": 1_000_000_000,
 }
 

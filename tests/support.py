@@ -15,6 +15,11 @@ MODES = ["newcomer", "any"]
 TAXI = ROOT.parent / "shared" / "data" / "nyc-trips.csv"
 
 
+def few_slots(name, pairs):
+    """Give the default slots, but few where City would have over 100,000 actions."""
+    return 12 if (name, pairs) == ("fom_gym/City-v0", "any") else None
+
+
 def small_instance(seed, horizon=60, longest=6):
     """A few types with tied weights, missing edges and mixed sojourns."""
     random = np.random.default_rng(seed)

@@ -25,6 +25,9 @@ def draw(mode: str, instance: Instance, info: Info, earned: float) -> str | Arra
     title = f"step {info['time']}   reward so far {earned:.6g}"
     if info["hidden"]:
         title += f"   {info['hidden']} more wait unseen"
+    if instance.schedule is not None:
+        rate = float(instance.schedule.rate_at(info["clock"]))
+        title += f"\nclock {info['clock']:.6g}   arrival rate {rate:.4g}"
     return (_text if mode == "ansi" else _pixels)(instance, info, title)
 
 

@@ -54,9 +54,9 @@ class FullyOnlineMatchingEnv(SerialisableSpec, gym.Env[Array, Any]):
     A flat float32 vector in [0, 1]: the share of the horizon left and the share of slots filled;
     for each slot its weight to the newcomer, mean weight, age and mean sojourn; and with
     ``pairs="any"`` the weight of each pair. ``observation="full"`` goes on with the nearness of
-    the end and the share of the pool that is hidden, and for each slot two measures of its worth
-    and its chance of leaving, now and later. ``features`` has the names and places, and
-    docs/environment.md the scaling.
+    the end, the share of the pool that is hidden and the current arrival rate, and for each slot
+    two measures of its worth and its chance of leaving, now and later. ``features`` has the names
+    and places, and docs/environment.md the scaling.
 
     ``info`` holds ``action_mask``, ``types``, ``ages``, ``time``, ``hidden`` and
     ``invalid_actions``, and in continuous time also ``clock`` and ``waited``.

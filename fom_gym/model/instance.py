@@ -200,6 +200,16 @@ class Instance(Immutable):
                 arguments["arrival_probs"] = None
         return type(self)(**arguments | changes)
 
+    def _steady(self, period: int | None = None) -> "Instance":
+        """Give the market whose demand is always as in one period, or else as on average."""
+        if (schedule := self.schedule) is None:
+            return self
+        rate, probs = schedule.mean_rate, self._probs
+        if period is not None:
+            rate = float(schedule._rates[period]) or rate * 1e-6  # an instance's cannot be 0
+            probs = probs if schedule._mixes is None else schedule._mixes[period]
+        return pristine(self.replace(schedule=None, arrival_rate=rate, arrival_probs=probs))
+
     def _arguments(self) -> dict[str, Any]:
         arrays = {"weights": self._weights, "arrival_probs": self._probs, "sojourns": self._laws}
         others = ("horizon", "names", "arrival_rate", "schedule")

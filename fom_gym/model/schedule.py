@@ -91,9 +91,16 @@ class Schedule(Immutable):
         """Each period's share of the arrivals."""
         return np.asarray(np.diff(self._totals) / self._totals[-1])
 
+    @cached_property
+    def _demands(self) -> tuple[Ints, Ints]:
+        """A period for each distinct rate and mix, and each period's index among those."""
+        rows = np.column_stack([self._rates, *([] if self._mixes is None else [self._mixes])])
+        _, firsts, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        return firsts, which.ravel()
+
     def _period_at(self, clock: ArrayLike) -> Ints:
         into_day = (np.asarray(clock, np.float64) - self._edges[0]) % self._length
-        return np.searchsorted(self._edges[1:-1] - self._edges[0], into_day, "right")
+        return np.asarray(np.searchsorted(self._edges[1:-1] - self._edges[0], into_day, "right"))
 
     def _expected_by(self, clock: ArrayLike) -> Floats:
         """Give the mean number of arrivals from the first edge to each time."""

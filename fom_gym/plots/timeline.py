@@ -37,6 +37,11 @@ def plot_episode(
         regret.set(xlabel="step (the shaded part is shown above)", ylabel="regret", ylim=(0, None))
         regret.set_title("Regret: the optimum of the arrivals so far, less the reward", fontsize=10)
         regret.margins(x=0)
+        if instance.schedule is not None and episode.trace.times is not None:
+            rates = regret.twinx()
+            rates.plot(instance.schedule.rate_at(episode.trace.times), color=INK, ls=":", lw=1)
+            rates.set(ylabel="arrival rate (dotted)", ylim=(0, None))
+            rates.margins(x=0)
         drawing.suptitle(
             f"{market}. A line is a stay, coloured until its match; a thicker link weighs more.",
             fontsize=11,

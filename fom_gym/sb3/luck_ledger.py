@@ -7,7 +7,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from .._arrays import Array, Bools, Floats, Info, Ints
 from ..model.instance import Instance
-from .luck_terms import CHARGES, Odds, Shown, charges, odds_of
+from .luck_terms import CHARGES, Odds, Shown, charges, demand_at, odds_of
 from .pair_graph import Graph
 
 _MEMORY = 0.8  # the share of the evidence so far that each rollout keeps
@@ -65,10 +65,12 @@ class Ledger:
             around = slice(steps.start, steps.stop + 1)
             odds, seen = self._odds[instance], Shown(*(part[i, around] for part in shown))
             # An env that was reset, by an episode's end or by a callback, has no step to charge.
-            fits = seen.types.max(axis=1) < len(odds.probs)
+            fits = seen.types.max(axis=1) < len(odds.weights)
             charged = moved[steps, i] & (np.diff(times[i, around]) == 1) & fits[:-1] & fits[1:]
             pools, played = graph.take(rows[steps, i]), actions[steps, i].copy()
-            found[steps, i] = charges(odds, seen, pools, played, charged)
+            found[steps, i] = charges(
+                odds, seen, demand_at(instance, seen.clock), pools, played, charged
+            )
         return found
 
     def explain(self, errors: Floats, graph: Graph, actions: Ints, moved: Bools) -> Floats:

@@ -28,12 +28,11 @@ class Odds(NamedTuple):
 
     weights: Floats
     per_weight: float
-    probs: Floats
+    mixes: Floats  # [periods, m] arrival probabilities, in one row if they do not change
     fresh: Floats  # [2, m] PRIORITY's value, and a newcomer's value of waiting
     law_of: Ints
     alive: Floats  # [laws, _GRID] the chance of reaching each age
     per_time: Floats  # [laws] ages of that grid in a unit of time
-    rate: float  # of arrivals, or 0 in discrete time
 
 
 class Shown(NamedTuple):
@@ -45,8 +44,26 @@ class Shown(NamedTuple):
     clock: Floats  # [steps + 1]
 
 
+class Demand(NamedTuple):
+    """What the instance led one to expect of each step's arrival."""
+
+    due: Floats  # [steps] the mean number of arrivals in the time that passed
+    mix: Ints  # [steps] the row of Odds.mixes that its type was drawn from
+
+
+def demand_at(instance: Instance, clock: Floats) -> Demand:
+    day, gaps = instance.schedule, np.diff(clock)
+    first_row = np.zeros(len(gaps), np.int64)
+    if day is None:
+        return Demand(gaps * (instance.arrival_rate or 1.0), first_row)
+    mix = first_row if day._mixes is None else day._period_at(clock[1:])
+    return Demand(np.diff(day._expected_by(clock)), mix)
+
+
 def odds_of(instance: Instance) -> Odds:
-    instance = pristine(instance)
+    """Tabulate an instance. Prices may be anything, so on a schedule they are the mean day's."""
+    mixes = None if instance.schedule is None else instance.schedule.mixes
+    instance = pristine(instance)._steady()
     (laws, law_of), rate = instance._distinct_laws, instance.arrival_rate or 0.0
     per_time = np.ones(len(laws))
     if rate:
@@ -54,8 +71,8 @@ def odds_of(instance: Instance) -> Odds:
     alive = [law.survival(np.arange(_GRID) / per) for law, per in zip(laws, per_time, strict=True)]
     unit = 1 / usual_weight(instance)
     fresh = np.array([priority_values(instance), solve_values(instance).waiting[:, 0]]) * unit
-    weights, probs = instance.weights, instance.arrival_probs
-    return Odds(weights, unit, probs, fresh, law_of, np.array(alive), per_time, rate)
+    mixes = instance.arrival_probs[None] if mixes is None else mixes
+    return Odds(instance.weights, unit, mixes, fresh, law_of, np.array(alive), per_time)
 
 
 @inline
@@ -69,7 +86,7 @@ def _alive(odds: Odds, law: int, age: float) -> float:
 def _charge_stays(
     odds: Odds, shown: Shown, step: int, pool: tuple[Ints, Array], out: Floats
 ) -> None:
-    """Charge for who stayed, given the time that passed, and for that time."""
+    """Charge for who stayed, given the time that passed."""
     (places, amounts), gap = pool, shown.clock[step + 1] - shown.clock[step]
     for row, slot in enumerate(places):
         law, age = odds.law_of[shown.types[step, slot]], shown.waited[step, slot]
@@ -81,16 +98,20 @@ def _charge_stays(
         surprise = stayed - _alive(odds, law, age + gap) / _alive(odds, law, age)
         for column in range(AMOUNTS):
             out[column] += surprise * amounts[row, column]
-    if odds.rate:
-        out[_GAP] = gap * odds.rate - 1
 
 
 @kernel
 def _charge_arrival(
-    odds: Odds, shown: Shown, step: int, pool: tuple[Ints, Array], gains: Floats, out: Floats
+    odds: Odds,
+    shown: Shown,
+    arrival: tuple[int, Floats],
+    pool: tuple[Ints, Array],
+    gains: Floats,
+    out: Floats,
 ) -> None:
     """Charge for the newcomer's worth, and for its best surplus under a few sets of prices."""
-    (places, amounts), newcomer = pool, shown.types[step + 1, 0]
+    (places, amounts), (step, probs) = pool, arrival
+    newcomer = shown.types[step + 1, 0]
     gains[:] = 0.0
     for row, slot in enumerate(places):
         weights, held = odds.weights[shown.types[step, slot]], amounts[row]
@@ -106,14 +127,16 @@ def _charge_arrival(
     for column in range(2 + _ASKS):
         brings, mean = odds.fresh[column] if column < 2 else gains[column - 2], 0.0
         for y in range(len(brings)):
-            mean += odds.probs[y] * brings[y]
+            mean += probs[y] * brings[y]
         out[_FRESH + column] = brings[newcomer] - mean
 
 
 @jit
-def charges(odds: Odds, shown: Shown, graph: Graph, actions: Ints, moved: Bools) -> Floats:
+def charges(
+    odds: Odds, shown: Shown, demand: Demand, graph: Graph, actions: Ints, moved: Bools
+) -> Floats:
     """Give the charges of one env's steps on one instance, 0 but where a newcomer came."""
-    out, gains = np.zeros((len(moved), CHARGES)), np.empty((_ASKS, len(odds.probs)))
+    out, gains = np.zeros((len(moved), CHARGES)), np.empty((_ASKS, len(odds.weights)))
     first = 0
     for step in range(len(moved)):
         end = first + graph.slot_counts[step]
@@ -123,9 +146,12 @@ def charges(odds: Odds, shown: Shown, graph: Graph, actions: Ints, moved: Bools)
                 unmatched = (places != 0) & (places != actions[step])
                 places, amounts = places[unmatched], amounts[unmatched]
             pool = places, amounts
-            _charge_arrival(odds, shown, step, pool, gains, out[step])
+            _charge_arrival(
+                odds, shown, (step, odds.mixes[demand.mix[step]]), pool, gains, out[step]
+            )
             # Only if all will find a slot does a missing participant mean a departure.
             if len(places) < shown.types.shape[1] and graph.markets[step, HIDDEN] == 0:
                 _charge_stays(odds, shown, step, pool, out[step])
+                out[step, _GAP] = demand.due[step] - 1
         first = end
     return out

@@ -1,14 +1,17 @@
 """What the full observation adds to the basic one: worth, and the chance of leaving.
 
-All of it is tabulated from the instance by type and age, so nothing here reads the future.
+All of it is tabulated from the instance by type and age, so nothing here reads the future. A
+schedule has tables for each of its rates and mixes, as if that demand were to last.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Floats
+from .._arrays import Array, Floats, Ints
 from .._jit import inline, kernel
+from ..limits import check_limit
 from ..model.instance import Instance
 from ..oracles.waiting import BINS, ageing, solve_values, usual_stay
 from ..theory import priority_values
@@ -16,28 +19,53 @@ from .dynamics import EMPTY, HIDDEN, RULES, SIZE, TIME, State
 from .observation import OUTLOOK_MARKET, OUTLOOK_SLOT, Features, View, usual_weight, write_basic
 
 _MARKET, _SLOT = len(OUTLOOK_MARKET), len(OUTLOOK_SLOT)
-_HORIZON, _STAY = range(2)  # columns of Outlook.of_market
+_HORIZON, _DAWN, _DAY, _PERIODS = range(4)  # columns of Outlook.of_market
+_STAY, _RATE = range(2)  # columns of Outlook.of_demand
 _SOON = 0.25  # of a type's mean sojourn
 
 
 class Outlook(NamedTuple):
-    """The full observation's tables."""
+    """The full observation's tables. A demand is a rate and a mix; a steady instance has one."""
 
-    of_market: Floats  # [instances, 2]
-    per_time: Floats  # [instances, m] spans of age in a unit of time
-    of_age: Array  # [instances, m, BINS, 4] the features of OUTLOOK_SLOT
+    of_market: Floats  # [instances, 4]
+    starts: Floats  # [instances, periods] the time into the day at which each period begins
+    demand_of: Ints  # [instances, periods]
+    of_demand: Floats  # [instances, demands, 2]
+    per_time: Floats  # [instances, demands, m] spans of age in a unit of time
+    of_age: Array  # [instances, demands, m, BINS, 4] the features of OUTLOOK_SLOT
 
 
 def blank_outlook(instances: int) -> Outlook:
-    of_age = np.zeros((instances, 0, BINS, _SLOT), np.float32)
-    return Outlook(np.zeros((instances, 2)), np.zeros((instances, 0)), of_age)
+    return Outlook(
+        of_market=np.zeros((instances, 4)),
+        starts=np.zeros((instances, 0)),
+        demand_of=np.zeros((instances, 0), np.int64),
+        of_demand=np.zeros((instances, 0, 2)),
+        per_time=np.zeros((instances, 0, 0)),
+        of_age=np.zeros((instances, 0, 0, BINS, _SLOT), np.float32),
+    )
 
 
-def tabulate(instance: Instance) -> tuple[Floats, Floats, Floats]:
+@lru_cache(maxsize=2)
+def tabulate(instance: Instance) -> tuple[Array, ...]:
     """Work out an instance's row of each of ``Outlook``'s tables."""
-    ages, waiting, usual = ageing(instance), solve_values(instance).waiting, usual_weight(instance)
-    values = np.broadcast_to(priority_values(instance).clip(0)[:, None], waiting.shape)
-    ahead = np.rint(_SOON * instance.mean_sojourns * ages.per_time).clip(1, BINS).astype(np.int64)
+    usual = usual_weight(instance)
+    if (day := instance.schedule) is None:
+        of_day = np.array([instance.horizon, 0, 1, 1]), np.zeros(1), np.zeros(1, np.int64)
+        return *of_day, *(table[None] for table in _of_demand(instance, 1.0, usual))
+    (periods, demand_of), dawn = day._demands, day._edges[0]
+    entries = len(periods) * len(instance.names) * BINS * _SLOT
+    check_limit("entries in a schedule's tables", entries, 'observation="full"')
+    levels = day._rates / day.mean_rate
+    tables = [_of_demand(instance._steady(period), levels[period], usual) for period in periods]
+    of_market = np.array([instance.horizon, dawn, day._length, len(levels)])
+    return of_market, day._edges[:-1] - dawn, demand_of, *map(np.stack, zip(*tables, strict=True))
+
+
+def _of_demand(steady: Instance, level: float, usual: float) -> tuple[Floats, Floats, Array]:
+    ages, waiting = ageing(steady), solve_values(steady).waiting
+    values = np.broadcast_to(priority_values(steady).clip(0)[:, None], waiting.shape)
+    ahead = np.rint(_SOON * steady.mean_sojourns * ages.per_time).clip(1, BINS).astype(np.int64)
     later = np.minimum(np.arange(BINS) + ahead[:, None], BINS - 1)
     of_age = [
         values / (values + usual),
@@ -45,22 +73,38 @@ def tabulate(instance: Instance) -> tuple[Floats, Floats, Floats]:
         ages.hazards,
         np.take_along_axis(ages.hazards, later, axis=1),
     ]
-    of_market = np.array([instance.horizon, 1 + usual_stay(instance)])
-    return of_market, ages.per_time, np.stack(of_age, axis=2).clip(0, 1)
+    of_demand = np.array([1 + usual_stay(steady), level / (level + 1)])
+    return of_demand, ages.per_time, np.stack(of_age, axis=2).clip(0, 1).astype(np.float32)
+
+
+@inline
+def _demand_now(outlook: Outlook, rules: np.uintp, view: View, i: int) -> np.uintp:
+    """Find the demand of the period that ``Schedule.rate_at`` puts the clock in."""
+    market = outlook.of_market[rules]
+    low, high = 0, int(market[_PERIODS])
+    if high > 1:
+        into_day = (view.waited[i, -1] - market[_DAWN]) % market[_DAY]
+        while high - low > 1:
+            middle = (low + high) // 2
+            has_begun = outlook.starts[rules, middle] <= into_day
+            low, high = (middle, high) if has_begun else (low, middle)
+    return np.uintp(outlook.demand_of[rules, np.uintp(low)])
 
 
 @inline
 def _write_outlook(state: State, outlook: Outlook, view: View, i: int, start: int) -> None:
     rules, slots = np.uintp(state.cursor[i, RULES]), state.slots.shape[1]
-    per_time, of_age, obs = outlook.per_time[rules], outlook.of_age[rules], view.obs[i]
+    demand, obs = _demand_now(outlook, rules, view, i), view.obs[i]
+    per_time, of_age = outlook.per_time[rules, demand], outlook.of_age[rules, demand]
     left = outlook.of_market[rules, _HORIZON] - 1 - state.cursor[i, TIME]
     size, hidden = state.cursor[i, SIZE], state.cursor[i, HIDDEN]
     if left >= 0:
-        obs[np.uintp(start)] = left / (left + outlook.of_market[rules, _STAY])
+        obs[np.uintp(start)] = left / (left + outlook.of_demand[rules, demand, _STAY])
     else:  # a trace that outlasts the horizon has no known end
         obs[np.uintp(start)] = size > 0
     if hidden:
         obs[np.uintp(start + 1)] = hidden / size
+    obs[np.uintp(start + 2)] = outlook.of_demand[rules, demand, _RATE] * (size > 0)
     for slot in range(np.uintp(min(size, slots))):
         if view.types[i, slot] == EMPTY:
             continue

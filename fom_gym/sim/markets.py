@@ -97,6 +97,12 @@ def grown(array: Array, *shape: int) -> Array:
     return larger
 
 
+def _with_row(table: Array, row: int, values: Array) -> Array:
+    table = grown(table, 0, *values.shape)
+    table[row][tuple(map(slice, values.shape))] = values
+    return table
+
+
 def check_pairs(pairs: str) -> str:
     if pairs not in PAIRS:
         raise ValueError(unknown("pairs mode", pairs, PAIRS))
@@ -195,10 +201,8 @@ class Markets:
         self.state = self.state._replace(weights=weights)
         self.features = self.features._replace(of_type=of_type)
         if self._outlook is not None:
-            of_market, per_time, of_age = self._outlook
-            per_time, of_age = grown(per_time, 0, types), grown(of_age, 0, types)
-            of_market[row], per_time[row, :types], of_age[row, :types] = tabulate(instance)
-            self._outlook = Outlook(of_market, per_time, of_age)
+            tables = zip(self._outlook, tabulate(instance), strict=True)
+            self._outlook = Outlook(*(_with_row(table, row, values) for table, values in tables))
         self._instances[row] = instance
 
     def _drop_rules(self) -> None:

@@ -15,7 +15,7 @@ OBSERVATIONS = ("basic", "full")
 # weight. The full one goes on with OUTLOOK_MARKET, and OUTLOOK_SLOT for each slot.
 BASIC_MARKET = ("time_left", "filled")
 BASIC_SLOT = ("weight", "mean_weight", "age", "mean_sojourn")
-OUTLOOK_MARKET = ("time_to_end", "hidden")
+OUTLOOK_MARKET = ("time_to_end", "hidden", "rate")
 OUTLOOK_SLOT = ("value", "waiting_value", "hazard", "later_hazard")
 MARKET_FEATURES, SLOT_FEATURES = len(BASIC_MARKET), len(BASIC_SLOT)
 _USUAL_SOJOURN = 10.0  # steps

@@ -8,16 +8,21 @@ from ..limits import LIMITS
 from ..model.instance import Instance, pristine
 
 OVERFLOW_CHANCE = 1e-9
+_MOMENTS = 256  # of a day, at which a schedule's pool is sized, beside the ends of its periods
+_SHARES = np.append(np.arange(1, 120) / 128, 1 - 2.0 ** -np.arange(4, 30, 0.25))  # of a sojourn
 
 
 def default_slots(instance: Instance) -> int:
-    """Find the least size that a pool with no matches exceeds with chance below 1e-9 a step."""
+    """Find the least size that a pool with no matches exceeds with chance below 1e-9 a step.
+
+    On a schedule that holds at the time of day at which the pool is largest.
+    """
     instance = pristine(instance)
     if instance.arrival_rate is not None:
         from scipy.special import pdtrc
 
         # Those who wait at an arrival are as many as in an M/G/infinity queue: Poisson.
-        mean = float(instance.arrival_probs @ instance.mean_sojourn_steps)
+        mean = _peak_pool(instance)
         sizes = np.arange(min(instance.horizon - 1, int(mean + 10 * mean**0.5 + 20)))
         return 1 + int(np.count_nonzero(pdtrc(sizes, mean) >= OVERFLOW_CHANCE))
     chances = _chances_of_presence(instance)
@@ -29,6 +34,25 @@ def default_slots(instance: Instance) -> int:
     _count_distribution(chances[certain:], masses)
     more_than = np.cumsum(masses[::-1])[::-1][1:]
     return 1 + certain + int(np.count_nonzero(more_than >= OVERFLOW_CHANCE))
+
+
+def _peak_pool(instance: Instance) -> float:
+    """Give the mean number who wait in continuous time, or on a schedule a close bound on it."""
+    if (day := instance.schedule) is None:
+        return float(instance.arrival_probs @ instance.mean_sojourn_steps)
+    (laws, law_of), edges = instance._distinct_laws, day._edges - day._edges[0]
+    mixes = instance.arrival_probs[None] if day._mixes is None else day._mixes
+    moments = np.append(edges, np.linspace(0, day._length, _MOMENTS))[:, None]
+    pools = np.zeros(len(moments))
+    for index, law in enumerate(laws):
+        rates = day._rates * mixes[:, law_of == index].sum(axis=1)
+        totals = np.append(0.0, np.cumsum(rates * np.diff(edges)))
+        # Those who stay for d and wait at t came since t - d. Each d is rounded up to a quantile.
+        days, since = np.divmod(moments - law.quantile(_SHARES), day._length)
+        came = np.interp(moments, edges, totals) - np.interp(since, edges, totals)
+        waiting = (came - days * totals[-1]) @ np.diff(_SHARES, prepend=0)
+        pools += np.minimum(waiting, rates.max() * law.moments[0])
+    return float(pools.max())
 
 
 def _chances_of_presence(instance: Instance) -> Floats:

@@ -10,7 +10,7 @@ from .._checks import read_only
 from .._jit import jit
 from ..model.instance import Instance, pristine
 from ..oracles.lp import shared_solution
-from .guarantee import Guarantee, horizon_warning
+from .guarantee import STEADY, Guarantee, horizon_warning
 from .remainders import check_remainder
 
 _TOLERANCE = 1e-12  # of a type's heaviest edge
@@ -67,7 +67,8 @@ def priority_values(instance: Instance) -> Floats:
 
     A pair's surplus is max(0, w[x, y] - v[x] - v[y]). For a newcomer of type y, let a_1 >= a_2 >=
     ... be the surpluses, ρ_l the sum of p D over the first l types, and z_l = (a_l - a_{l+1})
-    (1 - exp(-ρ_l)) / ρ_l. Then v[x] = D[x] Σ_y p[y] Σ z_l, over the l from x's place on.
+    (1 - exp(-ρ_l)) / ρ_l. Then v[x] = D[x] Σ_y p[y] Σ z_l, over the l from x's place on. On a
+    schedule, p and D are the day's means.
 
     Examples
     --------
@@ -80,7 +81,8 @@ def priority_values(instance: Instance) -> Floats:
 def priority_bound(instance: Instance) -> Guarantee:
     """Bound PRIORITY's long-run ratio by the larger of 1/2 and T Σ p v over the LP.
 
-    It needs continuous time, and sojourns whose expected remainder never exceeds their mean.
+    It needs steady demand in continuous time, and sojourns whose expected remainder never exceeds
+    their mean.
 
     Examples
     --------
@@ -91,6 +93,8 @@ def priority_bound(instance: Instance) -> Guarantee:
     instance = pristine(instance)
     if instance.arrival_rate is None:
         return Guarantee(None, "its bound is proven in continuous time only")
+    if instance.schedule is not None:
+        return Guarantee(None, f"its bound needs {STEADY}")
     laws, law_of = instance._distinct_laws
     arriving, doubts = np.flatnonzero(instance.arrival_probs), set()
     for index, first in zip(*np.unique(law_of[arriving], return_index=True), strict=True):

@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import Bools, Floats
 from .._checks import within
 from ..model.instance import Instance, pristine
-from .guarantee import Guarantee, horizon_warning, waiting_moments
+from .guarantee import STEADY, Guarantee, horizon_warning, waiting_moments
 
 SAM_GAMMA = 0.36
 _ROUNDING = 1e-12  # 49 * (1 / 49) falls just short of 1
@@ -32,6 +32,8 @@ def theorem_4_6(instance: Instance, gamma: float = SAM_GAMMA) -> Guarantee:
     'Theorem 4.6 needs D >= 1, but type 0 has 0'
     """
     instance, gamma = _checked(instance, gamma)
+    if instance.schedule is not None:
+        return Guarantee(None, f"Theorem 4.6 needs {STEADY}")
     if instance.arrival_rate is not None:
         return _bound("Theorem 4.6 in continuous time", instance, gamma, _least_c(instance))
     if failure := _short_mean(instance):
@@ -165,6 +167,8 @@ def _culprit(instance: Instance, fails: Bools) -> int | None:
 def _timed(instance: Instance) -> str | None:
     if instance.arrival_rate is None:
         return None
+    if instance.schedule is not None:
+        return STEADY
     return "discrete time, but the instance has an arrival_rate"
 
 

@@ -47,7 +47,7 @@ def generated(seed):
 def test_it_begins_with_the_basic_observation(instance, pairs, slots):
     basic, _ = episode(FullyOnlineMatchingEnv(instance, pairs, slots))
     ours, _ = episode(full(instance, pairs, slots))
-    assert ours.shape[1] == basic.shape[1] + 2 + 4 * slots
+    assert ours.shape[1] == basic.shape[1] + 3 + 4 * slots
     np.testing.assert_array_equal(ours[:, : basic.shape[1]], basic)
 
 
@@ -66,6 +66,7 @@ def test_each_feature_is_what_its_name_says():
         later = ages + np.array([2, 1, 1])[types]
         assert parts["later_hazard"][there] == pytest.approx(hazards[types, later], abs=1e-6)
         assert parts["hidden"] == pytest.approx(info["hidden"] / (4 + info["hidden"]))
+        assert parts["rate"] == 0.5
         left = 59 - info["time"]
         assert parts["time_to_end"] == pytest.approx(left / (left + 1 + 5.1))
         assert not env.features.group(obs)["slots"][~there].any()

@@ -6,6 +6,7 @@ from typer.testing import CliRunner
 import fom_gym
 from fom_gym.cli import app
 from fom_gym.evaluation.recording import record
+from fom_gym.plots.overview import plot_instance
 
 
 def run(*arguments):
@@ -30,3 +31,12 @@ def test_render_keeps_names_as_text(tmp_path):
     result = run("render", tmp_path / "i.json", "--agent", "GRD", "--out", tmp_path / "episode.svg")
     assert result.exit_code == 0, result.output
     assert "$a^$" in (tmp_path / "episode.svg").read_text()
+
+
+def test_pictures_show_a_schedule(tmp_path):
+    fom_gym.scenario("RushHour", routes=5, horizon=150).save(tmp_path / "i.json")
+    result = run("render", tmp_path / "i.json", "--agent", "GRD", "--out", tmp_path / "episode.svg")
+    assert result.exit_code == 0, result.output
+    assert "arrival rate" in (tmp_path / "episode.svg").read_text()
+    plot_instance(tmp_path / "i.svg", fom_gym.Instance.load(tmp_path / "i.json"), True)
+    assert "Arrival rate" in (tmp_path / "i.svg").read_text()

@@ -26,6 +26,8 @@ from fom_gym.sb3.tuned import TunedPPO, tuned_ppo
 WEIGHTS = np.array([[1, 4, 0], [4, 0, 2], [0, 2, 3.0]])
 STEPPED = Instance(WEIGHTS, [0.5, 0.3, 0.2], [stats.poisson(6), stats.geom(0.2), 3], 50)
 TIMED = STEPPED.replace(sojourns=[stats.gamma(3), stats.expon(scale=2), 1.5], arrival_rate=2)
+DAY = fom_gym.Schedule([0, 12, 16], [0.4, 4], [[0.1, 0.1, 0.8], [0.7, 0.2, 0.1]])
+SCHEDULED = TIMED.replace(schedule=DAY)
 SMALL = {"n_envs": 4, "n_steps": 32, "batch_size": 64, "slots": 8}
 
 
@@ -128,24 +130,29 @@ def test_the_weights_serve_any_number_of_slots(trained):
 
 
 @pytest.mark.parametrize("pairs", ["newcomer", "any"])
-@pytest.mark.parametrize(("instance", "slots"), [(STEPPED, 12), (STEPPED, 3), (TIMED, 12)])
+@pytest.mark.parametrize(
+    ("instance", "slots"), [(STEPPED, 12), (STEPPED, 3), (TIMED, 12), (SCHEDULED, 24)]
+)
 def test_the_charges_have_mean_zero_under_a_policy_that_reads_the_pool(instance, slots, pairs):
     env = make_vec_env(
         "Tiny", 48, 0, instance=instance, pairs=pairs, slots=slots, observation="full"
     )
     obs, ledger, graphs, played, moved = env.reset(), Ledger(env), [], [], []
-    places = places_in(env.features)
+    places, busy = places_in(env.features), []
     ledger.begin()
     for _ in range(400):
         graphs.append(read_graph(obs, places))
+        busy.append(obs[:, env.features.index("rate")] >= 0.5)
         played.append(1 * (obs[:, env.features.index("weight", 1)] > 0.6))
         obs, _, dones, infos = env.step(played[-1])
         ledger.note(infos, dones)
         moved.append(((played[-1] == 0) | (pairs == "newcomer")) & ~dones)
-    terms = ledger.charges(Graph.joined(graphs), np.array(played), np.array(moved))[np.array(moved)]
-    errors = terms.std(axis=0) / np.sqrt(len(terms))
-    assert (np.abs(terms.mean(axis=0)) <= 3.5 * errors).all()
-    assert np.count_nonzero(errors) >= 9
+    charged = ledger.charges(Graph.joined(graphs), np.array(played), np.array(moved))
+    for chosen in (np.array(moved), np.array(moved) & np.array(busy)):  # also within the rush
+        terms = charged[chosen]
+        errors = terms.std(axis=0) / np.sqrt(len(terms))
+        assert (np.abs(terms.mean(axis=0)) <= 3.5 * errors).all()
+        assert np.count_nonzero(errors) >= 9
 
 
 @pytest.mark.parametrize("instance", [STEPPED, TIMED])

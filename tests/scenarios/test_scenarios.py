@@ -4,7 +4,7 @@ import itertools
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import IDS, MODES
+from support import IDS, MODES, few_slots
 
 import fom_gym
 from fom_gym.scenarios.applications import pooling_weights
@@ -24,6 +24,8 @@ FINGERPRINTS = {
     "fom_gym/TwoThirds-v0": "718e7f4852349f89",
     "fom_gym/OneThird-v0": "9144b3a2193c659d",
     "fom_gym/OneHalf-v0": "e3c8466e2d3e7d09",
+    "fom_gym/RushHour-v0": "e410f50ae9274428",
+    "fom_gym/City-v0": "162c22788fa2afc0",
 }
 
 
@@ -31,7 +33,7 @@ def fingerprint(name):
     """Digest a seeded episode in each mode, with sums rounded past any processor's last bits."""
     digest = hashlib.sha256()
     for pairs in MODES:
-        env = gym.make(name, pairs=pairs)
+        env = gym.make(name, pairs=pairs, slots=few_slots(name, pairs))
         (obs, info), ended, reward = env.reset(seed=2023), False, 0.0
         mixer, sums, uniforms = np.cos(np.arange(len(obs))), np.zeros(2), np.random.default_rng(0)
         while not ended:

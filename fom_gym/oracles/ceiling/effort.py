@@ -1,4 +1,4 @@
-"""How much work an instance gets, and which ones are too large. Both follow from its size alone."""
+"""How much work an instance gets, which follows from its size alone, and which ones get none."""
 
 from typing import NamedTuple
 
@@ -39,6 +39,8 @@ def _work_of_a_hold(instance: Instance) -> float:
 
 def refusal(instance: Instance) -> str | None:
     """Say why the bound does not apply to an instance, or give None if it does."""
+    if instance.schedule is not None:
+        return "its charges need steady demand, but the instance has a schedule"
     pool = _pool(instance)
     if pool > MOST_POOL:
         return f"a participant waits for up to {pool:,.0f} arrivals, past the limit of {MOST_POOL}"
