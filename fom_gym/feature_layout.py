@@ -13,10 +13,12 @@ from ._files import unknown
 from .sim.dynamics import action_of
 from .sim.markets import check_pairs, check_slots
 from .sim.observation import (
+    ANNOUNCED_SLOT,
     BASIC_MARKET,
     BASIC_SLOT,
     OUTLOOK_MARKET,
     OUTLOOK_SLOT,
+    check_announce,
     check_observation,
     observation_size,
 )
@@ -24,6 +26,11 @@ from .sim.observation import (
 __all__ = ["FeatureLayout"]
 
 _PAIR = "pair_weight"
+_NEEDED_FOR = {
+    'pairs="any"': (_PAIR,),
+    'observation="full"': OUTLOOK_MARKET + OUTLOOK_SLOT,
+    "announce=True": ANNOUNCED_SLOT,
+}
 
 
 @dataclass(frozen=True)
@@ -45,15 +52,17 @@ class FeatureLayout:
     slots: int
     pairs: str = "newcomer"
     observation: str = "basic"
+    announce: bool = False
 
     def __post_init__(self) -> None:
         vars(self)["slots"] = check_slots(self.slots, check_pairs(self.pairs))
         check_observation(self.observation)
+        vars(self)["announce"] = check_announce(self.announce)
 
     @property
     def size(self) -> int:
         """The length of an observation."""
-        return observation_size(self.slots, self.pairs == "any", self.observation)
+        return observation_size(self.slots, self.pairs == "any", self.observation, self.announce)
 
     @property
     def market_names(self) -> tuple[str, ...]:
@@ -63,14 +72,20 @@ class FeatureLayout:
     @property
     def slot_names(self) -> tuple[str, ...]:
         """The features that are one number for each slot."""
-        return BASIC_SLOT + OUTLOOK_SLOT * (self.observation == "full")
+        return (
+            BASIC_SLOT
+            + OUTLOOK_SLOT * (self.observation == "full")
+            + ANNOUNCED_SLOT * self.announce
+        )
 
     @cached_property
     def _places(self) -> dict[str, int | slice]:
         places: dict[str, int | slice] = {}
         basic = observation_size(self.slots, self.pairs == "any")
-        blocks = [(0, BASIC_MARKET, BASIC_SLOT), (basic, OUTLOOK_MARKET, OUTLOOK_SLOT)]
-        for start, of_market, of_slot in blocks[: 1 + (self.observation == "full")]:
+        blocks: list[tuple[int, tuple[str, ...], tuple[str, ...]]] = [(0, BASIC_MARKET, BASIC_SLOT)]
+        blocks += [(basic, OUTLOOK_MARKET, OUTLOOK_SLOT)] * (self.observation == "full")
+        blocks += [(self.size - self.slots, (), ANNOUNCED_SLOT)] * self.announce
+        for start, of_market, of_slot in blocks:
             first, step = start + len(of_market), len(of_slot)
             end = first + step * self.slots
             places |= {name: start + i for i, name in enumerate(of_market)}
@@ -110,9 +125,9 @@ class FeatureLayout:
     def _place(self, name: str) -> int | slice:
         if name in self._places:
             return self._places[name]
-        if name in (_PAIR, *OUTLOOK_MARKET, *OUTLOOK_SLOT):
-            setting = 'pairs="any"' if name == _PAIR else 'observation="full"'
-            raise ValueError(f"the feature {name} needs an env made with {setting}")
+        for setting, names in _NEEDED_FOR.items():
+            if name in names:
+                raise ValueError(f"the feature {name} needs an env made with {setting}")
         raise ValueError(unknown("feature", name, self._places))
 
     def _checked(self, slot: object) -> int:

@@ -82,7 +82,8 @@ class StructuredObservation(gym.ObservationWrapper[Any, Any, Array], RecordConst
 
     The keys are ``market`` [2], ``slots`` [K, 4], ``action_mask``, and with ``pairs="any"`` also
     ``pairs`` [K, K], the symmetric matrix of scaled weights. With ``observation="full"`` the first
-    two are [5] and [K, 8]. The env's ``features`` names their columns.
+    two are [5] and [K, 8], and ``announce=True`` adds a column to ``slots``. The env's
+    ``features`` names the columns.
     """
 
     def __init__(self, env: gym.Env[Any, Any]):

@@ -39,6 +39,10 @@ def _text(instance: Instance, info: Info, title: str) -> str:
         shown = "newcomer" if slot == 0 else f"{weight:.4g}" if weight else "-"
         name = printable(instance.names[types[slot]])
         lines.append(f"{slot:>4} {info['ages'][slot]:>5} {shown:>10}  {name}")
+    if "leaving" in info:
+        lines.append(
+            f"slots leaving: {' '.join(map(str, np.flatnonzero(info['leaving']))) or 'none'}"
+        )
     return "\n".join(lines) + "\n"
 
 
@@ -70,9 +74,14 @@ def _pixels(instance: Instance, info: Info, title: str) -> Array:
         pen.line([*seats[a], *seats[b]], fill=colour, width=1 + int(3 * strengths[a, b]))
     for slot, kind, age, seat, out in zip(slots, types, ages, seats, directions, strict=True):
         pen.ellipse([*(seat - 10), *(seat + 10)], fill=_WAITING if slot else _NEWCOMER)
+        if "leaving" in info and info["leaving"][slot]:
+            pen.ellipse([*(seat - 14), *(seat + 14)], outline=_INK, width=2)
         pen.text(tuple(seat), str(age), "white", _font(11), anchor="mm")
         name = printable(instance.names[kind])[:10]
         pen.text(tuple(seat + 28 * out), name, _INK, _font(11), anchor="mm")
     pen.text((10, 6), title, _INK, _font(15))
-    pen.text((10, _SIDE - 16), "inside: age   outside: type   orange: newcomer", "grey", _font(11))
+    key = "inside: age   outside: type   orange: newcomer" + "   ring: leaving" * (
+        "leaving" in info
+    )
+    pen.text((10, _SIDE - 16), key, "grey", _font(11))
     return np.array(image)

@@ -61,6 +61,9 @@ class FullyOnlineMatchingEnv(SerialisableSpec, gym.Env[Array, Any]):
     ``info`` holds ``action_mask``, ``types``, ``ages``, ``time``, ``hidden`` and
     ``invalid_actions``, and in continuous time also ``clock`` and ``waited``.
 
+    ``announce=True`` adds ``info["leaving"]``, and the same K flags at the observation's end: this
+    is the last step at which that participant can be matched.
+
     Reward
     ------
     The matched weight, unscaled.
@@ -87,6 +90,8 @@ class FullyOnlineMatchingEnv(SerialisableSpec, gym.Env[Array, Any]):
         "ansi" or "rgb_array".
     observation
         "basic" or "full".
+    announce
+        Tell the policy who is leaving. This is the one thing of the future that it can be shown.
     scenario, **recipe
         The scenario's name, which an env id sets, and its recipe's keywords.
     """
@@ -102,17 +107,22 @@ class FullyOnlineMatchingEnv(SerialisableSpec, gym.Env[Array, Any]):
         render_mode: str | None = None,
         *,
         observation: str = "basic",
+        announce: bool = False,
         scenario: str = scenarios.DEFAULT,
         **recipe: Any,
     ):
         self.metadata = dict(self.metadata)  # Gymnasium's vector envs write to it
         self.render_mode = frames.check_mode(render_mode)
         self._source = Source(instance, scenario, recipe)
-        self._options: dict[str, Any] = {"strict": strict, "observation": observation}
+        self._options: dict[str, Any] = {
+            "strict": strict,
+            "observation": observation,
+            "announce": announce,
+        }
         self._markets = self._source.markets(1, pairs, slots, **self._options)
         self.pairs, self.slots = pairs, self._markets.slots
-        self.observation = observation
-        self.features = FeatureLayout(self.slots, pairs, observation)
+        self.observation, self.announce = observation, self._markets.announce
+        self.features = FeatureLayout(self.slots, pairs, observation, self.announce)
         self.observation_space, self.action_space = make_spaces(self._markets)
         self._instance = self._source.first
         self._trace: Trace | None = None
@@ -162,8 +172,9 @@ class FullyOnlineMatchingEnv(SerialisableSpec, gym.Env[Array, Any]):
     def fork(self, seed: int | None = None) -> Self:
         """Give an env with this one's past, and a new future that ``seed`` decides.
 
-        The arrivals are new, and each remaining sojourn is drawn given its age. The fork is ready
-        for ``step``, holds nothing of the true future, and costs the same at any horizon.
+        The arrivals are new, and each remaining sojourn is drawn given its age, and all of it
+        given what has been announced. The fork is ready for ``step``, holds nothing else of the
+        true future, and costs the same at any horizon.
         """
         if not self._running:
             raise gym.error.ResetNeeded("fork needs an episode in play; call reset")

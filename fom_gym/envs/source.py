@@ -16,6 +16,8 @@ from .specs import read_instance
 
 InstanceOrGenerator = Instance | Callable[[int], Instance]
 _PROBES = 8  # instances from a generator that decide the default number of slots
+_MANY_ACTIONS = 100_000
+_USUAL_ROLLOUT = 2048  # steps of each env that Stable-Baselines3's PPO stores
 
 
 class Source:
@@ -93,4 +95,17 @@ def make_spaces(markets: Markets) -> tuple[spaces.Box, "spaces.Discrete[np.int64
     """Give one market's observation space and action space."""
     return spaces.Box(0, 1, (markets.observation_size,), np.float32), spaces.Discrete(
         markets.actions
+    )
+
+
+def too_many_actions(markets: Markets) -> str | None:
+    """Say what training would cost with these default slots, if it is out of all proportion."""
+    if markets.actions <= _MANY_ACTIONS:
+        return None
+    size = 4 * _USUAL_ROLLOUT * markets.count * (markets.observation_size + markets.actions)
+    return (
+        f'with pairs="any", the default of {markets.slots:,} slots makes {markets.actions:,} '
+        f"actions, and a rollout of {_USUAL_ROLLOUT:,} steps in {markets.count} envs takes "
+        f'{size / 1e9:,.0f} GB. To train on a large pool, pass pairs="newcomer" and a few slots, '
+        f"such as slots=4; to keep them all, pass slots={markets.slots}"
     )

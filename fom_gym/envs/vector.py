@@ -1,5 +1,6 @@
 """The native vector environment, on the same kernels as the single one."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..model.trace import Trace
 from ..sim.markets import batch_info, single_info
 from ..sim.observation import View
 from . import frames
-from .source import InstanceOrGenerator, Source, check_options, make_spaces
+from .source import InstanceOrGenerator, Source, check_options, make_spaces, too_many_actions
 from .specs import SerialisableSpec
 
 _FLAGS = ("_action_mask", "_types", "_ages", "_time", "_hidden", "_invalid_actions")
@@ -45,6 +46,7 @@ class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Arr
         render_mode: str | None = None,
         *,
         observation: str = "basic",
+        announce: bool = False,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
         scenario: str = scenarios.DEFAULT,
@@ -55,11 +57,17 @@ class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Arr
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = frames.check_mode(render_mode)
         self._source = Source(instance, scenario, recipe)
-        self._options: dict[str, Any] = {"strict": strict, "observation": observation}
+        self._options: dict[str, Any] = {
+            "strict": strict,
+            "observation": observation,
+            "announce": announce,
+        }
         self._markets = self._source.markets(count, pairs, slots, **self._options)
         self.pairs, self.slots = pairs, self._markets.slots
-        self.observation = observation
-        self.features = FeatureLayout(self.slots, pairs, observation)
+        self.observation, self.announce = observation, self._markets.announce
+        self.features = FeatureLayout(self.slots, pairs, observation, self.announce)
+        if slots is None and (advice := too_many_actions(self._markets)):
+            warnings.warn(advice, RuntimeWarning, stacklevel=2)
         self.single_observation_space, self.single_action_space = make_spaces(self._markets)
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
@@ -70,6 +78,7 @@ class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Arr
         unlimited = max_episode_steps in (None, -1)  # as gym.make reads it
         self._limit = 0 if unlimited else whole("max_episode_steps", max_episode_steps, 1)
         self._flags = _FLAGS + (("_waited", "_clock") if self._markets.timed else ())
+        self._flags += ("_leaving",) * self.announce
         self._all_true = np.ones(count, np.bool_)
 
     @property

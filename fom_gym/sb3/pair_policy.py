@@ -25,6 +25,8 @@ def full_layout(observation_space: Any, action_space: Any) -> FeatureLayout:
     """Find the settings of the env with the full observation that has these spaces."""
     if isinstance(action_space, spaces.Discrete) and isinstance(observation_space, spaces.Box):
         found = flat_layout(observation_space.shape, int(action_space.n))
+        if found and found.announce:
+            raise ValueError("PairPolicy does not read departures, so it takes no announce=True")
         if found and found.observation == "full" and observation_space.low.min() == 0:
             return FeatureLayout(found.slots, found.pairs, "full")
     raise ValueError(

@@ -49,7 +49,7 @@ class ModelPolicy:
 
     Attributes
     ----------
-    pairs, slots, observation
+    pairs, slots, observation, announce
         The settings of the env it was trained on, which ``evaluate`` plays it in.
     """
 
@@ -67,6 +67,7 @@ class ModelPolicy:
         self._layout, is_unscaled = fit_spaces(network, self.plays_in)
         shape = self._layout or self.plays_in.core  # type: ignore[union-attr]
         self.pairs, self.slots, self.observation = shape.pairs, shape.slots, shape.observation
+        self.announce = shape.announce
         if self.plays_in and normalizes(self.plays_in()):
             if normalize is not None:
                 raise ValueError("env has a VecNormalize of its own, so leave normalize out")
@@ -86,6 +87,7 @@ class ModelPolicy:
     def __repr__(self) -> str:
         flags = [
             ("full observation", self.observation == "full"),
+            ("announced departures", self.announce),
             ("normalised", self._statistics.moments),
             ("masked", self._masks),
         ]
@@ -127,7 +129,7 @@ class ModelPolicy:
         env = flat_layout(shape, actions)
         if env is None:
             raise ValueError(f"no fom-gym env has observations {shape} and {actions} actions")
-        if env[:3] != ours[:3]:
+        if env[:4] != ours[:4]:
             raise ValueError(ours.differences(env))
 
     def _choose(self, obs: Observation, masks: Bools) -> Array:

@@ -28,11 +28,12 @@ class Layout(NamedTuple):
     pairs: str
     slots: int
     observation: str
+    announce: bool
     keys: tuple[str, ...] = ()
 
     def make_env(self) -> Env:
         env = FullyOnlineMatchingEnv(
-            pairs=self.pairs, slots=self.slots, observation=self.observation
+            pairs=self.pairs, slots=self.slots, observation=self.observation, announce=self.announce
         )
         if not self.keys:
             return env
@@ -44,7 +45,9 @@ class Layout(NamedTuple):
             return obs
         parts = {"observations": obs, "action_mask": masks.astype(np.float32)}
         if "observations" not in self.keys:
-            parts |= FeatureLayout(self.slots, self.pairs, self.observation).group(obs)
+            parts |= FeatureLayout(self.slots, self.pairs, self.observation, self.announce).group(
+                obs
+            )
         return {key: parts[key] for key in self.keys}
 
     def is_raw(self, observation: Observation) -> bool:
@@ -59,7 +62,7 @@ class Layout(NamedTuple):
 
     def differences(self, env: "Layout") -> str:
         """Say which settings differ between this model's env and another."""
-        settings = ("pairs", "slots", "observation")
+        settings = ("pairs", "slots", "observation", "announce")
         names = [name for name in settings if getattr(self, name) != getattr(env, name)]
         ours, theirs = (
             ", ".join(f"{name}={getattr(layout, name)!r}" for name in names)
@@ -82,17 +85,17 @@ def flat_layout(shape: tuple[int, ...], actions: int) -> Layout | None:
 def layout_of(shapes: dict[str, Any], actions: int) -> Layout | None:
     """Find the settings that give these observation shapes and this many actions."""
     modes = ("newcomer", actions), ("any", (1 + math.isqrt(8 * actions - 7)) // 2)
-    for (pairs, slots), observation in product(modes, OBSERVATIONS):
+    for (pairs, slots), observation, announce in product(modes, OBSERVATIONS, (False, True)):
         if action_count(slots, pairs == "any") != actions:
             continue
-        features, mask = FeatureLayout(slots, pairs, observation), {"action_mask": (actions,)}
-        flat = (features.size,)
+        features = FeatureLayout(slots, pairs, observation, announce)
+        flat, mask = (features.size,), {"action_mask": (actions,)}
         structured = {
             "market": (len(features.market_names),),
             "slots": (slots, len(features.slot_names)),
         } | ({"pairs": (slots, slots)} if pairs == "any" else {})
         if shapes in ({"": flat}, {"observations": flat, **mask}, {**structured, **mask}):
-            return Layout(pairs, slots, observation, tuple(filter(None, shapes)))
+            return Layout(pairs, slots, observation, announce, tuple(filter(None, shapes)))
     return None
 
 

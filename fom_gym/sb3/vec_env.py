@@ -14,9 +14,17 @@ from .._arrays import Array, Bools, Info
 from .._checks import whole
 from ..envs import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv
 from ..envs.ids import find_spec
-from ..envs.source import check_options
+from ..envs.source import check_options, too_many_actions
 
-_SHARED_ATTRIBUTES = ("render_mode", "pairs", "slots", "observation", "features", "metadata")
+_SHARED_ATTRIBUTES = (
+    "render_mode",
+    "pairs",
+    "slots",
+    "observation",
+    "announce",
+    "features",
+    "metadata",
+)
 _METHODS = ("action_masks", "render")
 _USE_THEIRS = "use Stable-Baselines3's own make_vec_env"
 _NEED_SINGLE_ENVS = dict.fromkeys(
@@ -39,9 +47,9 @@ def make_vec_env(
         The first reset plays seed + i in market i. A model's own ``seed`` replaces it.
     **kwargs
         As for ``gym.make``, directly or in ``env_kwargs``: ``instance``, ``pairs``, ``slots``,
-        ``observation``, ``strict``, ``render_mode``, ``max_episode_steps`` and the scenario's
-        keywords. The other arguments of Stable-Baselines3's function need single envs, and are
-        refused.
+        ``observation``, ``announce``, ``strict``, ``render_mode``, ``max_episode_steps`` and the
+        scenario's keywords. The other arguments of Stable-Baselines3's function need single envs,
+        and are refused.
     """
     for name, instead in _NEED_SINGLE_ENVS.items():
         if kwargs.pop(name, None):
@@ -90,8 +98,16 @@ class FullyOnlineMatchingVecEnv(VecEnv):
     def __init__(self, n_envs: int = 1, **kwargs: Any):
         count = whole("n_envs", n_envs, 1)
         core = FullyOnlineMatchingVectorEnv(count, autoreset_mode=AutoresetMode.DISABLED, **kwargs)
+        # The other ids only warn, since programs that were written for them must go on working.
+        is_unsized_city = kwargs.get("scenario") == "City" and kwargs.get("slots") is None
+        if is_unsized_city and (advice := too_many_actions(core._markets)):
+            raise ValueError(advice)
         self._core, self.pairs, self.slots = core, core.pairs, core.slots
-        self.observation, self.features = core.observation, core.features
+        self.observation, self.announce, self.features = (
+            core.observation,
+            core.announce,
+            core.features,
+        )
         self._masks: Bools | None = None
         self._earned, self._steps = np.zeros(count), np.zeros(count, np.int64)
         self._began = time.time()
@@ -200,4 +216,7 @@ def _split(info: Info, rows: Bools | slice) -> list[Info]:
         timing = zip(infos, info["waited"][rows], info["clock"][rows].tolist(), strict=True)
         for entry, waited, clock in timing:
             entry["waited"], entry["clock"] = waited, clock
+    if "leaving" in info:
+        for entry, leaving in zip(infos, info["leaving"][rows], strict=True):
+            entry["leaving"] = leaving
     return infos

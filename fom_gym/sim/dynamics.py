@@ -14,13 +14,14 @@ CURSOR_COLUMNS = 8
 # Columns of State.arrivals (the first two) and State.pool.
 TYPE, LAST, INDEX = range(3)
 EMPTY = -1
+MATCHED, MATCHED_LEAVING = -1, -2  # a LAST; the second if it was that participant's last step
 
 
 class State(NamedTuple):
     """A batch of n markets with K slots each. Row i of ``cursor``, ``pool`` and ``slots`` is one.
 
     Invariant: ``pool[i, :SIZE]`` is in order of arrival and ends with the newcomer. It holds all
-    who are present and, with a LAST of -1, those matched since the newcomer came.
+    who are present and, with a negative LAST, those matched since the newcomer came.
     Invariant: a filled slot gives the place in the pool of someone unmatched.
     Invariant: a finished market has TIME == LENGTH and is empty.
     """
@@ -36,6 +37,13 @@ class State(NamedTuple):
 @inline
 def is_finished(state: State, i: int) -> bool:
     return state.cursor[i, TIME] >= state.cursor[i, LENGTH]  # type: ignore[no-any-return]
+
+
+@inline
+def is_leaving(state: State, i: int, slot: int) -> bool:
+    """Tell whether a slot holds someone who cannot be matched after this step."""
+    place = state.slots[i, slot]
+    return bool(place != EMPTY and state.pool[i, np.uintp(place), LAST] == state.cursor[i, TIME])
 
 
 @inline
@@ -99,7 +107,8 @@ def match(state: State, i: int, first: int, second: int) -> float:
     weight = pair_weight(state, i, first, second)
     if weight > 0:
         for slot in (np.intp(first), np.intp(second)):
-            state.pool[i, state.slots[i, slot], LAST] = EMPTY
+            entry = state.pool[i, np.uintp(state.slots[i, slot])]
+            entry[LAST] = MATCHED_LEAVING if entry[LAST] == state.cursor[i, TIME] else MATCHED
             state.slots[i, slot] = EMPTY
     return weight
 

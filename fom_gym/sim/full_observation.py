@@ -16,7 +16,15 @@ from ..model.instance import Instance
 from ..oracles.waiting import BINS, ageing, solve_values, usual_stay
 from ..theory import priority_values
 from .dynamics import EMPTY, HIDDEN, RULES, SIZE, TIME, State
-from .observation import OUTLOOK_MARKET, OUTLOOK_SLOT, Features, View, usual_weight, write_basic
+from .observation import (
+    OUTLOOK_MARKET,
+    OUTLOOK_SLOT,
+    Features,
+    View,
+    usual_weight,
+    write_basic,
+    write_leaving,
+)
 
 _MARKET, _SLOT = len(OUTLOOK_MARKET), len(OUTLOOK_SLOT)
 _HORIZON, _DAWN, _DAY, _PERIODS = range(4)  # columns of Outlook.of_market
@@ -118,7 +126,8 @@ def _write_outlook(state: State, outlook: Outlook, view: View, i: int, start: in
 @kernel
 def observe_full(state: State, features: Features, view: View, outlook: Outlook) -> None:
     """Write every market into its row of the view: the basic observation, then the outlook."""
-    start = view.obs.shape[1] - _MARKET - _SLOT * state.slots.shape[1]
+    start = view.obs.shape[1] - view.leaving.shape[1] - _MARKET - _SLOT * state.slots.shape[1]
     write_basic(state, features, view, start)
     for i in range(len(state.cursor)):
         _write_outlook(state, outlook, view, i, start)
+    write_leaving(state, view)

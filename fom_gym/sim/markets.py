@@ -25,7 +25,15 @@ from .dynamics import (
     start,
 )
 from .full_observation import Outlook, blank_outlook, observe_full, tabulate
-from .observation import Features, View, action_count, describe, observation_size, observe
+from .observation import (
+    Features,
+    View,
+    action_count,
+    check_announce,
+    describe,
+    observation_size,
+    observe,
+)
 from .ranking import make_scratch
 
 PAIRS = ("newcomer", "any")
@@ -119,7 +127,8 @@ class Markets:
     """Hold ``count`` markets and step them together.
 
     With ``shared``, all play one instance. With ``slots_only``, a view leaves out the observation
-    and the mask, whose size is quadratic in the slots under ``pairs="any"``.
+    and the mask, whose size is quadratic in the slots under ``pairs="any"``. With ``announce``, a
+    view has ``leaving`` in either case.
     """
 
     def __init__(
@@ -133,16 +142,18 @@ class Markets:
         shared: bool = True,
         slots_only: bool = False,
         observation: str = "basic",
+        announce: bool = False,
     ):
         any_pair = check_pairs(pairs) == "any"
         self.count, self.slots = count, check_slots(slots, pairs)
         check_limit("arrivals across a batch of envs", count * instance.horizon, "num_envs")
         self.actions = action_count(self.slots, any_pair)
-        self.observation_size = observation_size(self.slots, any_pair, observation)
+        self.announce = check_announce(announce)
+        self.observation_size = observation_size(self.slots, any_pair, observation, self.announce)
         self.timed = instance.arrival_rate is not None
         self._options = (self.actions, any_pair, bool(strict))
         self._widths = (0, 0) if slots_only else (self.observation_size, self.actions)
-        self._no_columns = np.zeros((count, 0))
+        self._no_columns, self._no_flags = np.zeros((count, 0)), np.zeros((count, 0), np.bool_)
         self._instances: list[Instance | None] = [None] * (1 if shared else count)
         rules = len(self._instances)
         self.state = State(
@@ -222,6 +233,7 @@ class Markets:
             np.zeros((count, slots), _INT32),
             np.zeros((count, slots + 1)) if self.timed else self._no_columns,
             np.empty((3, count), _INT64),
+            np.empty((count, slots), np.bool_) if self.announce else self._no_flags,
         )
 
     def observe(self) -> View:
@@ -272,6 +284,8 @@ def batch_info(view: View) -> Info:
     }
     if view.waited.shape[1]:
         info["waited"], info["clock"] = view.waited[:, :-1].copy(), view.waited[:, -1].copy()
+    if view.leaving.shape[1]:
+        info["leaving"] = view.leaving
     return info
 
 
@@ -288,4 +302,6 @@ def single_info(view: View, i: int) -> Info:
     }
     if view.waited.shape[1]:
         info["waited"], info["clock"] = view.waited[i, :-1], float(view.waited[i, -1])
+    if view.leaving.shape[1]:
+        info["leaving"] = view.leaving[i]
     return info

@@ -1,22 +1,36 @@
-"""What a policy sees of a market. Nothing here reads the future or anyone's sojourn."""
+"""What a policy sees of a market. Only ``write_leaving`` reads anything of the future."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Floats, Ints
+from .._arrays import Array, Bools, Floats, Ints
 from .._files import unknown
 from .._jit import inline, kernel
 from ..model.instance import Instance
-from .dynamics import EMPTY, HIDDEN, INDEX, INVALID, RULES, SIZE, TIME, TRACE, TYPE, State
+from .dynamics import (
+    EMPTY,
+    HIDDEN,
+    INDEX,
+    INVALID,
+    RULES,
+    SIZE,
+    TIME,
+    TRACE,
+    TYPE,
+    State,
+    is_leaving,
+)
 
 OBSERVATIONS = ("basic", "full")
 # An observation is BASIC_MARKET, BASIC_SLOT for each slot, and under pairs="any" each pair's
-# weight. The full one goes on with OUTLOOK_MARKET, and OUTLOOK_SLOT for each slot.
+# weight. The full one goes on with OUTLOOK_MARKET, and OUTLOOK_SLOT for each slot. With
+# announce=True, either ends with ANNOUNCED_SLOT for each slot.
 BASIC_MARKET = ("time_left", "filled")
 BASIC_SLOT = ("weight", "mean_weight", "age", "mean_sojourn")
 OUTLOOK_MARKET = ("time_to_end", "hidden", "rate")
 OUTLOOK_SLOT = ("value", "waiting_value", "hazard", "later_hazard")
+ANNOUNCED_SLOT = ("leaving",)
 MARKET_FEATURES, SLOT_FEATURES = len(BASIC_MARKET), len(BASIC_SLOT)
 _USUAL_SOJOURN = 10.0  # steps
 
@@ -42,6 +56,7 @@ class View(NamedTuple):
     ages: Array
     waited: Floats  # [n, K + 1] in continuous time: each slot's wait, then the clock
     counters: Ints  # [3, n]: time, hidden, invalid actions
+    leaving: Bools  # [n, K] if departures are announced
 
 
 def action_count(slots: int, any_pair: bool) -> int:
@@ -54,11 +69,19 @@ def check_observation(observation: str) -> str:
     return observation
 
 
-def observation_size(slots: int, any_pair: bool, observation: str = "basic") -> int:
+def check_announce(announce: bool) -> bool:
+    if not isinstance(announce, bool | np.bool_):
+        raise ValueError(f"announce must be True or False, got {announce!r}")
+    return bool(announce)
+
+
+def observation_size(
+    slots: int, any_pair: bool, observation: str = "basic", announce: bool = False
+) -> int:
     pairs = action_count(slots, True) - 1 if any_pair else 0
     is_full = check_observation(observation) == "full"
     outlook = len(OUTLOOK_MARKET) + len(OUTLOOK_SLOT) * slots if is_full else 0
-    return MARKET_FEATURES + SLOT_FEATURES * slots + pairs + outlook
+    return MARKET_FEATURES + SLOT_FEATURES * slots + pairs + outlook + slots * announce
 
 
 def usual_weight(instance: Instance) -> float:
@@ -135,7 +158,7 @@ def _write_pairs(state: State, features: Features, view: View, i: int, reach: in
 
 @inline
 def write_basic(state: State, features: Features, view: View, width: int) -> None:
-    """Write all of the view but the observation's columns from ``width`` on."""
+    """Write all of the view but ``leaving`` and the observation's columns from ``width`` on."""
     slots = state.slots.shape[1]
     for place in range(view.types.size):
         view.types.flat[place] = EMPTY
@@ -149,7 +172,20 @@ def write_basic(state: State, features: Features, view: View, width: int) -> Non
             _write_pairs(state, features, view, i, min(state.cursor[i, SIZE], slots))
 
 
+@inline
+def write_leaving(state: State, view: View) -> None:
+    """Announce who is leaving, in the view's flags and in the observation's last columns."""
+    slots = view.leaving.shape[1]
+    start = view.obs.shape[1] - slots
+    for i in range(len(state.cursor) if slots else 0):
+        for slot in range(slots):
+            view.leaving[i, slot] = is_leaving(state, i, slot)
+        for slot in range(slots if start > 0 else 0):
+            view.obs[i, np.uintp(start + slot)] = view.leaving[i, slot]
+
+
 @kernel
 def observe(state: State, features: Features, view: View) -> None:
     """Write every market into its row of the view."""
-    write_basic(state, features, view, view.obs.shape[1])
+    write_basic(state, features, view, view.obs.shape[1] - view.leaving.shape[1])
+    write_leaving(state, view)

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Floats, Info, Ints
+from .._arrays import Array, Bools, Floats, Info, Ints
 from .._jit import kernel
 from ..limits import LIMITS
 from ..model.instance import Instance
 
-_INT32, _INT64, _FLOAT64 = map(np.dtype, ("i4", "i8", "f8"))
+_BOOL, _INT32, _INT64, _FLOAT64 = map(np.dtype, ("?", "i4", "i8", "f8"))
 _NO_WAITS = np.zeros((0, 0))
 _LATEST = LIMITS["arrivals"]
 _OTHER_INSTANCE = "the agent was reset with another instance than the env's"
@@ -60,7 +60,7 @@ def entry(info: Info, key: str, dtype: np.dtype[Any], ndim: int) -> Array:
             return array
     except (KeyError, IndexError, TypeError, ValueError, OverflowError):
         pass
-    kind = "numbers" if dtype.kind == "f" else "integers"
+    kind = {"f": "numbers", "b": "flags"}.get(dtype.kind, "integers")
     raise ValueError(f'info["{key}"] must hold {kind}, shaped as an env or a vector env gives them')
 
 
@@ -82,6 +82,19 @@ def seen_in(info: Info, instance: Instance) -> Seen:
     if fault := _fault(seen, len(instance.names)):
         raise ValueError(_FAULTS[fault])
     return seen
+
+
+def leaving_in(info: Info, seen: Seen, agent: object) -> Bools:
+    """Read and check ``info["leaving"]``, as a flag for each of ``seen.types``."""
+    if info.get("leaving") is None:
+        raise ValueError(f"{agent!r} needs an env made with announce=True")
+    leaving = entry(info, "leaving", _BOOL, 2)
+    if leaving.shape != seen.types.shape:
+        shapes = ", ".join(f'"{key}" {np.shape(info[key])}' for key in ("types", "leaving"))
+        raise ValueError(f"info's entries disagree on the envs or the slots: {shapes}")
+    if (leaving & (seen.types < 0)).any():
+        raise ValueError('info["leaving"] must be False for an empty slot')
+    return leaving
 
 
 def check_any_pair(info: Info, slots: int, agent: object) -> None:

@@ -1,9 +1,12 @@
 """The native VecEnv, against Stable-Baselines3's own DummyVecEnv of single envs."""
 
+import itertools
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
+from support import assert_same
 
 import fom_gym
 
@@ -18,6 +21,8 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 from fom_gym.sb3 import make_vec_env
+from fom_gym.sb3.spaces import flat_layout
+from fom_gym.sim.observation import action_count
 
 ID = "fom_gym/FullyOnlineMatching-v0"
 WEIGHTS = [[0, 3, 1], [3, 1, 0], [1, 0, 2]]
@@ -155,3 +160,29 @@ def test_the_arguments_of_stable_baselines_own_function():
             make_vec_env(ID, 2, **{name: 1})
     with pytest.raises(ValueError, match="slots is given both"):
         make_vec_env(ID, 2, slots=3, env_kwargs=keywords)
+
+
+def test_announced_departures_reach_each_info():
+    settings = {"announce": True, "slots": 3, "horizon": 9}
+    env, single = make_vec_env("Tiny", 2, 0, **settings), gym.make("fom_gym/Tiny-v0", **settings)
+    env.reset()
+    assert_same(env.reset_infos[0]["leaving"], single.reset(seed=0)[1]["leaving"])
+    for _ in range(9):
+        assert_same(env.step(np.zeros(2, int))[3][0]["leaving"], single.step(0)[-1]["leaving"])
+    assert env.get_attr("announce") == [True, True]
+
+
+def test_the_spaces_tell_every_setting():
+    for slots, *settings in itertools.product(
+        range(2, 60), ("newcomer", "any"), ("basic", "full"), (False, True)
+    ):
+        features = fom_gym.FeatureLayout(slots, *settings)
+        found = flat_layout((features.size,), action_count(slots, features.pairs == "any"))
+        assert found[:4] == (features.pairs, slots, *settings[1:])
+
+
+def test_every_pair_of_a_city_is_refused_unless_its_slots_are_asked_for():
+    advice = r'actions, and a rollout .* GB.*pairs="newcomer"'
+    with pytest.warns(RuntimeWarning, match=advice), pytest.raises(ValueError, match=advice):
+        make_vec_env("City", 2, pairs="any")
+    assert make_vec_env("City", 2, pairs="any", slots=500).action_space.n > 100_000
