@@ -4,9 +4,12 @@ Read ``api`` first, then ``arrivals``, through which every log passes. The stage
 
 1. ``file_formats`` opens a file, ``header`` finds its columns, and ``text_table`` holds them as
    text (see ``cells``) and deals with bad rows.
-2. ``arrivals`` parses them, with ``decimals``, ``times`` and ``stamps``, and cuts the episodes.
-3. ``fitting`` makes the instance, with ``patience``, ``weights`` and ``weight_table``.
-4. ``traces`` makes the replay.
+2. ``rows`` parses and checks each row, with ``filters``, ``decimals``, ``times``, ``stamps``,
+   ``waits``, ``durations``, ``positions`` and ``zones``.
+3. ``arrivals`` puts them in order, with ``oddities``, ``episodes`` and ``clusters``.
+4. ``fitting`` makes the instance, with ``patience``, ``weights``, ``weight_table`` and
+   ``coarseness``.
+5. ``traces`` makes the replay.
 """
 
 from .api import fit, replay

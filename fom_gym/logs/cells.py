@@ -30,13 +30,13 @@ class Column(NamedTuple):
         return cls(np.array(list(map(str.strip, values)), TEXT), codes.astype(np.int32))
 
     @classmethod
-    def of_series(cls, series: Any) -> "Column":
+    def of_series(cls, series: Any, write: Callable[[Any], str]) -> "Column":
         """Write a pandas column as text, with nothing for a missing value."""
         if series.dtype.kind in "biufmM":
             codes, values = series.factorize(use_na_sentinel=False)
         else:
             codes, values = np.arange(len(series)), series
-        texts = _iso_times(values) if hasattr(values, "tz") else map(as_text, values.tolist())
+        texts = _iso_times(values) if hasattr(values, "tz") else map(write, values.tolist())
         pairs = zip(texts, values.isna().tolist(), strict=True)
         column = cls.of(["" if missing else text for text, missing in pairs])
         return cls(column.values, column.codes[codes])
@@ -50,6 +50,14 @@ class Column(NamedTuple):
     @property
     def cells(self) -> Array:
         return self.values[self.codes]
+
+    def in_seconds(self) -> "Column":
+        """Drop the unit that ``with_unit`` gives a typed duration, where a number is wanted."""
+        values = self.values
+        if (spelt := np.strings.endswith(values, " s")).any():
+            values = values.copy()
+            values[spelt] = [value[:-2] for value in values[spelt].tolist()]
+        return Column(values, self.codes)
 
     def distinct(self, convert: Callable[[str], str]) -> tuple[list[str], Ints]:
         """Give the distinct values after ``convert``, sorted, and each row's index among them."""
@@ -104,6 +112,11 @@ def as_text(value: Any) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     return "" if value is None else str(value)
+
+
+def with_unit(value: Any) -> str:
+    """Write a log's typed value. A duration shows its unit, so that no flag can give it another."""
+    return as_text(value) + " s" * isinstance(value, datetime.timedelta)
 
 
 def _iso_times(times: Any) -> list[str]:

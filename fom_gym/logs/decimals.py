@@ -20,7 +20,6 @@ def _spelling(mark: str, other: str) -> re.Pattern[str]:
 
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
-_DURATION = re.compile(r"0+:00:00(?:[.,]0+)?")
 
 
 class _Group(NamedTuple):
@@ -41,13 +40,8 @@ def _marks(shape: str) -> list[str]:
     return [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(shape)]
 
 
-def read_numbers(
-    table: Table, keys: Sequence[str], decimal: str | None, duration: str | None = None
-) -> dict[str, Floats]:
-    """Read columns together, so that one may settle another's decimal mark. NaN is no number.
-
-    The column ``duration`` may also hold h:mm:ss.
-    """
+def read_numbers(table: Table, keys: Sequence[str], decimal: str | None) -> dict[str, Floats]:
+    """Read columns together, so that one may settle another's decimal mark. NaN is no number."""
     values = {key: np.full(len(table.columns[key].values), np.nan) for key in keys}
     found = []
     for key in values:
@@ -58,8 +52,6 @@ def read_numbers(
                 marks = [_own_mark(shape)]
             if marks:
                 found.append(_Group(key, shape, places, marks))
-            elif key == duration and _DURATION.fullmatch(shape):
-                values[key][places] = list(map(_seconds, cells[places]))
     shown = {group.marks[0] for group in found if len(group.marks) == 1}
     for group in found:
         cells = table.columns[group.key].values[group.places]
@@ -68,11 +60,6 @@ def read_numbers(
     for column in values.values():
         column[np.isinf(column)] = np.nan
     return {key: column[table.columns[key].codes] for key, column in values.items()}
-
-
-def _seconds(cell: str) -> float:
-    hours, minutes, seconds = map(float, cell.replace(",", ".").split(":"))
-    return hours * 3600 + minutes * 60 + seconds if max(minutes, seconds) < 60 else np.nan
 
 
 def _own_mark(shape: str) -> str:

@@ -1,26 +1,28 @@
-"""Opening text files, workbooks, Parquet files and data frames."""
+"""Opening text files, archives, workbooks, Parquet and Feather files and data frames."""
 
 import codecs
 import csv
-import gzip
 import importlib
 import io
 import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._files import unknown
-from .cells import as_text
-from .options import Notes, Options
+from .cells import as_text, with_unit
+from .options import Notes, Options, some
 
 Row = tuple[int, list[str]]  # its number as an editor or a spreadsheet shows it, and its cells
+Writer = Callable[[Any], str]  # turns a typed cell into text
 HEAD = 200  # rows searched for the header
 _DELIMITERS = "\t;,|"  # a comma comes late, since it may be a decimal mark
+_COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh\d1AY&SY", "lzma": rb"\xfd7zXZ\0"}
+_TABLES = r"\.(csv|tsv|gz|xlsx|parquet|feather|arrow)$"  # as against a README beside them
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -55,16 +57,24 @@ def open_source(given: Any, role: str, options: Options, notes: Notes) -> Source
         if not hasattr(frame, "iloc"):
             raise ValueError(f"{role} must be a path or a data frame, got {type(given).__name__}")
         return Source(f"the {role} data frame", [], frame.to_frame() if frame.ndim == 1 else frame)
-    name, data = str(given), Path(given).read_bytes()
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = gzip.decompress(data)
-        except (OSError, EOFError, zlib.error) as error:
-            raise ValueError(f"{name}: a damaged gzip file: {error}") from None
+    sheet = options.sheet if role == "log" else None
+    name, data = str(given), _decompressed(str(given), Path(given).read_bytes())
+    if data.startswith(b"PK") and (member := _unzipped(name, data, sheet, notes)):
+        data, sheet = _decompressed(name, member[1]), None if sheet == member[0] else sheet
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:100]):
-        return Source(name, [], _parquet(name, data))
+        return Source(name, [], _arrow(name, data, "Parquet"))
+    if (
+        data.startswith((b"ARROW1\0", b"FEA1\0", b"\xff\xff\xff\xff"))
+        or data[:4] == data[-4:] == b"FEA1"
+    ):
+        return Source(name, [], _arrow(name, data, "Feather"))
     if data.startswith(b"PK\x03\x04"):
-        return Source(name, _sheets(name, data, options.sheet if role == "log" else None))
+        return Source(name, _sheets(name, data, sheet, with_unit if role == "log" else as_text))
+    if (
+        data.startswith((b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a"))
+        or data[257:263] == b"ustar\0"
+    ):
+        raise ValueError(f"{name}: a Zstandard, 7z, RAR or tar archive; unpack it first")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{name}: an .xls or encrypted workbook; save it as .xlsx or CSV")
     encoding = _encoding(name, data, options.encoding, notes)
@@ -74,6 +84,48 @@ def open_source(given: Any, role: str, options: Options, notes: Notes) -> Source
         rows = _text_rows(name, data, encoding, delimiter, strict=True)
         readings.append(Reading(list(head), rows, delimiter))
     return Source(name, readings)
+
+
+def _decompressed(name: str, data: bytes) -> bytes:
+    for module, start in _COMPRESSIONS.items():
+        if re.match(start, data):
+            try:
+                return bytes(importlib.import_module(module).decompress(data))
+            except Exception as error:  # each module has errors of its own
+                raise ValueError(f"{name}: a damaged {module} file: {error}") from None
+    return data
+
+
+def _unzipped(name: str, data: bytes, chosen: str | None, notes: Notes) -> tuple[str, bytes] | None:
+    """Give the name and the content of the table in a zip archive, or nothing for other files."""
+    if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return None
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = [m for m in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX|$)", m)]
+            if "[Content_Types].xml" in members:
+                return None
+            if "mimetype" in members:
+                raise ValueError(f"{name}: an OpenDocument file; save it as .xlsx or CSV")
+            tables = [m for m in members if m == chosen or Path(m).name == chosen]
+            if chosen and not tables and not any(m.lower().endswith(".xlsx") for m in members):
+                raise ValueError(f"{name}: {unknown('--sheet', chosen, members)}")
+            tables = tables or [m for m in members if re.search(_TABLES, m.lower())] or members
+            if len(tables) != 1:
+                raise ValueError(
+                    f"{name}: the archive holds {some(tables) or 'no file'}; zip one table alone, "
+                    "or name a log's file with --sheet"
+                )
+            if len(members) > 1:
+                notes.add(
+                    f"{name}: read {tables[0]!r}, of the {len(members)} files in the archive."
+                )
+            named = chosen if chosen == Path(tables[0]).name else None
+            return named or tables[0], archive.read(tables[0])
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+        if name.lower().endswith(".xlsx"):
+            return None
+        raise ValueError(f"{name}: a damaged or encrypted zip archive: {error}") from None
 
 
 def _encoding(name: str, data: bytes, fallback: str | None, notes: Notes) -> str:
@@ -139,15 +191,22 @@ def _extra(module: str, name: str) -> Any:
         raise ImportError(f"reading {name} needs {module}: pip install 'fom-gym[logs]'") from None
 
 
-def _parquet(name: str, data: bytes) -> Any:
-    arrow, parquet = _extra("pyarrow", name), _extra("pyarrow.parquet", name)
+def _arrow(name: str, data: bytes, kind: str) -> Any:
+    arrow, module = _extra("pyarrow", name), _extra(f"pyarrow.{kind.lower()}", name)
     try:
-        return parquet.ParquetFile(io.BytesIO(data)).read().to_pandas(integer_object_nulls=True)
+        if kind == "Parquet":
+            table = module.ParquetFile(io.BytesIO(data)).read()
+        elif data.startswith(b"FEA1"):
+            table = module.read_table(io.BytesIO(data))
+        else:
+            opener = arrow.ipc.open_file if data.startswith(b"ARROW1") else arrow.ipc.open_stream
+            table = opener(data).read_all()
+        return table.to_pandas(integer_object_nulls=True)
     except (arrow.ArrowException, OSError) as error:
-        raise ValueError(f"{name}: a damaged Parquet file: {error}") from None
+        raise ValueError(f"{name}: a damaged {kind} file: {error}") from None
 
 
-def _sheets(name: str, data: bytes, chosen: str | None) -> list[Reading]:
+def _sheets(name: str, data: bytes, chosen: str | None, write: Writer) -> list[Reading]:
     openpyxl = _extra("openpyxl", name)
     try:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
@@ -157,21 +216,23 @@ def _sheets(name: str, data: bytes, chosen: str | None) -> list[Reading]:
     if chosen is not None and chosen not in sheets:
         raise ValueError(f"{name}: {unknown('--sheet', chosen, sheets)}")
     return [
-        Reading(list(islice(_sheet_rows(sheet), HEAD)), _sheet_rows(sheet), sheet=title)
+        Reading(
+            list(islice(_sheet_rows(sheet, write), HEAD)), _sheet_rows(sheet, write), sheet=title
+        )
         for title, sheet in sheets.items()
         if chosen in (None, title)
     ]
 
 
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
+def _sheet_rows(sheet: Any, write: Writer) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers record too small a size, which would cut rows off
     for number, cells in enumerate(sheet.iter_rows(), 1):
-        yield number, [_shown(cell) for cell in cells]
+        yield number, [_shown(cell, write) for cell in cells]
 
 
-def _shown(cell: Any) -> str:
+def _shown(cell: Any, write: Writer) -> str:
     """Give a cell's text, with the leading zeros that a format such as 000 shows."""
-    text = as_text(cell.value)
+    text = write(cell.value)
     if text.isdigit() and re.fullmatch("0+", cell.number_format or ""):
         return text.zfill(len(cell.number_format))
     return text

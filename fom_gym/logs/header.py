@@ -1,20 +1,30 @@
 """Finding the wanted columns of a log, under whatever title and in whatever spelling."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from .._files import unknown
+from ..model.labels import is_default
 from .cells import clean, folded
 from .file_formats import Reading, Row, Source
 from .options import Notes, some
 from .text_table import Table
 
 
-def read_columns(source: Source, wanted: Mapping[str, str], notes: Notes, skip: bool) -> Table:
-    """Read the columns that ``wanted`` maps to the flags that named them."""
-    table = Table(source.name, notes, skip)
-    if (frame := source.frame) is not None:
-        if any(name is not None and name not in frame.columns for name in frame.index.names):
-            frame = frame.reset_index(allow_duplicates=True)
+def read_columns(
+    source: Source,
+    wanted: Mapping[str, str],
+    notes: Notes,
+    skip: bool | None,
+    clocks: Sequence[str] = (),
+) -> Table:
+    """Read the columns that ``wanted`` maps to the flags that named them.
+
+    With ``clocks``, the table also gets a digest of each row's cells outside those columns.
+    """
+    table = Table(source.name, notes, skip, clocks=clocks)
+    if source.frame is not None:
+        frame = frame_of(source, index=skip is None)
         table.read_frame(frame, _places(source.name, list(map(str, frame.columns)), wanted))
         return table
     reading, (number, names) = _find_header(source, wanted)
@@ -25,6 +35,24 @@ def read_columns(source: Source, wanted: Mapping[str, str], notes: Notes, skip: 
         )
     table.read_rows(reading, (number, names), places)
     return table
+
+
+def frame_of(source: Source, index: bool = False) -> Any:
+    """Give a source's data frame, with its index as columns if that has a name, or on demand."""
+    frame = source.frame
+    named = any(name is not None and name not in frame.columns for name in frame.index.names)
+    if named or (index and not is_default(frame.index)):
+        return frame.reset_index(allow_duplicates=True)
+    return frame
+
+
+def has_column(source: Source, known: str, name: str) -> bool:
+    """Tell whether the header, which has the column ``known``, also has the column ``name``."""
+    if source.frame is not None:
+        rows = [list(map(str, frame_of(source).columns))]
+    else:
+        rows = [cells for reading in source.readings for _, cells in reading.head]
+    return any({folded(known), folded(name)} <= set(map(folded, cells)) for cells in rows)
 
 
 def _find_header(source: Source, wanted: Mapping[str, str]) -> tuple[Reading, Row]:

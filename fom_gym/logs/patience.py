@@ -1,5 +1,7 @@
 """How long participants wait: fixed, a named distribution, or estimated from a column."""
 
+import datetime
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +11,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints
 from ..model.sojourn import Sojourn, as_sojourn, empirical, named
 from .cells import groups
+from .durations import as_seconds, spelt_seconds
 from .options import Notes, counted
 
 MOST_VALUES = 200  # in one fitted distribution
@@ -22,8 +25,12 @@ def read_patience(given: Any) -> Sojourn | str:
                 given = named(call[1], **dict(map(_parameter, call[2].split(","))))
             elif re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", given):
                 given = float(given)
-            else:
+            elif math.isnan(seconds := spelt_seconds(given)):
                 return given
+            else:
+                given = seconds
+        elif isinstance(given, datetime.timedelta | np.timedelta64):
+            given = as_seconds(given)
         return as_sojourn(given, timed=True)
     except ValueError as error:
         raise ValueError(f"--patience: {error}") from None
@@ -31,10 +38,28 @@ def read_patience(given: Any) -> Sojourn | str:
 
 def _parameter(text: str) -> tuple[str, float]:
     key, _, value = text.partition("=")
-    try:
-        return key.strip(), float(value)
-    except ValueError:
-        raise ValueError(f"expected KEY=NUMBER, got {text.strip()!r}") from None
+    if math.isnan(number := as_seconds(value)):
+        raise ValueError(f"expected KEY=NUMBER, got {text.strip()!r}")
+    if key.strip() not in ("loc", "scale", "mu") and not math.isnan(spelt_seconds(value)):
+        raise ValueError(f"{key.strip()} is no length of time, so it takes no unit")
+    return key.strip(), number
+
+
+def pooled_patience(given: Any, waits: Floats | None, matched: Bools) -> Sojourn | None:
+    """Give the patience of all rows together, if the options or the log show any."""
+    if waits is not None:
+        return _kaplan_meier(waits, matched)[0]
+    law = None if given is None else read_patience(given)
+    return None if isinstance(law, str) else law
+
+
+def typical_patience(given: Any, waits: Floats | None, matched: Bools) -> float:
+    """Give the median patience in seconds, or 0 if it is not known."""
+    if waits is not None:
+        step = 1 + len(waits) // 20_000
+        waits, matched = waits[::step], matched[::step]
+    law = pooled_patience(given, waits, matched)
+    return float(law.quantile(np.array([0.5]))[0]) if law else 0.0
 
 
 def fit_patience(

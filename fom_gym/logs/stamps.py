@@ -25,8 +25,8 @@ _ZONE_HOURS = {
 }  # fmt: skip
 _STAMP = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?
-    (?P<date>0{1,4}[-/.]\s?00?[-/.]\s?0{1,4}\.?|0{8}
-        |00?\.?[-\s]+[a-z]{3,9}[-\s,]+00(?:00)?|[a-z]{3,9}\s+00?,?\s+0000)?
+    (?P<date>0{1,4}[-/.]\s?00?[-/.]\s?0{1,4}\.?|0{8}|0{6}(?=[T,\s])
+        |00?\.?[-\s]+[a-z]{3,9}[-\s,]+00(?:00)?|[a-z]{3,9}\s+00?,?\s+00(?:00)?)?
     (?:(?:^|T|,?\s+)
         (?P<hours>00?)(?:[:.]|(?<=T00))(?P<minutes>00)
         (?:[:.]?(?P<seconds>00)(?:[.,](?P<fraction>0{1,6})0{0,3})?)?
@@ -98,25 +98,33 @@ def _midnights(letters: Array, match: re.Match[str], orders: list[str]) -> dict[
     if not match["date"]:
         return dict.fromkeys(orders, np.zeros(len(letters), np.int64))
     dates, codes = _field(letters, match, "date")
-    patterns = {order: _pattern(match["date"], order) for order in orders}
+    patterns = {order: _pattern(match["date"], order, len(orders) == 1) for order in orders}
     return {order: parse(dates, pattern)[codes] for order, pattern in patterns.items() if pattern}
 
 
 def _is_open(date: str) -> bool:
     """Tell whether a date's shape leaves the order of its parts open."""
-    return bool(re.match(r"00?[-/.]\s?0", date))
+    return bool(re.match(r"00?[-/.]\s?0|0{6}$", date))
 
 
-def _pattern(date: str, order: str) -> str:
-    """Give the format of a date's shape, or nothing if ``order`` cannot apply to it."""
-    year = "%Y" if "0000" in date else "%y"
+def _pattern(date: str, order: str, given: bool) -> str:
+    """Give the format of a date's shape, or nothing if ``order`` cannot apply to it.
+
+    The rarer spellings with a two-digit year first count only if that order was ``given``.
+    """
+    year = "%Y" if "0000" in date and date != "0" * 6 else "%y"
     if _is_open(date):
-        if order == "ymd" and not re.fullmatch(r"00\D00\D00", date):
+        year_first = r"00\D00?\D00?|0{6}" if given else r"00\D00\D00|0{6}"
+        if order == "ymd" and not re.fullmatch(year_first, date):
             return ""
         fields = [{"d": "%d", "m": "%m", "y": year}[letter] for letter in order]
+        if date == "0" * 6:
+            return "".join(fields)
     elif name := re.search("[A-Za-z]+", date):
         month = "%b" if len(name[0]) == 3 else "%B"
         fields = [month, "%d", year] if name.start() == 0 else ["%d", month, year]
+        if given and order == "ymd" and year == "%y" and name.start():
+            fields.reverse()
     else:
         fields = ["%Y%m%d"] if date == "0" * 8 else ["%Y", "%m", "%d"]
     return re.sub("0+|[A-Za-z]+", lambda _: fields.pop(0), date)

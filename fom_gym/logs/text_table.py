@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Ints
-from .cells import CHUNK, Column
+from .cells import CHUNK, Column, with_unit
 from .file_formats import Reading, Row
 from .options import Notes, counted, some
 
-Chunk = tuple[Ints, list[Column]]  # row numbers, and each column's cells in those rows
+Chunk = tuple[Ints, list[Column], Ints]  # row numbers, each column's cells, and the rows' digests
 Oddities = dict[str, list[int]]  # the numbers of the rows that are odd in each way
 
 
@@ -25,17 +25,20 @@ class Table:
     notes: Notes
     skip: bool | None  # None where skipping is not on offer
     delimiter: str = ""
+    clocks: Sequence[str] = ()  # the keys of the time, which a digest leaves out
+    digests: Ints = field(init=False)  # equal where rows are, but different in each process
     columns: dict[str, Column] = field(init=False)
     numbers: Ints = field(init=False)
     good: Bools = field(init=False)
 
     def read_frame(self, frame: Any, places: Mapping[str, int]) -> None:
         """Take each key's column from its place in a data frame."""
-        chunks = []
+        chunks, digested = [], self._digested(frame.shape[1], places)
         for start in range(0, len(frame), CHUNK):
             part = frame.iloc[start : start + CHUNK]
-            columns = [Column.of_series(part.iloc[:, place]) for place in places.values()]
-            chunks.append((start + np.arange(len(part)), columns))
+            columns = [Column.of_series(part.iloc[:, i], with_unit) for i in places.values()]
+            hashes = (_hashes(part.iloc[:, place]) for place in digested)
+            chunks.append((start + np.arange(len(part)), columns, _digest(hashes, len(part))))
         self._fill(places, chunks)
 
     def read_rows(self, reading: Reading, header: Row, places: Mapping[str, int]) -> None:
@@ -43,7 +46,8 @@ class Table:
         self.delimiter = reading.delimiter
         odd: Oddities = defaultdict(list)
         width = max(i + 1 for i, cell in enumerate(header[1]) if cell.strip())
-        chunks = list(_chunks(_even_rows(reading.rows, header, width, odd), width, places.values()))
+        even = _even_rows(reading.rows, header, width, odd)
+        chunks = list(_chunks(even, width, places.values(), self._digested(width, places)))
         if rows := odd["long"]:
             self._reject_rows(
                 rows,
@@ -60,13 +64,17 @@ class Table:
             )
         self._fill(places, chunks)
 
+    def _digested(self, width: int, places: Mapping[str, int]) -> set[int]:
+        return set(range(width)) - {places[key] for key in self.clocks} if self.clocks else set()
+
     def _fill(self, keys: Iterable[str], chunks: Sequence[Chunk]) -> None:
         if not chunks:
             raise ValueError(f"{self.name}: there are no rows to read below the header")
-        self.numbers = np.concatenate([numbers for numbers, _ in chunks])
+        self.numbers = np.concatenate([chunk[0] for chunk in chunks])
+        self.digests = np.concatenate([chunk[2] for chunk in chunks])
         self.good = np.ones(len(self.numbers), np.bool_)
         # Popping frees each column's parts as soon as they are joined.
-        self.columns = {key: Column.joined([parts.pop(0) for _, parts in chunks]) for key in keys}
+        self.columns = {key: Column.joined([chunk[1].pop(0) for chunk in chunks]) for key in keys}
 
     def at(self, key: str, index: int) -> str:
         """Name a cell, for a message."""
@@ -116,7 +124,9 @@ def _even_rows(rows: Iterable[Row], header: Row, width: int, odd: Oddities) -> I
         yield number, cells
 
 
-def _chunks(rows: Iterator[Row], width: int, places: Iterable[int]) -> Iterator[Chunk]:
+def _chunks(
+    rows: Iterator[Row], width: int, places: Iterable[int], digested: set[int]
+) -> Iterator[Chunk]:
     """Turn rows into columns, with a bounded number of cells held as strings at a time."""
     while True:
         numbers: list[int] = []
@@ -126,4 +136,21 @@ def _chunks(rows: Iterator[Row], width: int, places: Iterable[int]) -> Iterator[
             cells += row
         if not numbers:
             return
-        yield np.array(numbers), [Column.of(cells[place::width]) for place in places]
+        columns = [Column.of(cells[place::width]) for place in places]
+        hashes = (np.fromiter(map(hash, cells[place::width]), np.int64) for place in digested)
+        yield np.array(numbers), columns, _digest(hashes, len(numbers))
+
+
+def _hashes(series: Any) -> Ints:
+    import pandas as pd
+
+    cells = series.map(repr) if series.dtype.kind == "O" else series  # a list has no hash
+    return np.asarray(pd.util.hash_pandas_object(cells, index=False).to_numpy().view(np.int64))
+
+
+def _digest(columns: Iterable[Ints], size: int) -> Ints:
+    """Mix the hashes of each row's cells into one."""
+    digests = np.zeros(size, np.int64)
+    for hashes in columns:
+        digests = digests * 1_000_003 + hashes
+    return digests

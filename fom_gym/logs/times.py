@@ -70,6 +70,8 @@ def _counted(table: Table, key: str, options: Options) -> tuple[Ints, Ints]:
         digits = str(int(typical))
         if len(digits) in _COMPACT and re.match("(19|20)..(0[1-9]|1[0-2])[0-3]", digits):
             return _formatted(table.columns[key], _COMPACT[len(digits)])
+        if options.date_order and (short := _short_stamps(table.columns[key], options.date_order)):
+            return short
         if len(known) and known.min() > 30_000 and known.max() < 60_000 and (known % 1).any():
             raise ValueError(
                 f"{table.at(key, int(np.nanargmin(values)))} may count seconds or a spreadsheet's "
@@ -83,6 +85,16 @@ def _counted(table: Table, key: str, options: Options) -> tuple[Ints, Ints]:
     valid = np.abs(micros) < 9e15  # up to the year 2255, where floats still hold microseconds
     clock = np.where(valid, micros, MISSING).astype(np.int64)
     return clock, np.full(len(values), MISSING if unit == "excel" else 0)
+
+
+def _short_stamps(column: Column, order: str) -> Times | None:
+    """Read 990104080000 or 9901040800, if nearly all of the values are such."""
+    date = "".join(f"%{letter}" for letter in order)
+    for width, clock in ((12, "%H%M%S"), (10, "%H%M")):
+        if (np.strings.str_len(column.values) == width).mean() > 0.9:
+            found = _formatted(column, date + clock)
+            return found if (found[0] != MISSING).mean() > 0.9 else None
+    return None
 
 
 def _choose_order(table: Table, key: str, clocks: dict[str, Ints], dotted: bool) -> Ints:

@@ -7,11 +7,11 @@ import numpy as np
 from .._arrays import Floats, Ints
 from ..limits import check_limit
 from ..model.labels import is_default
-from .arrivals import read_names
 from .cells import Column, as_text, clean, folded, skeleton
 from .decimals import is_numeric, read_numbers
 from .file_formats import HEAD, Reading, Row, Source, open_source
 from .options import Notes, Options, counted, some
+from .rows import read_names
 from .text_table import Table
 
 Entries = tuple[list[str], Ints, Ints, Floats, Ints]  # names; each entry's types, weight and row
@@ -66,7 +66,7 @@ def _frame_rows(frame: Any) -> list[Row]:
     elif frame.shape[1] == 3 and not any(isinstance(name, str) for name in frame.columns):
         frame = frame.set_axis(["a", "b", "weight"], axis=1)
     header = list(map(as_text, frame.columns))
-    columns = [Column.of_series(series).cells.tolist() for _, series in frame.items()]
+    columns = [Column.of_series(series, as_text).cells.tolist() for _, series in frame.items()]
     return [(-1, header), *enumerate(map(list, zip(*columns, strict=True)))]
 
 

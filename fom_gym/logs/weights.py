@@ -1,16 +1,18 @@
 """The weights between a log's types: from a table, from coordinates or from ratings."""
 
-import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .._arrays import Floats
 from ..scenarios.applications import pooling_weights
 from .arrivals import Arrivals
+from .coarseness import Typing, note_coarseness
 from .options import Notes, Options, counted
+from .positions import km_scales
 from .weight_table import table_weights
 
-KM_PER_DEGREE = 111.195  # on a sphere of the Earth's mean radius
 TOLERANCE = 0.3  # in standard deviations of the ratings, as in the matchmaking scenario
 
 
@@ -18,25 +20,45 @@ def fit_weights(arrivals: Arrivals, fitted: int, options: Options, notes: Notes)
     """Give the weight matrix. The first ``fitted`` rows are those of the fitting episodes."""
     if options.weights is not None:
         return table_weights(arrivals.names, options, notes)
-    means = _type_means(arrivals, fitted, notes)
+    means, varied = _type_means(arrivals, fitted)
+    clustered = options.type is None or options.clusters is not None
+    if varied and not clustered:
+        notes.add(f"The rows of {counted(varied, 'type')} differ; each type takes its mean.")
+    weigh: Callable[[Floats], Floats]
     if options.rating is not None:
         spread = float(arrivals.features[0][:fitted].std())
         tolerance = options.tolerance or TOLERANCE * spread or 1.0
         notes.add(f"A pair weighs exp(-rating difference / {tolerance:.6g}); see --tolerance.")
-        return np.asarray(np.exp(-np.abs(means - means.T) / tolerance))
-    scales = options.km_per_degree
-    if scales is None:
-        latitude = float(np.median(arrivals.features[1][:fitted]))
-        scales = (KM_PER_DEGREE * math.cos(math.radians(latitude)), KM_PER_DEGREE)
-    notes.add(
-        f"A pair weighs the Manhattan km that it saves, at {scales[0]:.6g} km a degree of "
-        f"longitude and {scales[1]:.6g} of latitude; see --km-per-degree."
-    )
-    return pooling_weights(means[:, :2] * np.array(scales), means[:, 2:] * np.array(scales))
+        scales = np.array([1 / tolerance])
+        weigh = partial(_rating_weights, tolerance)
+    else:
+        scales = np.tile(km_scales(arrivals.features[1][:fitted], options), 2)
+        notes.add(
+            f"A pair weighs the Manhattan km that it saves, at {scales[0]:.6g} km a degree of "
+            f"longitude and {scales[1]:.6g} of latitude; see --km-per-degree."
+        )
+        weigh = partial(_trip_weights, scales)
+    weights = weigh(means)
+    if varied:
+        note_coarseness(arrivals, fitted, Typing(means, weights, scales, weigh), options, notes)
+    elif clustered:
+        notes.add("The types lose none of the weight, since each one's rows are all alike.")
+    return weights
 
 
-def _type_means(arrivals: Arrivals, fitted: int, notes: Notes) -> Floats:
-    """Average each type's features over its fitting rows, or over its later rows if it has none."""
+def _rating_weights(tolerance: float, ratings: Floats) -> Floats:
+    return np.asarray(np.exp(-np.abs(ratings - ratings.T) / tolerance))
+
+
+def _trip_weights(scales: Floats, trips: Floats) -> Floats:
+    return pooling_weights(trips[:, :2] * scales[:2], trips[:, 2:] * scales[2:])
+
+
+def _type_means(arrivals: Arrivals, fitted: int) -> tuple[Floats, int]:
+    """Average each type's features over its fitting rows, or over its later rows if it has none.
+
+    The second result counts the types whose rows differ.
+    """
     count = len(arrivals.names)
     used = np.bincount(arrivals.types[:fitted], minlength=count)[arrivals.types] == 0
     used[:fitted] = True
@@ -47,6 +69,4 @@ def _type_means(arrivals: Arrivals, fitted: int, notes: Notes) -> Floats:
         base = feature[used][firsts]  # so that a constant comes back exactly
         means.append(base + np.bincount(types, feature[used] - base[types]) / sizes)
         varies[arrivals.types[feature != base[arrivals.types]]] = True
-    if varies.any():
-        notes.add(f"The rows of {counted(varies.sum(), 'type')} differ; each type takes its mean.")
-    return np.column_stack(means)
+    return np.column_stack(means), int(varies.sum())

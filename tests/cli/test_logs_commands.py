@@ -37,6 +37,11 @@ def run(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)))
 
 
+def manual():
+    pages = ["logs.md", "log-files.md", "log-checks.md"]
+    return "\n".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in pages)
+
+
 @pytest.fixture(autouse=True)
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -87,6 +92,28 @@ def test_a_bad_command_gets_one_line_and_loses_nothing(arguments, message):
     assert Path("log.csv").read_bytes() == (DATA / "arrivals.csv").read_bytes()
 
 
+def test_flags_prepare_a_raw_log_as_the_keywords_do():
+    rows = [f"{i * 9000},{i % 3},{i % 2},{'abc'[i % 3]},{i % 4 + 1}\n" for i in range(60)]
+    Path("log.csv").write_text("t,from,to,end,wait\n" + "".join(rows))
+    Path("zones.csv").write_text("zone,lon,lat\n0,8,47\n1,8,47.1\n2,8.1,47\n")
+    flags = (
+        "--time t --type from,to --zones zones.csv --patience wait --patience-unit h --matched end "
+        "--matched-value a --matched-value b --where t>0 --where wait!=4 --hours 1-23 --overlay 2 "
+        "--jitter 30min --seed 3 --duplicates drop --strays drop --far-km 80"
+    )
+    done = run("fit", "log.csv", *flags.split(), "--out", "i.json")
+    assert done.exit_code == 0, done.output
+    expected = logs.fit(
+        "log.csv", time="t", type=["from", "to"], zones="zones.csv", patience="wait",
+        patience_unit="h", matched="end", matched_value=["a", "b"], where=["t>0", "wait!=4"],
+        hours="1-23", overlay=2, jitter=1800, seed=3,
+    )  # fmt: skip
+    assert fom_gym.Instance.load("i.json") == expected and len(expected.names) == 6
+    assert "inputs" in run("fit", "log.csv", *flags.split(), "--out", "zones.csv").stderr
+    done = run("evaluate", "log.csv", "--time=t", "--rating=wait", "--patience=3h", *QUICK)
+    assert done.exit_code == 0 and "into 4 types" in done.stderr
+
+
 @needs_trips
 def test_one_command_gives_the_taxi_optima():
     flags = "--time pickup_time --type route --patience 60 --km-per-degree 84.3,111.2 --coordinates"
@@ -115,7 +142,7 @@ def test_the_sample_is_what_its_script_writes(monkeypatch, tmp_path):
 
 
 def test_the_manual_names_every_flag_and_limit():
-    page = (ROOT / "docs" / "logs.md").read_text(encoding="utf-8")
+    page = manual()
     assert set(FIT_FLAGS) == {field.name for field in dataclasses.fields(Options)}
     assert [key for key in REPLAY_FLAGS if f"--{key.replace('_', '-')}" not in page] == []
     page = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
@@ -124,7 +151,7 @@ def test_the_manual_names_every_flag_and_limit():
 
 def test_the_page_runs_as_written(tmp_path):
     shutil.copytree(DATA, tmp_path / "examples" / "data")
-    page = (ROOT / "docs" / "logs.md").read_text(encoding="utf-8").replace("\\\n", "")
+    page = manual().replace("\\\n", "")
     commands = re.findall(r"^fom-gym (.*examples/data.*)", page, re.MULTILINE)
     assert len(commands) >= 2
     for command in map(shlex.split, commands):

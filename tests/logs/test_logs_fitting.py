@@ -227,7 +227,7 @@ def test_too_many_types_are_refused_with_the_size_and_the_limit():
         ({"patience": -1}, "--patience: a fixed sojourn"),
         ({"patience": "exppon(scale=1)"}, "did you mean 'expon'"),
         ({"patience": "eval(x=open)"}, "expected KEY=NUMBER"),
-        ({"patience": "60s"}, "must be a column: unknown column '60s'"),
+        ({"patience": "60x"}, "must be a column: unknown column '60x'"),
         ({"matched": "type"}, "--patience must name their column"),
         ({"matched": "type", "patience": "time"}, "marks every row"),
         ({"matched": "time", "matched_value": "7", "patience": "time"}, "no row has"),

@@ -13,6 +13,8 @@ def accepts(now, then):
     """Tell whether every call that the released parameters took is still taken, alike."""
     if then is None or now is None:
         return then is now
+    required = {name for name, _, default in then if default is None}  # these may gain a default
+    now = [[name, kind, None if name in required else default] for name, kind, default in now]
     by_position = [each for each in then if each[1].startswith("POSITIONAL")]
     added = [each for each in now if each not in then]
     return (
@@ -32,6 +34,7 @@ def test_every_released_name_takes_what_it_took():
 def test_the_comparison_notices_a_break():
     then = release_record.parameters(lambda a, b=1, *, c=2: 0)
     assert accepts(release_record.parameters(lambda a, b=1, d=0, *, e=3, c=2: 0), then)
+    assert accepts(release_record.parameters(lambda a=0, b=1, *, c=2: 0), then)
     for broken in (
         lambda a, b=2, *, c=2: 0,
         lambda a, d=0, b=1, *, c=2: 0,

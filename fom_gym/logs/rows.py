@@ -1,0 +1,157 @@
+"""A log's wanted columns, parsed and checked row by row, in the file's order."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints
+from . import filters
+from .cells import TEXT, Column, clean
+from .decimals import read_numbers
+from .durations import spelt_seconds
+from .file_formats import Source, open_source
+from .header import has_column, read_columns
+from .options import Notes, Options, listed
+from .positions import check_order, reject_positions
+from .text_table import Table
+from .times import read_times
+from .waits import check_departures, read_matched, read_waits
+from .zones import zone_positions
+
+JOINER = " > "  # between the parts of a type from several columns
+
+
+class Rows(NamedTuple):
+    """Every row of the file. Only those that ``table.good`` marks hold meaningful values."""
+
+    table: Table
+    instants: Ints
+    local: Ints
+    days: Ints  # the local clock of the rows that --hours leaves out too
+    names: list[str]  # none where the types are to be clustered
+    types: Ints
+    features: list[Floats]
+    waits: Floats | None
+    matched: Bools
+
+
+def read_rows(log: Any, options: Options, wait: str | None, notes: Notes) -> Rows:
+    """Read a path or a data frame. ``wait`` is the column of waits, if there is one."""
+    table, keys, wait = _read_table(log, options, wait, notes)
+    filters.filter_cells(table, options)
+    instants, local = read_times(table, _time_column(table, options), options)
+    filters.filter_dates(table, local, options)
+    days = local[table.good] if options.overlay else local[:0]
+    filters.filter_hours(table, local, options)
+    names, types = _read_types(table, keys)
+    columns = list(options.coordinates or listed(options.rating))
+    for key in set(columns) - {wait}:
+        table.columns[key] = table.columns[key].in_seconds()
+    numbers = read_numbers(table, [*columns, *listed(wait)], options.decimal)
+    before = table.good.copy()
+    waits = None if wait is None else read_waits(table, wait, numbers[wait], options)
+    skipped = before & ~table.good
+    if waits is not None and options.rating == wait:
+        numbers[str(wait)] = waits
+    for key in columns:
+        table.reject(key, np.isnan(numbers[key]), "is not a finite number")
+    features = [numbers[key] for key in columns]
+    if options.coordinates:
+        check_order(table, columns, features, options)
+        reject_positions(table, columns, features, options)
+    elif options.zones is not None:
+        features = zone_positions(table, keys, options)
+        reject_positions(table, [keys[0], keys[0], keys[1], keys[1]], features, options)
+    matched = read_matched(table, options)
+    if not table.good.any():
+        raise ValueError(f"{table.name}: every row is bad. {notes.warnings[-1]}")
+    if wait is not None and options.matched is not None:
+        check_departures(table, wait, ~matched, skipped)
+    table.columns.clear()
+    names = [] if options.clusters else names
+    return Rows(table, instants, local, days, names, types, features, waits, matched)
+
+
+def _read_table(
+    log: Any, options: Options, wait: str | None, notes: Notes
+) -> tuple[Table, list[str], str | None]:
+    """Give the table, the columns of the type, and the column of waits."""
+    named = [
+        (options.time, "--time"),
+        *((column, "--type") for column in listed(options.type)),
+        (options.date, "--date"),
+        (options.rating, "--rating"),
+        (options.matched, "--matched"),
+        (wait, "--patience is no duration and no NAME(KEY=VALUE), so it must be a column"),
+        *((column, "--coordinates") for column in options.coordinates or ()),
+        *((condition.column, "--where") for condition in filters.conditions(options)),
+    ]
+    for column, flag in named:
+        if not isinstance(column, str) and (column is not None or flag in ("--time", "--type")):
+            raise ValueError(f"{flag} must be a column's name, got {column!r}")
+    source = open_source(log, "log", options, notes)
+    keys = _type_columns(source, options)
+    wanted = {column: flag for column, flag in named if column is not None and flag != "--type"}
+    wanted = {options.time: "--time"} | dict.fromkeys(keys, "--type") | wanted
+    given = options.patience
+    spelt = isinstance(given, str) and not math.isnan(spelt_seconds(given))
+    if spelt and has_column(source, options.time, given):
+        notes.add(f"--patience {given!r} was read as the column of that name, not as a duration.")
+        wait, wanted[given] = given, "--patience"
+    if wait is None and options.matched is not None:
+        raise ValueError("--matched marks censored waits, so --patience must name their column")
+    if wait is None and options.patience_unit is not None:
+        raise ValueError("--patience-unit has no use unless --patience names a column")
+    clocks = [options.time, *listed(options.date)]
+    return read_columns(source, wanted, notes, bool(options.skip_bad_rows), clocks), keys, wait
+
+
+def _type_columns(source: Source, options: Options) -> list[str]:
+    """Split A,B into two columns, unless one column has that whole name."""
+    given = options.type
+    if isinstance(given, str) and "," in given and not has_column(source, options.time, given):
+        return [part.strip() for part in given.split(",")]
+    return listed(given)
+
+
+def _time_column(table: Table, options: Options) -> str:
+    """Give the key of the times, after joining them to a separate column of dates."""
+    if options.date is None:
+        table.columns[options.time] = table.columns[options.time].in_seconds()
+        return options.time
+    clocks, key = table.columns[options.time].cells, f"{options.date} + {options.time}"
+    table.reject(options.time, clocks == "", "gives no time")
+    dates, codes = table.columns[options.date].distinct(lambda date: date.split(" 00:00:00")[0])
+    table.columns[key] = Column(np.array(dates, TEXT)[codes] + " " + clocks, np.arange(len(codes)))
+    return key
+
+
+def _read_types(table: Table, keys: list[str]) -> tuple[list[str], Ints]:
+    if len(keys) == 1:
+        return read_names(table, keys[0])
+    names: list[str] = []
+    types = np.zeros(len(table.numbers), np.int64)
+    for key in keys:
+        parts, codes = read_names(table, key)
+        # Quoting keeps ("a > b", "c") apart from ("a", "b > c").
+        parts = [repr(part) if ">" in part or part[:1] in "'\"" else part for part in parts]
+        pairs, types = np.unique(types * len(parts) + codes, return_inverse=True)
+        starts = [name + JOINER for name in names] or [""]
+        names = [starts[pair // len(parts)] + parts[pair % len(parts)] for pair in pairs.tolist()]
+    if not names:
+        return names, types
+    order = sorted(range(len(names)), key=names.__getitem__)
+    return [names[x] for x in order], np.argsort(order)[types]
+
+
+def read_names(table: Table, key: str) -> tuple[list[str], Ints]:
+    """Give a column's distinct type names, sorted, and each row's index among them."""
+    names, codes = table.columns[key].distinct(clean)
+    cause = "gives no type"
+    if table.name.endswith("data frame"):
+        cause += " (pandas reads NA as missing unless keep_default_na=False)"
+    table.reject(key, np.array([not name for name in names])[codes], cause)
+    cause = "runs over several lines; a quotation mark may be unclosed"
+    table.reject(key, np.array(["\n" in name for name in names])[codes], cause)
+    return names, codes

@@ -1,0 +1,122 @@
+"""The columns that say how long each participant waited, and whether a match ended the wait."""
+
+import re
+
+import numpy as np
+
+from .._arrays import Bools, Floats
+from .cells import as_text, by_shape, clean
+from .decimals import is_numeric
+from .durations import CLOCKS, UNIT_OF, UNITS, short_clock, spelt_seconds
+from .options import Options, counted, listed, some
+from .text_table import Table
+
+_YES = {"1", "1.0", "true", "t", "yes", "y", "x", "matched", "wahr", "vrai", "ja", "oui"}
+_NO = {"0", "0.0", "false", "f", "no", "n", "unmatched", "left", "falsch", "faux", "nein", "non"}
+_NAMES = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
+
+
+def read_waits(table: Table, key: str, numbers: Floats, options: Options) -> Floats:
+    """Give each row's wait in seconds. ``numbers`` has the cells that are plain numbers."""
+    unit, (cells, codes) = options.patience_unit, table.columns[key]
+    grouping = {",": ".", ".": ","}.get(
+        options.decimal or "", ",." * (table.delimiter == ";") or ","
+    )
+    spelt, short = np.full((2, len(cells)), np.nan)
+    for shape, places in by_shape(cells):
+        if re.fullmatch(r"0+:00(?:[.,]0+)?", shape):
+            short[places] = list(map(short_clock, cells[places]))
+        elif not is_numeric(shape):
+            spelt[places] = [spelt_seconds(cell, grouping) for cell in cells[places]]
+    spelt, short = spelt[codes], short[codes]
+    if unit in CLOCKS:
+        bare = np.where(numbers == 0, 0, short * CLOCKS[unit])
+    else:
+        bare = numbers * UNITS[unit or "s"]
+        cause = (
+            "may be minutes and seconds or hours and minutes; pass --patience-unit mm:ss or hh:mm"
+        )
+        if len(rows := np.flatnonzero(table.good & ~np.isnan(short))):
+            raise ValueError(f"{table.at(key, rows[0])} {cause}")
+    plain = bare[table.good & (bare >= 0)]
+    if unit is not None and not len(plain):
+        raise ValueError(
+            f"{table.at(key, int(table.good.argmax()))} is not written in --patience-unit {unit}, "
+            "and nor is any other cell; waits that show their units need no flag"
+        )
+    waits = np.where(np.isnan(spelt), bare, spelt)
+    form = unit if unit in CLOCKS else f"{_NAMES[unit or 's']} from 0"
+    cause = f"is no wait: give {form}, h:mm:ss, or units as in 2min"
+    table.reject(key, ~(waits >= 0) | np.isinf(waits), cause)
+    if len(plain):
+        _note_unit(table, key, unit, float(np.median(plain)))
+    return waits
+
+
+def _note_unit(table: Table, key: str, unit: str | None, median: float) -> None:
+    read = f"The waits in column {key!r} were read as {_NAMES.get(unit or 's', unit)}"
+    words = re.findall("[a-z0-9]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", key).lower())
+    hinted = [UNIT_OF[word] for word in words if word in UNIT_OF and word not in ("m", "d")]
+    if unit is None and hinted and "s" not in hinted:
+        table.notes.warn(
+            f"{read}, though its name suggests {_NAMES[hinted[-1]]}; pass --patience-unit "
+            f"{hinted[-1]}, or s if they are seconds."
+        )
+    else:
+        table.notes.add(f"{read}, with a median of {median:,.6g} s; see --patience-unit.")
+
+
+def read_matched(table: Table, options: Options) -> Bools:
+    """Tell which rows' waits a match ended."""
+    key = options.matched
+    if key is None:
+        return np.zeros(len(table.numbers), np.bool_)
+    marks, codes = table.columns[key].distinct(_mark)
+    if options.matched_value is None:
+        known = _YES | _NO | (set() if _NO.intersection(marks) else {""})
+        cause = "is neither yes nor no; --matched-value names the texts that mark a match"
+        table.reject(key, np.array([mark not in known for mark in marks])[codes], cause)
+        return np.array([mark in _YES for mark in marks])[codes]
+    chosen = set()
+    for given in map(as_text, listed(options.matched_value)):
+        for value in [given] if _mark(given) in marks else given.split(","):
+            if _mark(value) not in marks:
+                raise ValueError(
+                    f"{table.name}: no row has --matched-value {value!r} in column {key!r}, "
+                    f"which holds {some(marks, 20)}"
+                )
+            chosen.add(_mark(value))
+    sizes = np.bincount(codes[table.good], minlength=len(marks))
+    others = [x for x in np.argsort(-sizes, kind="stable") if sizes[x] and marks[x] not in chosen]
+    if others:
+        shown = ", ".join(f"{marks[x]!r} ({counted(sizes[x], 'row')})" for x in others[:20])
+        rest = f" and {len(others) - 20:,} more" if len(others) > 20 else ""
+        alike = any(re.match(rf"{re.escape(c)}\W", marks[x]) for x in others for c in chosen if c)
+        (table.notes.warn if alike else table.notes.add)(
+            f"These values of column {key!r} count as leaving unmatched: {shown}{rest}. "
+            "--matched-value takes several that mark a match."
+        )
+    return np.array([mark in chosen for mark in marks])[codes]
+
+
+def _mark(cell: str) -> str:
+    return clean(cell).casefold()
+
+
+def check_departures(table: Table, key: str, left: Bools, skipped: Bools) -> None:
+    """Say so if the rows ``skipped`` for their wait are many of those who ``left`` unmatched."""
+    lost, kept = int((left & skipped).sum()), int((left & table.good).sum())
+    if not lost:
+        return
+    if not kept:
+        raise ValueError(
+            f"{table.name}: --skip-bad-rows left out every unmatched row ({lost:,}), for want of a "
+            f"wait in column {key!r}, so no wait shows anyone's patience; give --patience as a "
+            "duration or a distribution, without --matched"
+        )
+    if lost / (lost + kept) > 0.05 + skipped.sum() / (skipped | table.good).sum():
+        table.notes.warn(
+            f"--skip-bad-rows left out {lost:,} of the {lost + kept:,} unmatched rows for want of "
+            "a wait, far more than their share, so the fitted patience is too long; --patience "
+            "can give a duration or a distribution instead."
+        )

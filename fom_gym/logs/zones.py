@@ -1,0 +1,99 @@
+"""A table that gives each zone's coordinates."""
+
+import numpy as np
+
+from .._arrays import Floats
+from .cells import clean, folded
+from .decimals import read_numbers
+from .file_formats import Source, open_source
+from .header import frame_of, read_columns
+from .options import Notes, Options, counted, some
+from .positions import axis_of
+from .text_table import Table
+
+
+def zone_positions(log: Table, keys: list[str], options: Options) -> list[Floats]:
+    """Give the four coordinates of each row, whose two zones are in the columns ``keys``."""
+    if len(keys) < 2:
+        raise ValueError("--zones needs --type PICKUP,DROPOFF, the two columns that name zones")
+    ends = [log.columns[key].distinct(clean) for key in keys[:2]]
+    source = open_source(options.zones, "zones", options, log.notes)
+    places = _read_places(source, {*ends[0][0], *ends[1][0]} - {""}, options, log.notes)
+    values = []
+    for key, (names, codes) in zip(keys, ends, strict=False):
+        found = np.array([places.get(name, (np.nan, np.nan)) for name in names])[codes]
+        log.reject(key, np.isnan(found[:, 0]), f"is a zone with no position in {source.name}")
+        values += [found[:, 0], found[:, 1]]
+    if local := int((log.good & (values[0] == values[2]) & (values[1] == values[3])).sum()):
+        log.notes.add(
+            f"A trip within one zone has no length and saves nothing: {counted(local, 'row')}."
+        )
+    return values
+
+
+def _read_places(
+    source: Source, wanted: set[str], options: Options, notes: Notes
+) -> dict[str, tuple[float, float]]:
+    lon, lat, others = _header(source)
+    table = read_columns(source, dict.fromkeys([lon, lat, *others], "--zones"), notes, None)
+    key = _zone_column(table, others, wanted)
+    names, codes = table.columns[key].distinct(clean)
+    table.good &= np.array([name in wanted for name in names])[codes]
+    table.good &= (table.columns[lon].cells != "") | (table.columns[lat].cells != "")
+    values = read_numbers(table, [lon, lat], options.decimal)
+    for column, most in ((lon, 180), (lat, 90)):
+        table.reject(column, np.isnan(values[column]), "is not a finite number")
+        if options.km_per_degree is None:
+            cause = f"is beyond {most} degrees; for a plane in km pass --km-per-degree 1,1"
+            table.reject(column, np.abs(values[column]) > most, cause)
+    if options.km_per_degree is None:
+        cause = (
+            "is a latitude in the Antarctic; swap the two columns' names, or pass --km-per-degree"
+        )
+        table.reject(lat, values[lat] < -60, cause)
+    places: dict[str, tuple[float, float]] = {}
+    for row in np.flatnonzero(table.good).tolist():
+        place = float(values[lon][row]), float(values[lat][row])
+        if places.setdefault(names[codes[row]], place) != place:
+            raise ValueError(f"{table.at(key, row)} has another position in an earlier row")
+    notes.add(f"Each zone in column {key!r} of {source.name} lies at its {lon!r} and {lat!r}.")
+    return places
+
+
+def _header(source: Source) -> tuple[str, str, list[str]]:
+    """Find the first row that names a longitude, a latitude and something else."""
+    if source.frame is not None:
+        rows = [list(map(str, frame_of(source, index=True).columns))]
+    else:
+        rows = [cells for reading in source.readings for _, cells in reading.head]
+    for cells in rows:
+        names = list(filter(None, map(clean, cells)))
+        axes = [axis_of(name) for name in names]
+        if not any(axes):
+            axes = [{"x": "lon", "y": "lat"}.get(folded(name), "") for name in names]
+        if axes.count("lon") == axes.count("lat") == 1 and len(names) > 2:
+            others = [name for name, axis in zip(names, axes, strict=True) if not axis]
+            return names[axes.index("lon")], names[axes.index("lat")], others
+    raise ValueError(
+        f"{source.name}: --zones needs a header with a column of zones, one of longitudes and one "
+        "of latitudes, such as zone,lon,lat"
+    )
+
+
+def _zone_column(table: Table, keys: list[str], wanted: set[str]) -> str:
+    """Take the column that names the log's zones."""
+    covered = {key: len(wanted & set(table.columns[key].distinct(clean)[0])) for key in keys}
+    best = max(keys, key=covered.__getitem__)
+    if not covered[best]:
+        raise ValueError(
+            f"{table.name}: no column has the log's zones, such as {some(sorted(wanted))}"
+        )
+    likely = [key for key in keys if 2 * covered[key] > covered[best]]
+    if named := [key for key in likely if folded(key) == "zone"]:
+        return named[0]
+    if any((table.columns[key].cells != table.columns[best].cells).any() for key in likely):
+        raise ValueError(
+            f"{table.name}: the log's zones could be those of the columns {some(likely)}; name "
+            "the right one zone"
+        )
+    return best
