@@ -29,7 +29,9 @@ def fit_log(log: Any, options: Options, notes: Notes) -> Fitted:
     """Read a log and fit an instance, whose types are all those of the log."""
     if len(options.weight_sources) != 1:
         given = " and ".join(options.weight_sources) or "none"
-        raise ValueError(f"give exactly one of --weights, --coordinates and --rating, got {given}")
+        raise ValueError(
+            f"give exactly one of --weights, --coordinates, --zones and --rating, got {given}"
+        )
     if options.patience is None:
         raise ValueError(
             "give --patience: seconds, a distribution such as expon(scale=60), or a column"
@@ -69,14 +71,12 @@ def read_log(log: Any, options: Options, notes: Notes) -> tuple[Arrivals, Sojour
     """Read the arrivals, and the patience if it is given as seconds or a distribution."""
     patience = None if options.patience is None else read_patience(options.patience)
     column = patience if isinstance(patience, str) else None
-    if options.matched is not None and column is None:
-        raise ValueError("--matched marks censored waits, so --patience must name their column")
     arrivals = read_arrivals(log, options, column, notes)
     notes.add(
         f"Read {counted(len(arrivals.types), 'arrival')} of {counted(len(arrivals.names), 'type')} "
         f"in {counted(len(arrivals.labels), 'episode')} from {arrivals.source}."
     )
-    return arrivals, None if isinstance(patience, str) else patience
+    return arrivals, None if isinstance(patience, str) or arrivals.waits is not None else patience
 
 
 def span(labels: list[str]) -> str:
