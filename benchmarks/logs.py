@@ -4,7 +4,8 @@
 
 Each figure is of a whole command in a fresh process, start-up and writing the instance included.
 The log has 1,000 routes, times to the millisecond, coordinates, and waits of which 30% are
-censored. The larger log needs about 1 GB of disk. It runs on Linux and macOS.
+censored. One run ignores the routes, and clusters coordinates that differ in every row.
+The larger log needs about 1 GB of disk. It runs on Linux and macOS.
 """
 
 import multiprocessing
@@ -18,11 +19,11 @@ from pathlib import Path
 import numpy as np
 
 ROUTES, BLOCK = 1_000, 100_000
-FLAGS = ["--time", "time", "--type", "route", "--coordinates", "lon0,lat0,lon1,lat1"]
+FLAGS = ["--time", "time", "--coordinates", "lon0,lat0,lon1,lat1"]
 FLAGS += ["--patience", "wait", "--matched", "matched"]
 
 
-def write_log(path: Path, rows: int, european: bool) -> None:
+def write_log(path: Path, rows: int, european: bool, raw: bool) -> None:
     """Write about one arrival a second, in order or, in the European form, shuffled by block."""
     import pandas as pd
 
@@ -33,7 +34,8 @@ def write_log(path: Path, rows: int, european: bool) -> None:
             size = min(BLOCK, rows - start)
             millis = np.sort(random.integers(start * 1000, (start + size) * 1000, size))
             routes = random.integers(ROUTES, size=size)
-            block = pd.DataFrame(places[routes], columns=["lon0", "lat0", "lon1", "lat1"])
+            ends = (places[routes] + raw * random.normal(0, 0.002, (size, 4))).round(6)
+            block = pd.DataFrame(ends, columns=["lon0", "lat0", "lon1", "lat1"])
             block["time"] = np.datetime64("2024-01-01") + millis.astype("m8[ms]")
             block["route"] = [f"route {route}" for route in routes]
             block["wait"] = random.exponential(60, size).round(3)
@@ -45,15 +47,16 @@ def write_log(path: Path, rows: int, european: bool) -> None:
             block.to_csv(file, header=not start, index=False, **style)
 
 
-def measure(rows: int, european: bool = False) -> tuple[float, float, float]:
+def measure(rows: int, european: bool, raw: bool) -> tuple[float, float, float]:
     """Give the wall seconds, the processor seconds and the peak MB."""
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "log.csv")
         # A child's peak counts its parent's size, so this process is kept small.
-        writer = multiprocessing.Process(target=write_log, args=(log, rows, european))
+        writer = multiprocessing.Process(target=write_log, args=(log, rows, european, raw))
         writer.start()
         writer.join()
         command = [sys.executable, "-m", "fom_gym", "fit", log, "--out", log.with_suffix(".json")]
+        command += [] if raw else ["--type", "route"]
         began = time.perf_counter()
         child = subprocess.Popen([*command, *FLAGS], stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
@@ -68,9 +71,9 @@ def main(rows: int) -> None:
     print("| Log | Rows | Seconds | Processor seconds | Peak MB | Time against the first |")
     print("|---|--:|--:|--:|--:|--:|")
     plain, messy = "UTF-8, ISO dates", "UTF-16, decimal commas, dotted dates with a zone, shuffled"
-    first = None
-    for label, count in [(plain, rows), (messy, rows), (plain, 10 * rows)]:
-        wall, processor, peak = measure(count, european=label == messy)
+    raw, first = "UTF-8, ISO dates, types by clustering", None
+    for label, count in [(plain, rows), (messy, rows), (raw, rows), (plain, 10 * rows)]:
+        wall, processor, peak = measure(count, european=label == messy, raw=label == raw)
         first = first or wall
         cells = f"{count:,} | {wall:.1f} | {processor:.1f} | {peak:,.0f} | {wall / first:.1f}×"
         print(f"| {label} | {cells} |", flush=True)

@@ -43,6 +43,7 @@ def cluster_types(
 
 def _centres(points: Floats, count: int, seed: int) -> Floats:
     """Give at most ``count`` centres, sorted. Lloyd's steps start from Ward's clusters."""
+    import pandas as pd
     from scipy.cluster import hierarchy, vq
 
     random = np.random.Generator(np.random.PCG64([seed, 1]))
@@ -53,7 +54,7 @@ def _centres(points: Floats, count: int, seed: int) -> Floats:
     rows = sample(points, max(_LLOYD_WORK // count, 5 * count))
     distinct = np.unique(rows, axis=0)
     if len(distinct) <= count and len(rows) < len(points):  # the sample may miss rare points
-        distinct = np.unique(points, axis=0)
+        distinct = np.unique(pd.DataFrame(points).drop_duplicates(), axis=0)
     if len(distinct) <= count:
         return distinct
     if 2 * count > _WARD_POINTS:

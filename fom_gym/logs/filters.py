@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Ints
-from .cells import clean
+from .cells import clean, skeleton
 from .decimals import read_numbers
 from .options import Options, counted, listed, some
 from .stamps import DAY, SECOND
@@ -100,7 +100,17 @@ def _is_among(table: Table, condition: Condition) -> Bools:
         if sign == "=" and len(absent) == len(wanted):
             raise ValueError(f"{table.name}: {line}")
         table.notes.warn(f"{line}.")
+    looks = set(map(_look, wanted))
+    if alike := [text for text in texts if text not in wanted and _look(text) in looks]:
+        table.notes.warn(
+            f"--where {''.join(condition)!r} compares text, so it does not cover {some(alike)}; "
+            "it takes several values, between commas."
+        )
     return np.array([text in wanted for text in texts])[codes]
+
+
+def _look(text: str) -> str:
+    return skeleton(re.sub(r"(?<=\d)[.,]0+$", "", text)) or text[:1]
 
 
 def filter_dates(table: Table, local: Ints, options: Options) -> None:

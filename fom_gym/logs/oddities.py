@@ -75,8 +75,8 @@ def settle_strays(days: Ints, options: Options, notes: Notes) -> Bools:
     usual = np.median(sizes[day_of])
     runs = np.append(0, np.cumsum(np.diff(dates) > _APART))
     totals = np.bincount(runs, sizes)
-    remote = (totals <= 0.2 * totals.max()) & (np.bincount(runs, sizes > usual / 2) == 0)
-    stray = remote[runs] | (totals <= 0.01 * totals.max())[runs] & (np.bincount(runs) <= 2)[runs]
+    busy = np.bincount(runs, sizes > max(usual / 2, 2)) > 0
+    stray = ((totals <= 0.2 * totals.max()) & ~busy)[runs]
     if options.gap is None and options.overlay is None:
         stray |= sizes < _SLIVER * usual
     named = np.datetime_as_string(dates[stray].astype("M8[D]")).tolist()

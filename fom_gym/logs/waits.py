@@ -39,7 +39,7 @@ def read_waits(table: Table, key: str, numbers: Floats, options: Options) -> Flo
         if len(rows := np.flatnonzero(table.good & ~np.isnan(short))):
             raise ValueError(f"{table.at(key, rows[0])} {cause}")
     plain = bare[table.good & (bare >= 0)]
-    if unit is not None and not len(plain):
+    if unit is not None and not len(plain) and table.good.any():
         raise ValueError(
             f"{table.at(key, int(table.good.argmax()))} is not written in --patience-unit {unit}, "
             "and nor is any other cell; waits that show their units need no flag"

@@ -197,8 +197,15 @@ def test_a_filter_keeps_rows_and_the_rest_cannot_be_bad(where, expected):
 
 
 def test_a_filter_on_a_value_that_no_row_has_is_reported():
-    with pytest.warns(UserWarning, match="no row has 'bern' .* holds 'Bern'"):
-        replay(SHOP, where="city!=Sion,bern")
+    with pytest.warns(UserWarning, match="no row has 'Bonn' .* holds 'Bern'"):
+        replay(SHOP, where="city!=Sion,Bonn")
+
+
+def test_a_filter_reports_the_other_spellings_of_its_value():
+    log = {"time": range(4), "city": ["Bern", "Bern", "BERN", "Chur"], "n": ["1", "1", "1.0", "10"]}
+    for where, other in (("city=Bern", "BERN"), ("n=1", "1.0")):
+        with pytest.warns(UserWarning, match=f"does not cover '{other}';"):
+            assert times(replay(log, where=where)) == [[0, 1]]
 
 
 def test_a_window_of_hours_may_span_midnight():
