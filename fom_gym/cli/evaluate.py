@@ -14,6 +14,7 @@ from ..evaluation.report import Report
 from ..evaluation.seating import as_target
 from ..evaluation.study import Study
 from ..logs.api import replay_log
+from ..logs.misfit import POOR_FIT
 from ..logs.traces import Replay
 from ..scenarios import DEFAULT
 from ..scenarios.families import FAMILIES, family_instances
@@ -100,7 +101,9 @@ def evaluate(
             result = evaluate_one(chosen, log.instance, traces=log.traces, slots=slots, **shared)
             flags = ", ".join(f"{key}={value}" for key, value in log_options.items())
             notes = [f"Read with {flags}", *log.notes, f"Episodes: {', '.join(log.labels)}"]
-            added = {"name": named[0], "notes": notes, "wait_unit": "seconds"}
+            added: dict[str, Any] = {"name": named[0], "notes": notes, "wait_unit": "seconds"}
+            if any(note.startswith(POOR_FIT) for note in log.notes):
+                added["remarks"] = [*result.remarks, f"{POOR_FIT}; the log's notes say how."]
             result = Report(result._record | added)
             print(f"{_episode_table(log, result)}\n\n{result}")
         else:

@@ -9,6 +9,7 @@ import typer
 from .._files import printable
 from .._terminal import text_table
 from ..logs.fitting import fit_log
+from ..logs.misfit_curves import curves
 from ..logs.options import Notes, Options, counted
 from ..model.instance import Instance
 from . import common
@@ -23,21 +24,36 @@ def fit(
     out: Annotated[
         Path | None, typer.Option(metavar="INSTANCE.json", help="Write the instance here.")
     ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.png", help="Draw the log beside the model: .png, .svg or .pdf."),
+    ] = None,
     *,
     log_options: dict[str, Any],
 ) -> None:
     """Fit an instance to a log of arrivals."""
-    common.check_writable(out)
-    check_log_command(log, log_options, out)
+    common.check_writable(out, plot)
+    check_log_command(log, log_options, out, plot)
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"--plot must end in .png, .svg or .pdf, got {plot}")
+    if plot and out and plot.resolve() == out.resolve():
+        raise ValueError(f"--plot and --out both name {plot}")
     notes = Notes()
-    instance = fit_log(log, Options(**log_options), notes).instance
+    fitted = fit_log(log, Options(**log_options), notes)
+    instance = fitted.instance
     if later := np.count_nonzero(instance.arrival_probs == 0):
         notes.add(f"Arrival probability 0 goes to {counted(int(later), 'type')} seen only later.")
     say_notes(notes.lines)
     if out:
         instance.save(out)
     print(_summary(instance))
-    print(f"Wrote {printable(out)}" if out else "Nothing was written; --out names a file.")
+    if plot:
+        from ..plots.log_fit import plot_fit
+
+        plot_fit(plot, log.name, curves(fitted))
+        print(f"Wrote {printable(plot)}")
+    unsaved = "The instance was not written" if plot else "Nothing was written"
+    print(f"Wrote {printable(out)}" if out else f"{unsaved}; --out names a file.")
 
 
 def _summary(instance: Instance) -> str:

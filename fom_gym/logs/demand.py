@@ -31,9 +31,7 @@ def fit_schedule(arrivals: Arrivals, episodes: int, mixes: bool, notes: Notes) -
     bounds = arrivals.bounds[: episodes + 1]
     local = arrivals.local[: bounds[-1]]
     window = _window(local, bounds)
-    days, into_day = np.divmod(local - window.start, DAY)
-    bins = np.minimum(into_day // window.width, window.bins - 1)
-    ranks = np.append(0, np.cumsum(np.diff(np.maximum.accumulate(days)) > 0))
+    ranks, bins = _places(local, window)
     tally = _tally(ranks, bins, bounds, window.bins)
     if not tally.counts.any():
         return None
@@ -59,6 +57,29 @@ def fit_schedule(arrivals: Arrivals, episodes: int, mixes: bool, notes: Notes) -
     )
     notes.add(_described(schedule))
     return schedule
+
+
+def observed_rates(arrivals: Arrivals, spans: list[tuple[int, int]]) -> list[tuple[Floats, Floats]]:
+    """Give each run of episodes' arrival rates, between the same times of day. NaN is unknown."""
+    window, found = _window(arrivals.local, arrivals.bounds), []
+    wanted = np.clip(len(arrivals.types) // 30, 12, 144)
+    step = next(n for n in (1, 2, 5, 10, 15, 30, 60, 120) if window.bins <= n * wanted)
+    cuts = np.append(np.arange(0, window.bins, step), window.bins)
+    for first, end in spans:
+        bounds = arrivals.bounds[first : end + 1]
+        places = _places(arrivals.local[bounds[0] : bounds[-1]], window)
+        tally = _tally(*places, bounds - bounds[0], window.bins).pooled(cuts)
+        seconds = tally.watched.sum(axis=0) * window.width / SECOND
+        rates = tally.counts.sum(axis=0) / np.where(seconds > 0, seconds, np.nan)
+        found.append(((window.start + cuts * window.width) / SECOND, rates))
+    return found
+
+
+def _places(local: Ints, window: Window) -> tuple[Ints, Ints]:
+    """Give each arrival's day, counting only days with arrivals, and its bin."""
+    days, into_day = np.divmod(local - window.start, DAY)
+    ranks = np.append(0, np.cumsum(np.diff(np.maximum.accumulate(days)) > 0))
+    return ranks, np.minimum(into_day // window.width, window.bins - 1)
 
 
 def _during(edges: Ints, cuts: Ints, values: Floats) -> Floats:
@@ -136,8 +157,9 @@ def time_of_day(seconds: float) -> str:
 def _described(schedule: Schedule) -> str:
     edges, rates, mixes = schedule.edges, schedule.rates, schedule.mixes
     peak, kinds = int(rates.argmax()), 1 if mixes is None else len(np.unique(mixes, axis=0))
+    end = peak + int(np.argmax(np.append(rates[peak:], 0) != rates[peak]))  # mixes may divide it
     pace = f"{rates.min():.3g} to {rates.max():.3g} arrivals a second, most from "
-    pace += f"{time_of_day(edges[peak])} to {time_of_day(edges[peak + 1])}"
+    pace += f"{time_of_day(edges[peak])} to {time_of_day(edges[end])}"
     return (
         f"Demand changes over the day, so the instance has a schedule of "
         f"{counted(len(rates), 'period')} from {time_of_day(edges[0])} to "

@@ -11,6 +11,7 @@ from ..model.trace import Trace
 from ..sim.slots import default_slots
 from .demand import clock_starts
 from .fitting import Fitted, span, type_index
+from .misfit import warn_of_misfit
 from .options import Notes, counted, some
 from .patience import draw_sojourns
 from .stamps import SECOND
@@ -78,9 +79,12 @@ def make_replay(
     if held_out or not episodes:
         _note_unseen(instance, types[arrivals.bounds[first] :], unseen, notes)
     _note_draws(fitted, first, ties, seed, notes)
-    peak = max(_peak(trace) for e, trace in traces.items() if e < episodes or not episodes)
-    slots = max(default_slots(instance), peak)
-    return Replay(instance, tuple(traces[e] for e in scored), tuple(labels), slots, (*notes.lines,))
+    known = (trace for e, trace in traces.items() if e < episodes or not episodes)
+    slots = max(default_slots(instance), *(int(pool_sizes(trace).max()) for trace in known))
+    played = tuple(traces[e] for e in scored)
+    rows_fitted = int(arrivals.bounds[episodes]) or instance.horizon
+    warn_of_misfit(instance, played, labels, rows_fitted, notes)
+    return Replay(instance, played, tuple(labels), slots, (*notes.lines,))
 
 
 def _trace(types: Ints, sojourns: Floats, micros: Ints) -> Trace:
@@ -93,10 +97,10 @@ def _trace(types: Ints, sojourns: Floats, micros: Ints) -> Trace:
         return Trace(types, np.where(rounded_down, sojourns + 2 * short, sojourns), times)
 
 
-def _peak(trace: Trace) -> int:
-    """Count the most who are present at once if nobody is matched."""
+def pool_sizes(trace: Trace) -> Ints:
+    """Count those present at each arrival, with the newcomer, if nobody is matched."""
     steps = np.arange(len(trace))
-    return int((steps + 1 - np.searchsorted(np.sort(trace.last_steps), steps)).max())
+    return steps + 1 - np.searchsorted(np.sort(trace.last_steps), steps)
 
 
 def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: Notes) -> None:

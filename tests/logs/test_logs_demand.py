@@ -95,6 +95,12 @@ def test_the_mix_may_change_alone_and_come_back():
     assert fitted(log, schedule="rate") is None and fitted(log_of(*RUSH), schedule="none") is None
 
 
+def test_the_note_gives_the_whole_peak():
+    mixes = [[0.25] * 4, [0.7, 0.1, 0.1, 0.1], [0.1, 0.1, 0.1, 0.7]]
+    found = logs.replay(log_of([0, 8, 9, 10], [10, 600, 600], mixes=mixes), **OPTIONS)
+    assert "most from 08:00 to 10:00, and 3 mixes" in " ".join(found.notes)
+
+
 @pytest.mark.parametrize("split", ["day", "none"])
 def test_traces_keep_the_time_of_day_and_who_meets_whom(split):
     log = log_of(*RUSH)

@@ -1,0 +1,183 @@
+"""Whether replayed episodes are far from the model: by more than chance, and enough to matter."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints
+from ..model.instance import Instance
+from ..model.trace import Trace
+from .demand import time_of_day
+from .options import Notes
+from .patience import draw_sojourns
+from .stamps import DAY, SECOND
+
+POOR_FIT = "The model fits the replayed episodes poorly"
+_CHANCE = 1e-4  # that the model's own episodes are so far off
+_RATE_FACTOR, _ONE_RATE_FACTOR, _POOL_FACTOR = 1.5, 2.0, 2.0
+_MOVED_SHARE = 0.15  # of the arrivals: at other times, or of other types
+_ODD_SHARE = 0.1  # of the arrivals or the episodes. One holiday in a year is no poor fit.
+_SAMPLE, _DRAWS = 20_000, 20
+
+
+class _Days(NamedTuple):
+    """All the traces end to end."""
+
+    labels: Sequence[str]
+    types: Ints
+    times: Floats
+    due: Floats  # the arrivals that the model expects by each time
+    meetings: Ints  # how many arrive during each one's sojourn
+    sizes: Ints
+    firsts: Ints
+    lasts: Ints
+
+    def matter(self, odd: Bools) -> bool:
+        return bool(max(odd.mean(), self.sizes[odd].sum() / self.sizes.sum()) >= _ODD_SHARE)
+
+    def name(self, odd: Bools, worst: int) -> str:
+        others = int(odd.sum()) - 1
+        return self.labels[worst] + f" (and less so in {others:,} more)" * bool(others)
+
+
+def expected_by(instance: Instance, times: Floats) -> Floats:
+    """Give the mean number of arrivals up to each time, from some fixed start."""
+    if instance.schedule is None:
+        return times * (instance.arrival_rate or 1.0)
+    return instance.schedule._expected_by(times)
+
+
+def warn_of_misfit(
+    instance: Instance, traces: Sequence[Trace], labels: Sequence[str], fitted: int, notes: Notes
+) -> None:
+    """Set the traces against an instance that was fitted on ``fitted`` rows."""
+    sizes = np.array([len(trace) for trace in traces])
+    times = np.concatenate([np.asarray(trace.times) for trace in traces])
+    days = _Days(
+        labels,
+        np.concatenate([trace.types for trace in traces]),
+        times,
+        expected_by(instance, times),
+        np.concatenate([trace.last_steps - np.arange(len(trace)) for trace in traces]),
+        sizes,
+        np.cumsum(sizes) - sizes,
+        np.cumsum(sizes) - 1,
+    )
+    random = np.random.Generator(np.random.PCG64(0))
+    found = [
+        *_outside(instance, days),
+        *_rate(days),
+        *_timing(days),
+        *_mix(instance, days, fitted, random),
+        *_pools(instance, days, random),
+    ]
+    if found:
+        notes.warn(
+            f"{POOR_FIT}: {'; '.join(found)}. Agents that plan by the model may do worse than "
+            "they could. fom-gym fit --plot FILE.png draws a log beside its model."
+        )
+
+
+def _is_far(seen: Floats, mean: Floats, factor: float, dispersion: float = 1.0) -> Bools:
+    """Tell whether counts are off by a factor, and in a far tail of a scaled Poisson law."""
+    from scipy.special import gammainc, gammaincc
+
+    seen, mean = seen / dispersion, mean / dispersion
+    many = (seen > factor * mean) & (seen > 1) & (gammainc(seen, mean) < _CHANCE)
+    return np.asarray(many | ((mean > factor * seen) & (gammaincc(seen + 1, mean) < _CHANCE)))
+
+
+def _outside(instance: Instance, days: _Days) -> Iterator[str]:
+    if instance.schedule is None:
+        return
+    start, end = instance.schedule.edges[[0, -1]]
+    share = np.mean((days.times < start) | (days.times > end))
+    is_daily = DAY % max(round((end - start) * SECOND), 1) == 0
+    if share > _ODD_SHARE and not (is_daily and (start == 0 or end - start == DAY / SECOND)):
+        yield (
+            f"{share:.0%} of the arrivals come outside the schedule's hours, {time_of_day(start)} "
+            f"to {time_of_day(end)}, which it repeats"
+        )
+
+
+def _rate(days: _Days) -> Iterator[str]:
+    means = days.due[days.lasts] - days.due[days.firsts]
+    # The last arrival ends the episode, so it may be counted or not.
+    seen = np.clip(means, np.maximum(days.sizes - 2, 0), days.sizes - 1)
+    totals = means + days.sizes - seen
+    odd = _is_far(seen, means, _ONE_RATE_FACTOR) & (means > 0)
+    if _is_far(seen.sum(), means.sum(), _RATE_FACTOR):
+        yield f"they hold {days.sizes.sum():,} arrivals where it expects {totals.sum():,.0f}"
+    elif days.matter(odd):
+        worst = int(np.argmax(odd * np.abs(np.log((seen + 1) / (means + 1)))))
+        yield (
+            f"there are {days.sizes[worst]:,} arrivals where it expects {totals[worst]:,.0f} in "
+            f"{days.name(odd, worst)}"
+        )
+
+
+def _timing(days: _Days) -> Iterator[str]:
+    """On the model's clock an episode's arrivals are uniform, which is Kolmogorov's test."""
+    from scipy.special import kolmogi
+
+    firsts, lasts = (np.repeat(ends, days.sizes) for ends in (days.firsts, days.lasts))
+    spans = days.due[lasts] - days.due[firsts]
+    due = (days.due - days.due[firsts]) / np.where(spans > 0, spans, 1)
+    come = (np.arange(len(due)) - firsts) / np.maximum(lasts - firsts, 1)
+    gaps = np.maximum.reduceat(np.abs(come - due) * (spans > 0), days.firsts)
+    odd = gaps > np.maximum(_MOVED_SHARE, kolmogi(_CHANCE) / np.sqrt(days.sizes))
+    if days.matter(odd):
+        worst = int(np.argmax(odd * gaps))
+        yield (
+            f"at least {gaps[worst]:.0%} of the arrivals come at another time of day than it "
+            f"expects in {days.name(odd, worst)}"
+        )
+
+
+def _mix(
+    instance: Instance, days: _Days, fitted: int, random: np.random.Generator
+) -> Iterator[str]:
+    """Set the total variation against that between two samples, of the log's and the fit's size."""
+    mixes, which = instance.arrival_probs[None], np.zeros(len(days.types), np.int64)
+    if (schedule := instance.schedule) and schedule.mixes is not None:
+        mixes, of_period = np.unique(schedule.mixes, axis=0, return_inverse=True)
+        which = of_period.ravel()[schedule._period_at(days.times)]
+    counts = np.bincount(which * mixes.shape[1] + days.types, minlength=mixes.size)
+    counts = counts.reshape(mixes.shape)
+    sizes, total = counts.sum(axis=1), len(days.types)
+    learnt = np.ceil(sizes * fitted / total).astype(np.int64)
+
+    def moved(counts: Ints, mixes: Floats) -> float:
+        return float(np.abs(counts - sizes[:, None] * mixes).sum() / (2 * total))
+
+    if (distance := moved(counts, mixes)) > _MOVED_SHARE:
+        mixes, scale = mixes / mixes.sum(axis=1, keepdims=True), np.maximum(learnt, 1)[:, None]
+        by_chance = [
+            moved(random.multinomial(sizes, mixes), random.multinomial(learnt, mixes) / scale)
+            for _ in range(_DRAWS)
+        ]
+        usual = np.mean(by_chance)
+        if distance - usual > max(_MOVED_SHARE, 5 * np.std(by_chance), 2 / np.sqrt(total)):
+            yield (
+                f"{distance:.0%} of the arrivals would have to change type to match its mix, "
+                f"where chance explains {usual:.0%}"
+            )
+
+
+def _pools(instance: Instance, days: _Days, random: np.random.Generator) -> Iterator[str]:
+    """Compare how many come during a sojourn, whose mean is that of the pool with no matching."""
+    count = len(days.types)
+    rows = np.arange(count) if count <= _SAMPLE else random.integers(count, size=_SAMPLE)
+    laws, law_of = instance._distinct_laws
+    uniforms = random.random(len(rows))
+    stays = draw_sojourns(laws, law_of[days.types[rows]], uniforms, None, uniforms < 0)
+    ends = days.times[days.lasts[np.searchsorted(days.lasts, rows)]]
+    means = expected_by(instance, np.minimum(days.times[rows] + stays, ends)) - days.due[rows]
+    seen, mean = days.meetings[rows].sum(), np.maximum(means, 0).sum()
+    # Sojourns vary, and those that overlap count the same arrivals.
+    if mean and _is_far(seen, mean, _POOL_FACTOR, 1 + 5 * (means**2).sum() / mean):
+        yield (
+            f"with no matching, a newcomer finds {seen / len(rows):.3g} others waiting where it "
+            f"expects {mean / len(rows):.3g}"
+        )

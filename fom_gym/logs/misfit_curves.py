@@ -1,0 +1,90 @@
+"""A log and its fitted model, as curves to draw side by side."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from ..model.instance import Instance
+from ..model.trace import Trace
+from .demand import observed_rates
+from .fitting import Fitted
+from .misfit import expected_by
+from .options import Notes
+from .patience import fit_patience
+from .traces import make_replay, pool_sizes
+
+Steps = dict[str, tuple[Floats, Floats]]  # by label: n + 1 edges, and the n heights between them
+_POINTS, _POOL_BINS = 200, 40
+_DRAWN_EPISODES, _DRAWN_ARRIVALS = 200, 200_000
+
+
+class Curves(NamedTuple):
+    """Each has the model first, then the fitting episodes, then any others."""
+
+    rates: Steps  # arrivals an hour, by the hour of the day
+    waits: Steps  # the share whose patience lasts so many seconds
+    pools: Steps  # the share of newcomers who find so many waiting, if nobody is matched
+
+
+def curves(fitted: Fitted) -> Curves:
+    """Describe the model, the episodes that it was fitted on, and the later ones."""
+    instance, arrivals, episodes = fitted
+    spans = {"log": (0, episodes), "log, held out": (episodes, len(arrivals.labels))}
+    spans = {label: (first, end) for label, (first, end) in spans.items() if first < end}
+    seen = observed_rates(arrivals, list(spans.values()))
+    model = seen[0][0][[0, -1]], np.array([instance.arrival_rate])
+    if instance.schedule is not None:
+        model = instance.schedule.edges, instance.schedule.rates
+    rates = {"model": model} | dict(zip(spans, seen, strict=True))
+    traces = make_replay(fitted, False, "keep", "random", 0, Notes()).traces
+    pools = {"model": _drawn_pools(instance, traces[:episodes])} | {
+        label: np.concatenate([pool_sizes(trace) - 1 for trace in traces[first:end]])
+        for label, (first, end) in spans.items()
+    }
+    return Curves(
+        {label: (edges / 3600, heights * 3600) for label, (edges, heights) in rates.items()},
+        _waits(fitted, spans),
+        _histograms(pools),
+    )
+
+
+def _waits(fitted: Fitted, spans: dict[str, tuple[int, int]]) -> Steps:
+    """Give survival functions. The log's are Kaplan-Meier estimates, if it has waits."""
+    instance, arrivals, _ = fitted
+    laws, law_of = instance._distinct_laws
+    shares = np.bincount(law_of, instance.arrival_probs)
+    longest = max(float(law.quantile(np.array([0.99]))[0]) for law in laws)
+    edges = np.linspace(0, 1.1 * longest or 1.0, _POINTS + 1)
+    middles = (edges[:-1] + edges[1:]) / 2
+    found = {"model": (edges, shares @ np.array([law.survival(middles) for law in laws]))}
+    for label, (first, end) in spans.items():
+        rows = slice(arrivals.bounds[first], arrivals.bounds[end])
+        if arrivals.waits is not None and not (matched := arrivals.matched[rows]).all():
+            as_one = np.zeros(len(matched), np.int64)
+            (law,) = fit_patience(
+                as_one, arrivals.waits[rows], matched, 1, len(as_one) + 1, Notes()
+            )
+            found[label] = edges, law.survival(middles)
+    return found
+
+
+def _drawn_pools(instance: Instance, traces: Sequence[Trace]) -> Ints:
+    """Draw the model's own episodes, over the hours of some of the log's."""
+    random, pools = np.random.Generator(np.random.PCG64(0)), []
+    left = _DRAWN_ARRIVALS
+    for episode in np.resize(random.permutation(len(traces)), _DRAWN_EPISODES).tolist():
+        ends = np.asarray(traces[episode].times)[[0, -1]]
+        count = min(round(np.ptp(expected_by(instance, ends))) + 1, _DRAWN_ARRIVALS)
+        pools.append(pool_sizes(instance._sample_timed(random.random((count, 3)), ends[0])) - 1)
+        if (left := left - count) <= 0:
+            break
+    return np.concatenate(pools)
+
+
+def _histograms(pools: dict[str, Ints]) -> Steps:
+    most = max(int(sizes.max()) for sizes in pools.values())
+    width = most // _POOL_BINS + 1
+    edges = np.arange(-0.5, most + width, width, dtype=np.float64)
+    return {label: (edges, np.histogram(n, edges)[0] / len(n)) for label, n in pools.items()}
