@@ -43,6 +43,6 @@ def thin_remarks(found: Sequence[Sequence[float]], arrivals: int, optimum: float
         sure = f"matching whenever possible earns at least {least}% of OPT"
         yield (
             f"{THIN}{choosers:,.0f} of {arrivals:,} participants ever have a choice of partners, "
-            f"and {sure if optimum else 'no pair can be matched'}. The market is too thin for the "
-            "choice of policy to matter much."
+            f"and {sure if optimum else 'no pair can be matched'}. The market is too thin for a "
+            "cleverer policy to gain much."
         )
