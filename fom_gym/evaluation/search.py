@@ -1,8 +1,8 @@
 """``worst_case``: search for the instance on which a policy does worst."""
 
 import textwrap
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, cycle, islice
 from typing import Any
 
@@ -13,12 +13,12 @@ from .._terminal import for_console, text_table
 from ..kit.policy import Player
 from ..kit.seeds import derive_seeds
 from ..model.instance import Instance, pristine
+from ..scenarios.awkward import TYPE_COUNTS, dimensions, instance_at, known_hard_points
 from ..sweeps import Sweep
 from .evaluate import evaluate
 from .policies import as_player, named_policies
 from .report import BASELINE, Report
 from .search_jobs import DescentJob, Point, SearchJob
-from .search_space import TYPE_COUNTS, dimensions, instance_at, known_hard_points
 from .seating import Target
 
 CANDIDATES = 2400
@@ -115,7 +115,11 @@ def worst_case(
 
 @dataclass
 class Search:
-    """Score many starts, descend from the lowest, and choose among the best on longer traces."""
+    """Score many starts, descend from the lowest, and choose among the best on longer traces.
+
+    With ``rivals`` it seeks the policy's largest gap to the best of them, at mean sojourns of up
+    to 1,000.
+    """
 
     player: Player
     seed: int
@@ -123,10 +127,18 @@ class Search:
     progress: bool = True
     pairs: str = "newcomer"
     slots: int | None = None
+    rivals: Mapping[str, Player] = field(default_factory=dict)
     _draws: int = 0
 
     def run(self, name: str, candidates: int, episodes: int) -> WorstCase:
         """Search, and measure the policy on the instance found."""
+        finalists, tried = self.explore(candidates)
+        instance = instance_at(finalists[0], _HORIZON, patient=bool(self.rivals))
+        report = self._measure(name, instance, episodes)
+        return WorstCase(instance, *report[name].ratio, report, name, tried)
+
+    def explore(self, candidates: int) -> tuple[list[Point], int]:
+        """Give the worst points found, the worst first, and how many were tried."""
         random = np.random.default_rng(derive_seeds("search", self.seed, 1))
         starts = known_hard_points()
         counts = islice(cycle(TYPE_COUNTS), max(int(candidates * _STARTS) - len(starts), 0))
@@ -137,15 +149,12 @@ class Search:
             if (runs := min(most, populations // 3)) > 0:
                 ranked = self._descend(ranked, runs, populations // runs - 1, random)
                 tried += populations // runs * runs * _POPULATION
-        best = self._rank("Choosing", ranked[:_FINALISTS], _HORIZON, 1)[0]
-        instance = instance_at(best, _HORIZON)
-        report = self._measure(name, instance, episodes)
-        return WorstCase(instance, *report[name].ratio, report, name, tried)
+        return self._rank("Choosing", ranked[:_FINALISTS], _HORIZON, 1), tried
 
     def _measure(self, name: str, instance: Instance, episodes: int) -> Report:
         sam = as_player(BASELINE)
         is_namesake = name == BASELINE and str(self.player) != str(sam)
-        players = {str(sam) if is_namesake else BASELINE: sam, name: self.player}
+        players = {str(sam) if is_namesake else BASELINE: sam, **self.rivals, name: self.player}
         settings: dict[str, Any] = {"pairs": self.pairs, "slots": self.slots, "sweep": self.sweep}
         target: Any = Target("Worst instance found", pristine(instance))
         report = evaluate(players, target, episodes, self.seed, progress=self.progress, **settings)
@@ -158,7 +167,8 @@ class Search:
         self._draws += 1
         seeds = derive_seeds("search", self.seed, 1 + 2 * _TRACES * self._draws)[-2 * _TRACES :]
         paired = list(zip(seeds[:_TRACES], seeds[_TRACES:], strict=True))
-        return SearchJob(self.player, self.pairs, self.slots, horizon, paired, [])
+        rivals, horizon = list(self.rivals.values()), _HORIZON if self.rivals else horizon
+        return SearchJob(self.player, rivals, self.pairs, self.slots, horizon, paired, [])
 
     def _scored(self, title: str, jobs: Sequence[SearchJob]) -> list[list[tuple[float, Point]]]:
         """Run jobs, and give each one's scores and points from the lowest score up."""

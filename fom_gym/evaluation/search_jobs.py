@@ -9,17 +9,21 @@ import numpy as np
 
 from .._arrays import Floats
 from ..kit.agent import identity_of
+from ..kit.estimates import ratio_of_sums
 from ..kit.policy import Player
 from ..model.instance import Instance, pristine
+from ..model.trace import Trace
 from ..oracles.hindsight import hindsight_opt
+from ..oracles.waiting import usual_stay
+from ..scenarios.awkward import instance_at
 from ..sweeps import Job, Result
 from .jobs import EpisodesJob
 from .play import PolicyError, play
-from .search_space import instance_at
 from .seating import Target, Usher
 
 Point = list[float]
 _CAUTION = 1.5  # standard errors added to a ratio, so that the search does not chase luck
+_USUAL_STAY = 60  # a larger pool is slow to play, and gets fewer traces
 
 
 class _CannotPlayError(Exception):
@@ -28,10 +32,14 @@ class _CannotPlayError(Exception):
 
 @dataclass(frozen=True)
 class SearchJob(Job):
-    """Scores points on traces of the same seeds, so that differences between them are paired."""
+    """Scores points on traces of the same seeds, so that differences between them are paired.
+
+    The score is the policy's ratio or, with rivals, its lead over the best of them.
+    """
 
     shared: ClassVar[Mapping[str, int]] = {"player": 32}
     player: Player
+    rivals: Sequence[Player]
     pairs: str
     slots: int | None
     horizon: int
@@ -42,8 +50,8 @@ class SearchJob(Job):
         return str(self.player)
 
     def inputs(self) -> tuple[Any, ...]:
-        own = [value for name, value in vars(self).items() if name != "player"]
-        return identity_of(self.player.policy), own
+        own = [value for name, value in vars(self).items() if name not in ("player", "rivals")]
+        return [identity_of(each.policy) for each in (self.player, *self.rivals)], own
 
     def least_seconds(self) -> float:
         return 5e-6 * self.horizon * len(self.points)
@@ -66,8 +74,9 @@ class SearchJob(Job):
         return list(self.points), list(map(self._score, self.points))
 
     def _score(self, point: Point | Floats) -> float:
-        instance = pristine(instance_at(point, self.horizon))
-        trace_seeds, policy_seeds = zip(*self.seeds, strict=True)
+        instance = pristine(instance_at(point, self.horizon, patient=bool(self.rivals)))
+        count = max(int(len(self.seeds) * _USUAL_STAY / max(usual_stay(instance), 1)), 3)
+        trace_seeds, policy_seeds = zip(*self.seeds[:count], strict=True)
         traces = list(map(instance.sample, trace_seeds))
         optimal = []
         for trace in traces:
@@ -76,15 +85,27 @@ class SearchJob(Job):
         weights = np.concatenate(optimal)
         if not len(weights):
             return 2.0
-        try:
-            seat = Usher(self.player, Target("", instance), self.pairs, self.slots).seat(instance)
-            played = play(self.player, seat, instance, traces, policy_seeds)
-        except (PolicyError, ValueError) as error:
-            raise _CannotPlayError(_refusal(instance, error)) from None
-        ratio = min(math.fsum(episode.reward for episode in played) / weights.sum(), 1.0)
+        ours, *theirs = (
+            self._rewards(player, instance, traces, policy_seeds)
+            for player in (self.player, *self.rivals)
+        )
+        if theirs:
+            optima = np.array([each.sum() for each in optimal])
+            lead = ratio_of_sums(ours - max(theirs, key=np.sum), optima)
+            return lead.value + lead.margin / 2
+        ratio = min(math.fsum(ours) / weights.sum(), 1.0)
         # A few heavy matches may decide the ratio, and then count as that few tosses of a coin.
         tosses = weights.sum() ** 2 / (weights**2).sum()
         return float(ratio + _CAUTION * math.sqrt((ratio * (1 - ratio) + 1 / tosses) / tosses))
+
+    def _rewards(
+        self, player: Player, instance: Instance, traces: list[Trace], seeds: Sequence[int]
+    ) -> Floats:
+        try:
+            seat = Usher(player, Target("", instance), self.pairs, self.slots).seat(instance)
+            return np.array([each.reward for each in play(player, seat, instance, traces, seeds)])
+        except (PolicyError, ValueError) as error:
+            raise _CannotPlayError(_refusal(instance, error)) from None
 
 
 def _refusal(instance: Instance, error: Exception) -> str:

@@ -1,4 +1,4 @@
-"""The instances that the worst-case search ranges over, as points in a unit cube.
+"""Small, awkward instances as points in a unit cube, which the worst-case search ranges over.
 
 A point for m types has a coordinate for each pair's weight, then m each for the arrival
 probabilities, the mean sojourns and the sojourns' shapes.
@@ -17,11 +17,13 @@ TYPE_COUNTS = (2, 3, 4, 5, 6)
 _NO_EDGE = 0.3  # a lower coordinate is a weight of 0
 _WEIGHT_DECADES, _RARITY_DECADES = 5, 2.5
 _LONGEST_MEAN, _LONGEST = 30, 80  # far below the horizon, as the theorem assumes
+_PATIENT_MEAN = 1000
 
 
 def _all_or_nothing(mean: float, stayers: int) -> Sojourn:
     """Let one in ``stayers`` wait, that many times as long."""
-    return empirical([0, min(round(mean * stayers), _LONGEST)], [stayers - 1, 1])
+    longest = max(_LONGEST, round(2 * mean))
+    return empirical([0, min(round(mean * stayers), longest)], [stayers - 1, 1])
 
 
 # Each has a mean of at least 1, and a variance that leaves Theorem 4.6's bound positive.
@@ -38,8 +40,11 @@ def dimensions(types: int) -> int:
     return types * (types + 1) // 2 + 3 * types
 
 
-def instance_at(point: Sequence[float] | Floats, horizon: int) -> Instance:
-    """Give a point's instance. Its numbers have three digits, so that a reader can retype them."""
+def instance_at(point: Sequence[float] | Floats, horizon: int, patient: bool = False) -> Instance:
+    """Give a point's instance. Its numbers have three digits, so that a reader can retype them.
+
+    Mean sojourns are from 1 to 30, or with ``patient`` to 1,000.
+    """
     types = next(count for count in TYPE_COUNTS if dimensions(count) == len(point))
     edges, (rarities, stays, shapes) = (
         np.array(point[: -3 * types]),
@@ -54,7 +59,7 @@ def instance_at(point: Sequence[float] | Floats, horizon: int) -> Instance:
     probs = _rounded(masses / masses.sum())
     probs[probs.argmax()] += 1 - math.fsum(probs)
     kinds = np.minimum(shapes * len(_SHAPES), len(_SHAPES) - 1).astype(int)
-    means = _rounded(_LONGEST_MEAN**stays).tolist()
+    means = _rounded(_PATIENT_MEAN ** (stays**2) if patient else _LONGEST_MEAN**stays).tolist()
     sojourns = [_SHAPES[kind](mean) for kind, mean in zip(kinds, means, strict=True)]
     return Instance(np.maximum(weights, weights.T), probs.round(12), sojourns, horizon)
 
