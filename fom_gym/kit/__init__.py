@@ -16,6 +16,7 @@ from ..oracles.hindsight import hindsight_opt
 from ..oracles.lp import degree_rows, maximise, settle_duals, solve_by_columns, solve_lp
 from ..oracles.waiting import BINS, Ageing, Values, ageing, gain_at, solve_values, usual_stay
 from ..scenarios import scenario
+from ..scenarios.awkward import TYPE_COUNTS, dimensions, instance_at
 from ..scenarios.random import mixed_instance
 from ..sim.dynamics import State, action_of, copy_market, is_finished, play
 from ..sim.markets import Markets, batch_info, check_pairs
@@ -24,23 +25,28 @@ from ..sim.seen import Seen, entry, seen_in
 from ..sim.slots import default_slots
 from ..theory import SAM_GAMMA, Guarantee, priority_bound, priority_values, theorem_4_6
 from .agent import Agent, NoteTaker, uniform
+from .demand import steady
 from .estimates import Estimate, ratio_of_sums
+from .follower import Follower
 from .policy import Policy, Training
 from .seeds import derive_seeds
 
 __all__ = [  # noqa: RUF022
     # What a policy is, and a base for batched ones
-    "Policy", "Training", "Agent", "NoteTaker", "Seen", "entry", "seen_in", "action_of", "uniform",
+    "Policy", "Training", "Agent", "NoteTaker", "Follower", "Seen", "entry", "seen_in",
+    "action_of", "uniform",
     # What it may know
     "Instance", "scenario", "mixed_instance", "solve_lp", "priority_values",
     "BINS", "Ageing", "Values", "ageing", "gain_at", "solve_values", "usual_stay",
     "Guarantee", "SAM_GAMMA", "priority_bound", "theorem_4_6",
+    # Instances to train on
+    "TYPE_COUNTS", "dimensions", "instance_at",
     # Solvers
     "max_weight_matching", "degree_rows", "maximise", "settle_duals", "solve_by_columns",
     # Simulating, on traces of its own
     "derive_seeds", "Trace", "hindsight_opt", "Estimate", "ratio_of_sums", "default_slots",
     "Markets", "batch_info", "State", "Features", "View", "copy_market", "is_finished", "observe",
-    "play",
+    "play", "steady",
     # Kernels, arguments and files
     "jit", "kernel", "inline", "Array", "Bools", "Floats", "Info", "Ints",
     "check_pairs", "finite_array", "whole", "within",

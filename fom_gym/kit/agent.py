@@ -46,6 +46,7 @@ class Agent:
     _playing: "dict[int | None, Agent] | None" = None  # by thread, and under None the latest
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if "act" in vars(cls):  # someone else's ``act``: assume nothing about it
             cls.batched = vars(cls).get("batched", False)
             cls.reads = vars(cls).get("reads", "everything")

@@ -1,0 +1,173 @@
+"""Which steady demand a market is under now, by its schedule and by the arrivals seen so far.
+
+The rate is the model's unless the arrivals in some recent window refute that. It is then the rate
+over the longest window that agrees with all shorter ones. Rates are rounded to a ladder whose
+rungs are a factor of 2 apart, so that an agent needs only a few plans.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._jit import inline, kernel
+from ..model.instance import Instance, pristine
+from ..model.schedule import Schedule
+from ..oracles.waiting import usual_stay
+
+_WINDOWS = 12  # each twice as long as the last, from half a mean sojourn
+_MEMORY = 4096  # arrivals
+# Log-likelihood ratios. By Chernoff's bound, the model's own arrivals reach the first in some
+# window with a chance below 24 exp(-17), or one in a million, at each arrival.
+_REFUTES, _DISAGREES = 17.0, 4.0
+_LEEWAY = 1.5  # real arrivals are burstier than the model's, and a plan bears this factor well
+_THINNEST, _THICKEST = 1 / 16, 4096  # arrivals in a mean sojourn, on the ladder's ends
+_LONG_RUN = (400, 6)  # a horizon of so many arrivals, and of so many stays, has little of an end
+
+
+class Demand(NamedTuple):
+    """An instance's demand as kernels read it. A steady one has one period."""
+
+    edges: Floats
+    rates: Floats
+    totals: Floats  # the mean number of arrivals up to each edge
+    mix_of: Ints  # each period's place among the mixes, of which 0 is the instance's own
+    usual_rate: float  # the ladder's rung 0
+    sojourn: float
+    rungs: tuple[int, int]  # the lowest and the highest
+
+
+class History(NamedTuple):
+    """A row for each env."""
+
+    clocks: Floats  # [n, _MEMORY] arrival t's time is at t % _MEMORY
+    first: Ints  # the arrivals from ``first`` to ``last`` were seen
+    last: Ints
+    regimes: Ints  # [n, 2] the rung and the mix
+    windows: Floats  # [_WINDOWS, 2] room for each window's count and span
+
+
+def blank_history(rows: int) -> History:
+    first, last = np.full((2, rows), -2)
+    regimes = np.zeros((rows, 2), np.int64)
+    return History(np.zeros((rows, _MEMORY)), first, last, regimes, np.zeros((_WINDOWS, 2)))
+
+
+def demand_of(instance: Instance) -> tuple[Demand, list[Floats]]:
+    """Describe the demand of an instance in continuous time, and list its distinct mixes."""
+    rate = instance.arrival_rate or 1.0
+    day, mixes = instance.schedule or Schedule([0, 1 / rate], [rate]), [instance._probs]
+    rate, mix_of = float(day._rates[day._shares.argmax()]), np.zeros(len(day._rates), np.int64)
+    if day._mixes is not None:
+        distinct, places = np.unique(day._mixes, axis=0, return_inverse=True)
+        mixes, mix_of = [*mixes, *distinct], 1 + places.ravel()
+    sojourn = float(np.clip(instance._probs @ instance.mean_sojourns, 1e-9 / rate, 1e9 / rate))
+    low, high = np.rint(np.log2(np.array([_THINNEST, _THICKEST]) / (rate * sojourn))).tolist()
+    rungs = int(min(low, 0)), int(max(high, 0))
+    return Demand(day._edges, day._rates, day._totals, mix_of, rate, sojourn, rungs), mixes
+
+
+def steady(instance: Instance, rate: float | None, probs: Floats, horizon: int) -> Instance:
+    """Give the instance under another, steady demand. The two share their weights."""
+    twin = object.__new__(Instance)
+    shared = {name: vars(instance)[name] for name in ("_weights", "_laws", "names")}
+    vars(twin).update(shared, _probs=probs, arrival_rate=rate, horizon=horizon, schedule=None)
+    return pristine(twin)
+
+
+def stages_of(times: Ints, horizon: int) -> Ints:
+    """Give 0 within the horizon. Past it give 1, and one more as the episode grows fourfold."""
+    return (times >= horizon) * (1 + np.searchsorted(_LONG_RUN[0] * 4 ** np.arange(3), times))
+
+
+def later_horizon(instance: Instance, stage: int) -> int:
+    """Give the horizon to plan for in an episode that has outlasted the instance's.
+
+    It grows with the episode, until its end has little effect on a plan.
+    """
+    so_far = _LONG_RUN[0] * 4 ** (stage - 1)
+    stay = usual_stay(steady(instance, instance.arrival_rate, instance._probs, so_far))
+    enough = max(_LONG_RUN[0], int(_LONG_RUN[1] * stay))
+    return max(instance.horizon, min(enough, so_far))
+
+
+@inline
+def _place(demand: Demand, clock: float) -> tuple[int, float]:
+    """Give a time's period, and the mean number of arrivals from the first edge until then."""
+    edges, totals = demand.edges, demand.totals
+    days = np.floor((clock - edges[0]) / (edges[-1] - edges[0]))
+    today, low, high = clock - days * (edges[-1] - edges[0]), 0, len(edges) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if edges[middle] <= today else (low, middle)
+    share = (today - edges[low]) / (edges[high] - edges[low])
+    return low, days * totals[-1] + totals[low] + share * (totals[high] - totals[low])
+
+
+@inline
+def _surprise(count: int, expected: float) -> float:
+    """Give a Poisson count's log-likelihood ratio against its mean."""
+    expected = max(expected, 1e-12)
+    return count * np.log(count / expected) - count + expected if count else expected
+
+
+@inline
+def _count_since(history: History, row: int, since: float) -> int:
+    """Count the arrivals after a time, apart from the latest."""
+    low, high = history.first[row], history.last[row]
+    while low < high:
+        middle = (low + high) // 2
+        is_later = history.clocks[row, middle % _MEMORY] > since
+        low, high = (low, middle) if is_later else (middle + 1, high)
+    return history.last[row] - low  # type: ignore[no-any-return]
+
+
+@kernel
+def _observed_rate(demand: Demand, history: History, row: int, now: float) -> float:
+    """Give the recent rate, or 0 while the model stands."""
+    reach = now - history.clocks[row, history.first[row] % _MEMORY]
+    until_now, span, seen = _place(demand, now)[1], demand.sojourn / 2, history.windows
+    rate, surer, agreeing, is_refuted, is_doubted = 0.0, 0.0, True, False, False
+    for window in range(_WINDOWS):
+        # Early in an episode a window is cut short, unless it is full enough as it is.
+        count = _count_since(history, row, now - span)
+        expected = until_now - _place(demand, now - span)[1]
+        if span > reach and count < expected:
+            span, expected = reach, until_now - _place(demand, now - reach)[1]
+            count = _count_since(history, row, now - span)
+        if not span > 0:
+            break
+        surprise, seen[window, 0], seen[window, 1] = _surprise(count, expected), count, span
+        tolerated = min(max(count, expected / _LEEWAY), expected * _LEEWAY)
+        is_refuted |= _surprise(count, tolerated) > _REFUTES
+        for shorter in range(window if agreeing else 0):
+            at_this_rate = seen[shorter, 1] * (count + 0.5) / span
+            agreeing &= _surprise(int(seen[shorter, 0]), at_this_rate) < _DISAGREES
+        if agreeing:
+            rate, surer = (count + 0.5) / span, rate
+            is_doubted |= surprise > _DISAGREES
+        if span >= reach:
+            break
+        span *= 2
+    rate = rate if agreeing else surer or rate  # the last to agree may reach back past the change
+    return rate if is_refuted and is_doubted else 0.0
+
+
+@kernel
+def follow(demand: Demand, times: Ints, clocks: Floats, history: History) -> None:
+    """Note each env's latest arrival, and bring its regime up to date."""
+    for row in range(len(times)):
+        time, now, last = times[row], clocks[row], history.last[row]
+        latest = history.clocks[row, last % _MEMORY]
+        if time == last and now == latest:
+            continue
+        goes_on = time == last + 1 and now >= latest
+        history.first[row] = max(history.first[row], time - _MEMORY + 1) if goes_on else time
+        history.last[row], history.clocks[row, time % _MEMORY] = time, now
+        rate, mix = _observed_rate(demand, history, row, now), 0
+        if not rate:  # look ahead, since those who wait will meet the next arrivals
+            period = _place(demand, now + demand.sojourn / 4)[0]
+            rate, mix = demand.rates[period], demand.mix_of[period]
+        rung = np.rint(np.log2(max(rate / demand.usual_rate, 1e-300)))
+        history.regimes[row, 0] = int(min(max(rung, demand.rungs[0]), demand.rungs[1]))
+        history.regimes[row, 1] = mix
