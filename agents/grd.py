@@ -2,15 +2,21 @@
 
 import numpy as np
 
-from fom_gym.kit import Array, Floats, Info, Instance, Ints, NoteTaker, Seen, kernel
+from fom_gym.kit import Array, Floats, Info, Instance, Ints, NoteTaker, Seen, inline, kernel
+
+
+@inline
+def is_best_above(weights: Floats, types: Array, row: int, level: float) -> bool:
+    """Tell whether the newcomer's heaviest edge, which is with slot 1, weighs more than a level."""
+    if types.shape[1] < 2 or min(types[row, 0], types[row, 1]) < 0:
+        return False
+    return weights[types[row, 0], types[row, 1]] > level  # type: ignore[no-any-return]
 
 
 @kernel
-def take_best_above(weights: Floats, types: Array, levels: Floats, actions: Ints) -> None:
-    """Match each newcomer with slot 1, its heaviest edge, if that weighs more than its level."""
-    for row in range(len(actions) if types.shape[1] > 1 else 0):
-        newcomer, best = types[row, 0], types[row, 1]
-        actions[row] = min(newcomer, best) >= 0 and weights[newcomer, best] > levels[row]
+def take_best_above(weights: Floats, types: Array, level: float, rows: Ints, actions: Ints) -> None:
+    for row in rows:
+        actions[row] = is_best_above(weights, types, row, level)
 
 
 @kernel
@@ -46,7 +52,7 @@ class GRD(NoteTaker):
         if self.zero_edges:
             _take_best_unused(instance.weights, seen, self._notes_for(seen), actions)
         else:
-            take_best_above(instance.weights, seen.types, np.zeros(len(actions)), actions)
+            take_best_above(instance.weights, seen.types, 0.0, np.arange(len(actions)), actions)
 
 
 def grd_paper() -> GRD:

@@ -7,10 +7,9 @@ import numpy as np
 from fom_gym.kit import (
     BINS,
     Ageing,
-    Agent,
     Array,
     Floats,
-    Info,
+    Follower,
     Instance,
     Ints,
     Seen,
@@ -26,7 +25,9 @@ from fom_gym.kit import (
     whole,
 )
 
-from .price import NO_EXTRAS, largest_surplus, market_of, prices, tune_tariff
+from .surplus import NO_EXTRAS, Market, blank_ledger, largest_surplus, market_of
+from .tariff import prices, tune_tariff
+from .tuning import with_horizon
 from .values import age_bin, scarcity
 
 _STOCK = 60_000  # arrivals drawn once, from which each future is a random stretch
@@ -97,7 +98,16 @@ def _mean_duals(
     return means
 
 
-class LOOKAHEAD(Agent):
+class _Plan(NamedTuple):
+    model: _Model
+    length: int  # of a future
+    market: Market
+    scale: float
+    table: Floats
+    lowered: Floats
+
+
+class LOOKAHEAD(Follower[_Plan]):
     """Correct PRICE's prices for the pool at hand, by solving sampled futures in hindsight.
 
     At each arrival it draws the next arrivals and how long those who wait will stay, and finds the
@@ -117,34 +127,34 @@ class LOOKAHEAD(Agent):
     def __init__(self, futures: int = 24):
         self.futures = whole("futures", futures, 1)
 
-    def _prepare(self, instance: Instance) -> None:
-        stock = instance.replace(horizon=_STOCK).sample(derive_seeds("tuning", 0, 1)[0])
+    def _plan(self, instance: Instance) -> _Plan:
+        stock = with_horizon(instance, _STOCK).sample(derive_seeds("tuning", 0, 1)[0])
         usual = solve_values(instance).waiting * scarcity(instance)[:, None]
-        self._model = _Model(
-            instance.weights, ageing(instance), usual, stock.types, stock.last_steps
-        )
-        self._length = min(2 + int(2 * usual_stay(instance)), _LONGEST_FUTURE)
-        self._market, self._tariff = market_of(instance, instance.horizon), tune_tariff(instance)
-        self._tables = prices(instance, self._tariff)[None]
-        self._lowered = _NEAR * self._tables
+        model = _Model(instance.weights, ageing(instance), usual, stock.types, stock.last_steps)
+        length = min(2 + int(2 * usual_stay(instance)), _LONGEST_FUTURE)
+        market, tariff = market_of(instance, instance.horizon), tune_tariff(instance)
+        table = prices(instance, tariff)
+        return _Plan(model, length, market, tariff.scale, table, _NEAR * table)
 
     def _clear(self, rows: int, slots: int) -> None:
+        super()._clear(rows, slots)
+        self._ledger = blank_ledger(rows, len(self._instance.names), slots)
         self._extras, self._sampled_at = np.zeros((rows, slots)), np.full(rows, -1)
         self._totals = np.zeros((rows, 2))  # of all duals so far, and of the values beside them
 
-    def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
-        first, near = np.zeros_like(actions), np.zeros_like(actions)
-        largest_surplus(self._market, self._lowered, NO_EXTRAS, seen, first, near)
-        for row in np.flatnonzero(self._sampled_at != seen.time).tolist():
-            is_open = near[row] and self._tariff.scale
-            self._extras[row] = self._correction(seen, row) if is_open else 0.0
-        largest_surplus(self._market, self._tables, self._extras, seen, first, actions)
-        self._sampled_at = np.where(actions > 0, seen.time, -1)
+    def _play(self, plan: _Plan, seen: Seen, rows: Ints, actions: Ints) -> None:
+        near = np.zeros_like(actions)
+        largest_surplus(plan.market, plan.lowered, NO_EXTRAS, seen, rows, self._ledger, near)
+        for row in rows[self._sampled_at[rows] != seen.time[rows]].tolist():
+            is_open = near[row] and plan.scale
+            self._extras[row] = self._correction(plan, seen, row) if is_open else 0.0
+        largest_surplus(plan.market, plan.table, self._extras, seen, rows, self._ledger, actions)
+        self._sampled_at[rows] = np.where(actions > 0, seen.time, -1)[rows]
 
-    def _correction(self, seen: Seen, row: int) -> Floats:
+    def _correction(self, plan: _Plan, seen: Seen, row: int) -> Floats:
         """Give how far each slot's mean dual lies from the usual one for its type and age."""
-        effort = (self.futures, self._length)
-        duals, usual = both = _mean_duals(self._model, seen, row, effort, self._streams)
+        effort = (self.futures, plan.length)
+        duals, usual = both = _mean_duals(plan.model, seen, row, effort, self._streams)
         self._totals[row] += both.sum(axis=1)
         to_values = self._totals[row, 1] / (self._totals[row, 0] or 1.0)
-        return np.asarray(_TRUST * self._tariff.scale * (to_values * duals - usual))
+        return np.asarray(_TRUST * plan.scale * (to_values * duals - usual))

@@ -1,11 +1,10 @@
 """PRIORITY: a static order of partners, proven to earn half of the optimum in continuous time."""
 
 from fom_gym.kit import (
-    Agent,
     Array,
     Floats,
+    Follower,
     Guarantee,
-    Info,
     Instance,
     Ints,
     Seen,
@@ -16,9 +15,11 @@ from fom_gym.kit import (
 
 
 @kernel
-def _take_largest_surplus(weights: Floats, values: Floats, types: Array, actions: Ints) -> None:
+def _take_largest_surplus(
+    weights: Floats, values: Floats, types: Array, rows: Ints, actions: Ints
+) -> None:
     """Ties go to the first type. The slots of one type are in order of arrival already."""
-    for row in range(len(actions)):
+    for row in rows:
         y, best, chosen = types[row, 0], 0.0, -1
         for slot in range(1, types.shape[1] if y >= 0 else 0):
             x = types[row, slot]
@@ -27,7 +28,7 @@ def _take_largest_surplus(weights: Floats, values: Floats, types: Array, actions
                 best, chosen, actions[row] = surplus, x, slot
 
 
-class PRIORITY(Agent):
+class PRIORITY(Follower[Floats]):
     """Give the newcomer the waiting type of largest positive surplus, w[x, y] - v[x] - v[y].
 
     The values v are ``fom_gym.theory.priority_values``. It needs no tuning and no LP.
@@ -39,8 +40,8 @@ class PRIORITY(Agent):
         """Give the instance's own certificate, or the reason that it has none."""
         return priority_bound(instance)
 
-    def _prepare(self, instance: Instance) -> None:
-        self._values = priority_values(instance)
+    def _plan(self, instance: Instance) -> Floats:
+        return priority_values(instance)
 
-    def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
-        _take_largest_surplus(instance.weights, self._values, seen.types, actions)
+    def _play(self, plan: Floats, seen: Seen, rows: Ints, actions: Ints) -> None:
+        _take_largest_surplus(self._instance.weights, plan, seen.types, rows, actions)

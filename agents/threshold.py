@@ -5,10 +5,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from fom_gym.kit import Agent, Floats, Info, Instance, Ints, Seen, within
+from fom_gym.kit import Floats, Follower, Instance, Ints, Seen, is_finished, kernel, play, within
 
-from .grd import take_best_above
-from .tuning import Simulator, is_clearly_better
+from .grd import is_best_above, take_best_above
+from .tuning import Arena, Simulator, is_clearly_better, is_over, look, restart
+
+
+@kernel
+def _try_levels(weights: Floats, levels: Floats, arena: Arena, totals: Floats) -> None:
+    for place in range(len(levels)):
+        restart(arena)
+        while not is_over(arena):
+            types = look(arena).types
+            for row in range(len(types)):
+                if not is_finished(arena.state, row):
+                    action = int(is_best_above(weights, types, row, levels[place]))
+                    totals[place, row] += play(arena.state, row, action, False)
 
 
 @lru_cache(maxsize=16)
@@ -29,22 +41,22 @@ def tune_threshold(instance: Instance) -> float:
         return np.asarray(np.append(weights[order][::-1], 0.0)[places])
 
     def rewards(levels: Floats) -> Floats:
-        def rule(seen: Seen, which: Ints, actions: Ints) -> None:
-            take_best_above(instance.weights, seen.types, levels[which], actions)
-
-        return simulator.rewards("newcomer", len(levels), rule)
+        totals = np.zeros((len(levels), simulator.count))
+        _try_levels(instance.weights, levels, simulator.arena(), totals)
+        return totals
 
     shares = np.geomspace(1.01, 0.002, 14)
     for spread in (1.6, 1.2):
         best = shares[rewards(thresholds(shares)).sum(axis=1).argmax()]
         shares = best * np.geomspace(spread, 1 / spread, 9)
     levels = np.append(0.0, thresholds(shares))
-    greedy, *others = rewards(levels)
+    draws = -(-4 // simulator.count)  # a few traces, even where each is long
+    greedy, *others = np.hstack([rewards(levels) for _ in range(draws)])
     winner = int(np.sum(others, axis=1).argmax())
     return float(levels[1 + winner]) if is_clearly_better(others[winner], greedy) else 0.0
 
 
-class THRESHOLD(Agent):
+class THRESHOLD(Follower[float]):
     """Give the newcomer its heaviest edge if that is above a threshold, or wait.
 
     Parameters
@@ -60,8 +72,8 @@ class THRESHOLD(Agent):
             threshold = within("threshold", threshold, 0, math.inf, "[)")
         self.threshold = threshold
 
-    def _prepare(self, instance: Instance) -> None:
-        self._level = tune_threshold(instance) if self.threshold is None else self.threshold
+    def _plan(self, instance: Instance) -> float:
+        return tune_threshold(instance) if self.threshold is None else self.threshold
 
-    def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
-        take_best_above(instance.weights, seen.types, np.full(len(actions), self._level), actions)
+    def _play(self, plan: float, seen: Seen, rows: Ints, actions: Ints) -> None:
+        take_best_above(self._instance.weights, seen.types, plan, rows, actions)

@@ -1,66 +1,99 @@
 """Tuning an agent by simulation, on traces that no evaluation draws."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from fom_gym.kit import (
+    Features,
     Floats,
     Instance,
-    Ints,
     Markets,
     Seen,
+    State,
     Trace,
-    batch_info,
+    View,
+    copy_market,
     default_slots,
     derive_seeds,
+    inline,
+    is_finished,
+    observe,
     ratio_of_sums,
-    seen_in,
+    steady,
 )
 
-# ``rule(seen, which, actions)`` fills in the action of candidate ``which[i]`` for market i.
-Rule = Callable[[Seen, Ints, Ints], None]
-
 _USUAL_SLOTS = 40  # a larger pool costs more a step, so it gets fewer steps
-_TRACES = (4, 200)  # the fewest and the most in a draw
+_TRACES = (4, 200)  # the fewest and the most in a draw, unless they must be long
+_STAYS, _LONGEST = 6, 12_000  # a trace lasts so many sojourns, up to so many arrivals
+
+
+class Arena(NamedTuple):
+    """A market for each trace of a draw, on which a kernel plays one candidate after another."""
+
+    fresh: State
+    state: State
+    features: Features
+    shown: View
+
+
+@inline
+def restart(arena: Arena) -> None:
+    for row in range(len(arena.shown.types)):
+        copy_market(arena.fresh, arena.state, row)
+
+
+@inline
+def is_over(arena: Arena) -> bool:
+    for row in range(len(arena.shown.types)):  # noqa: SIM110, Numba has no all()
+        if not is_finished(arena.state, row):
+            return False
+    return True
+
+
+@inline
+def look(arena: Arena) -> Seen:
+    view = arena.shown
+    observe(arena.state, arena.features, view)
+    return Seen(view.types, view.ages, view.counters[0], view.waited)
+
+
+def with_horizon(instance: Instance, horizon: int) -> Instance:
+    return steady(instance, instance.arrival_rate, instance.arrival_probs, horizon)
 
 
 class Simulator:
-    """Play many candidate rules at once on shared traces, of about ``arrivals`` in each draw."""
+    """Draw traces of about ``arrivals`` in all, fewer for a large pool, but none too short."""
 
-    def __init__(self, instance: Instance, arrivals: int):
+    def __init__(self, instance: Instance, arrivals: int, draws: int = 0):
         horizon = min(instance.horizon, arrivals // _TRACES[0])
-        self.instance = instance.replace(horizon=horizon)
-        self.slots = default_slots(self.instance)
-        arrivals = int(arrivals * min(_USUAL_SLOTS / self.slots, 1))
-        # Shorter traces, but long enough to fill the pool unless that takes hundreds of steps.
-        if horizon > (shorter := max(arrivals // _TRACES[0], min(10 * self.slots, 400))):
-            self.instance = instance.replace(horizon=shorter)
-            self.slots = min(self.slots, shorter)
-        self._count = int(np.clip(arrivals // self.instance.horizon, *_TRACES))
-        self._draws = 0
+        slots = default_slots(with_horizon(instance, horizon))
+        arrivals = int(arrivals * min(_USUAL_SLOTS / slots, 1))
+        horizon = min(horizon, max(arrivals // _TRACES[0], min(10 * slots, 400)))
+        self.count = int(np.clip(arrivals // horizon, *_TRACES))
+        longest = instance.mean_sojourn_steps[instance.arrival_probs > 0].max()
+        if horizon < (least := int(min(_STAYS * longest, _LONGEST, instance.horizon))):
+            horizon, self.count = least, max(round(self.count * horizon / least), 1)
+        self.instance = with_horizon(instance, horizon)
+        self.slots, self._draws = default_slots(self.instance), draws
 
     def draw(self) -> list[Trace]:
         """Give traces that no earlier draw gave."""
         self._draws += 1
-        seeds = derive_seeds("tuning", self._draws, self._count)
+        seeds = derive_seeds("tuning", self._draws, self.count)
         return [self.instance.sample(seed) for seed in seeds]
 
-    def rewards(self, pairs: str, candidates: int, rule: Rule) -> Floats:
-        """Give each candidate's (rows) reward on each trace (columns) of a new draw."""
-        traces = self.draw() * candidates
-        markets = Markets.playing(self.instance, traces, pairs, self.slots, slots_only=True)
-        which = np.repeat(np.arange(candidates), self._count)
-        totals, view, left = np.zeros(len(traces)), markets.observe(), len(traces)
-        while left:
-            actions = np.zeros(len(traces), np.int64)
-            rule(seen_in(batch_info(view), self.instance), which, actions)
-            view, rewards, _, endings = markets.step(actions)
-            totals += rewards
-            left -= endings
-        return totals.reshape(candidates, -1)
+    def arena(self) -> Arena:
+        """Set up a new draw. The kernel that plays it says whether any two slots may match."""
+        traces, slots = self.draw(), self.slots
+        fresh, played = (
+            Markets.playing(self.instance, traces, "newcomer", slots, slots_only=True)
+            for _ in range(2)
+        )
+        return Arena(fresh.state, played.state, played.features, played.observe())
 
 
-def is_clearly_better(rewards: Floats, baseline: Floats) -> bool:
-    """Tell whether the paired 95% interval of the lead lies above 0."""
-    return ratio_of_sums(rewards - baseline, rewards + baseline).ci[0] > 0
+def is_clearly_better(rewards: Floats, baseline: Floats, by: float = 0.0) -> bool:
+    """Tell whether the lead is above a share ``by``, with its paired 95% interval above 0."""
+    lead = ratio_of_sums(rewards - baseline, (rewards + baseline) / 2)
+    return lead.ci[0] > 0 and lead.value > by

@@ -1,4 +1,4 @@
-"""LEARNED and its training. Read ``pool``, ``features`` and ``network``, then ``rollouts``."""
+"""LEARNED and its training. Read ``nodes``, ``pool``, ``features``, ``network``, ``rollouts``."""
 
 from .agent import LEARNED
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fom_gym.kit import Agent, Info, Instance, Ints, PathLike, Seen, scenario
+from fom_gym.kit import Follower, Instance, Ints, PathLike, Seen, scenario
 
-from .network import Network, choose_actions, load_network, make_workspace
-from .pool import knowledge
+from .network import Network, choose_actions, load_network, make_workspace, version_of
+from .nodes import Knowledge, knowledge
 
 GENERALIST = "generalist"
 _SHIPPED = Path(__file__).parent / "weights"
@@ -38,7 +38,7 @@ def _shipped_for(instance: Instance) -> str:
     return GENERALIST
 
 
-class LEARNED(Agent):
+class LEARNED(Follower[tuple[Network, Knowledge]]):
     """Score each promising pair with a small network, and match the best if it beats waiting.
 
     The network's weights are shared by all pairs, so it takes any number of slots and types. It
@@ -68,10 +68,15 @@ class LEARNED(Agent):
         return dict(self._chosen(instance)[1])
 
     def _prepare(self, instance: Instance) -> None:
-        self._network, self._known = self._chosen(instance)[0], knowledge(instance)
+        self._network = self._chosen(instance)[0]
+        super()._prepare(instance)
+
+    def _plan(self, instance: Instance) -> tuple[Network, Knowledge]:
+        return self._network, knowledge(instance, version_of(self._network) > 1)
 
     def _clear(self, rows: int, slots: int) -> None:
-        self._space = make_workspace(slots, len(self._known.probs))
+        super()._clear(rows, slots)
+        self._space = make_workspace(self._network, rows, slots, len(self._instance.names))
 
-    def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
-        choose_actions(self._network, self._known, seen, self._space, actions)
+    def _play(self, plan: tuple[Network, Knowledge], seen: Seen, rows: Ints, actions: Ints) -> None:
+        choose_actions(*plan, seen, rows, self._space, actions)

@@ -1,22 +1,26 @@
 """What the network sees: a row of features for each pair that is worth considering.
 
 Values are given as shares of the pair's weight, so one network serves any scale of weights, any
-pool and any number of types. A row holds the pair's features, then those of each end. To add a
-feature, declare it below, ``_put`` it, and raise ``network.FORMAT_VERSION`` with a migration that
-gives the new column weights of 0. A row's length must stay a multiple of 4.
+pool and any number of types. A row holds the pair's features, those of each end, those that rest on
+PRICE's tuned asks, and those of each end's best other pairs. Weights of version 1 read the first
+two parts. To add a feature, declare it below, ``_put`` it, and raise ``network.FORMAT_VERSION``
+with a migration that gives the new column weights of 0. Each part's length is a multiple of 4.
 """
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fom_gym.kit import BINS, Array, gain_at, inline, kernel
 
+from .nodes import AGE, ASK, PRESENT, TYPE, Knowledge, Pool
 from .pool import (
-    Knowledge,
-    Pool,
     best_other,
     hazard_of,
     margin,
+    over_asks,
     price_of,
+    top_at,
     value_arrivals,
     weight_of,
 )
@@ -33,6 +37,8 @@ class Feature(NamedTuple):
 
 _OF_PAIR: list[Feature] = []
 _OF_END: list[Feature] = []
+_OF_ASKS: list[Feature] = []
+_OF_RIVAL: list[Feature] = []
 
 
 def _declare(
@@ -79,17 +85,49 @@ GAIN_CHANCE = _declare(_OF_END, typical=1 / 20, spread=2, shift=-1)
 TYPE_VALUE = _declare(_OF_END, typical=1, spread=2, shift=-1)
 RIVALRY = _declare(_OF_END, spread=3, shift=0.5)
 
-PAIR_FEATURES, END_FEATURES = len(_OF_PAIR), len(_OF_END)
-FEATURES = PAIR_FEATURES + 2 * END_FEATURES
+# The weight less both asks, the same magnified near 0, and how far it is behind another pair's.
+OVER_ASKS = _declare(_OF_ASKS, typical=1 / 3, spread=2)
+NEAR_ASKS = _declare(_OF_ASKS, typical=1 / 30)
+BEHIND = _declare(_OF_ASKS, typical=1 / 10, spread=2)
+# Whether PRICE would match the pair before any other at its ends.
+IS_PRICED = _declare(_OF_ASKS, spread=2, shift=-1)
+# Each end's ask against its value of waiting, and its type's mean stay in arrivals.
+FIRST_MARKUP = _declare(_OF_ASKS, spread=2)
+SECOND_MARKUP = _declare(_OF_ASKS, spread=2)
+FIRST_STAY = _declare(_OF_ASKS, typical=15, spread=2, shift=-1)
+SECOND_STAY = _declare(_OF_ASKS, typical=15, spread=2, shift=-1)
+
+# Another pair of an end's: that there is one, its surplus, and its far end's offer now and later.
+RIVAL = _declare(_OF_RIVAL)
+RIVAL_SURPLUS = _declare(_OF_RIVAL, typical=1 / 4, spread=2)
+RIVAL_OFFER = _declare(_OF_RIVAL, typical=1 / 4, spread=2)
+RIVAL_LATER_OFFER = _declare(_OF_RIVAL, typical=1 / 4, spread=2)
+# That far end's chance of leaving, now and later, its price, and its weight with our other end.
+RIVAL_HAZARD = _declare(_OF_RIVAL, typical=1 / 20, spread=2, shift=-1)
+RIVAL_LATER_HAZARD = _declare(_OF_RIVAL, typical=1 / 10, spread=2, shift=-1)
+RIVAL_PRICE = _declare(_OF_RIVAL, typical=1, spread=4, shift=-1)
+RIVAL_TRIANGLE = _declare(_OF_RIVAL, typical=1, spread=4, shift=-1)
+
+PAIR_FEATURES, END_FEATURES, RIVAL_FEATURES = len(_OF_PAIR), len(_OF_END), len(_OF_RIVAL)
+RIVALS = 3  # for each end
+BASIC_FEATURES = PAIR_FEATURES + 2 * END_FEATURES
+OWN_FEATURES = BASIC_FEATURES + len(_OF_ASKS)
+FEATURES = OWN_FEATURES + 2 * RIVALS * RIVAL_FEATURES
+_SURE_AFTER = 25  # arrivals in a stay, beyond which PRICE's rule counts for more
 _SOON = 4  # spans of age, for LATER_HAZARD
 _LEAST_STAKE = 0.02  # the share of its weight that a pair risks by waiting, whatever its margin
 _POOL_A_STAY = 0.6  # a usual pool, as a share of the usual stay
 
 
 @inline
-def _put(out: Array, feature: Feature, quantity: float) -> None:
+def _shown(feature: Feature, quantity: float) -> float:
     bounded = quantity / (abs(quantity) + feature.typical) if feature.typical else quantity
-    out[feature.column] = feature.spread * bounded + feature.shift
+    return feature.spread * bounded + feature.shift
+
+
+@inline
+def _put(out: Array, feature: Feature, quantity: float) -> None:
+    out[feature.column] = _shown(feature, quantity)
 
 
 @inline
@@ -104,7 +142,7 @@ def _next_arrival(
     """Give what the next arrival would add to each end alone and to the pair, rivals included."""
     a, b, elsewhere = pool.ends[edge, 0], pool.ends[edge, 1], pool.elsewhere
     value_arrivals(known, pool, nodes, a, b)
-    of_a, of_b = known.weights[pool.members[a, 1]], known.weights[pool.members[b, 1]]
+    of_a, of_b = known.weights[pool.members[a, TYPE]], known.weights[pool.members[b, TYPE]]
     price_a, price_b, bonus = price_of(pool, a), price_of(pool, b), max(margin(pool, edge, 0), 0.0)
     hold_a = price_a + pool.messages[edge, 0, 0] + bonus
     hold_b = price_b + pool.messages[edge, 0, 1] + bonus
@@ -123,7 +161,7 @@ def _write_end(
 ) -> float:
     """Describe one end of a pair, and return what it stands to gain from the next arrival."""
     node, weight = pool.ends[edge, end], weight_of(known, pool, edge)
-    x, age = pool.members[node, 1], pool.members[node, 2]
+    x, age = pool.members[node, TYPE], pool.members[node, AGE]
     price, hazard, curve = price_of(pool, node), hazard_of(pool, node), known.values.gains[x]
     holding = price + max(pool.surpluses[edge, 0] - pool.messages[edge, 0, 1 - end], 0.0)
     gain, chance = gain_at(curve, known.values.tops[x], holding)
@@ -145,9 +183,78 @@ def _write_end(
     return gain
 
 
+@inline
+def head_start(known: Knowledge, pool: Pool, edge: int) -> float:
+    """Score a pair by PRICE's rule. The network's score is added to this.
+
+    Someone who stays long meets many decisions, and one early match among them spoils the wait.
+    So the rule counts in proportion to the longer stay.
+    """
+    if not len(known.asks):
+        return 0.0
+    surplus, (top, weight) = over_asks(known, pool, edge), top_at(pool, edge)
+    if top > max(surplus, 0.0):
+        lead = _shown(OVER_ASKS, top / weight) - _shown(OVER_ASKS, (top - surplus) / weight)
+    else:
+        lead = _shown(OVER_ASKS, surplus / weight_of(known, pool, edge))
+    x, y = pool.members[pool.ends[edge, 0], TYPE], pool.members[pool.ends[edge, 1], TYPE]
+    return lead * max(known.stays[x], known.stays[y], _SURE_AFTER) / _SURE_AFTER
+
+
+@inline
+def _write_asks(known: Knowledge, pool: Pool, edge: int, leader: int, out: Array) -> None:
+    weight, surplus, top = (
+        weight_of(known, pool, edge),
+        over_asks(known, pool, edge),
+        top_at(pool, edge)[0],
+    )
+    _put(out, OVER_ASKS, surplus / weight)
+    _put(out, NEAR_ASKS, surplus / weight)
+    _put(out, BEHIND, (top - max(surplus, 0.0)) / weight)
+    _put(out, IS_PRICED, surplus >= top)
+    a, b = pool.ends[edge, leader], pool.ends[edge, 1 - leader]
+    _put(out, FIRST_MARKUP, _contrast(pool.nodes[a, ASK], price_of(pool, a), weight))
+    _put(out, SECOND_MARKUP, _contrast(pool.nodes[b, ASK], price_of(pool, b), weight))
+    _put(out, FIRST_STAY, known.stays[pool.members[a, TYPE]])
+    _put(out, SECOND_STAY, known.stays[pool.members[b, TYPE]])
+
+
 @kernel
-def write_features(known: Knowledge, pool: Pool, edge: int, nodes: int, out: Array) -> None:
+def _write_rivals(
+    known: Knowledge, pool: Pool, edge: int, end: int, edges: int, out: Array
+) -> None:
+    node, weight = pool.ends[edge, end], weight_of(known, pool, edge)
+    of_partner = known.weights[pool.members[pool.ends[edge, 1 - end], TYPE]]
+    below = (np.inf, 0)
+    for place in range(RIVALS):
+        best, row = (-np.inf, -1), out[place * RIVAL_FEATURES :]
+        for other in range(edges):
+            touches = pool.ends[other, 0] == node or pool.ends[other, 1] == node
+            if touches and other != edge and best < (pool.surpluses[other, 1], other) < below:
+                best = (pool.surpluses[other, 1], other)
+        below, other = best, best[1]
+        if other < 0:
+            row[:RIVAL_FEATURES] = 0
+            continue
+        side = int(pool.ends[other, 0] == node)
+        far = pool.ends[other, side]
+        x, age = pool.members[far, TYPE], pool.members[far, AGE]
+        _put(row, RIVAL, 1.0)
+        _put(row, RIVAL_SURPLUS, pool.surpluses[other, 0] / weight)
+        _put(row, RIVAL_OFFER, (pool.surpluses[other, 0] - pool.messages[other, 0, side]) / weight)
+        _put(row, RIVAL_LATER_OFFER, (best[0] - pool.messages[other, 1, side]) / weight)
+        _put(row, RIVAL_HAZARD, hazard_of(pool, far))
+        _put(row, RIVAL_LATER_HAZARD, known.ages.hazards[x, min(age + _SOON, BINS - 1)])
+        _put(row, RIVAL_PRICE, price_of(pool, far) / weight)
+        _put(row, RIVAL_TRIANGLE, of_partner[x] / weight)
+
+
+@kernel
+def write_features(
+    known: Knowledge, pool: Pool, edge: int, size: tuple[int, int], out: Array
+) -> None:
     """Describe a pair, and then its ends, first the one that is likelier to leave."""
+    nodes, edges = size
     a, b, weight = pool.ends[edge, 0], pool.ends[edge, 1], weight_of(known, pool, edge)
     hazard_a, hazard_b, surplus = hazard_of(pool, a), hazard_of(pool, b), pool.surpluses[edge, 0]
     b_leads = (hazard_b, price_of(pool, b)) > (hazard_a, price_of(pool, a))
@@ -156,13 +263,18 @@ def write_features(known: Knowledge, pool: Pool, edge: int, nodes: int, out: Arr
     for end in range(2):
         place = PAIR_FEATURES + END_FEATURES * (end != b_leads)
         gain += _write_end(known, pool, edge, end, to_b if end else to_a, out[place:])
+        if len(known.asks):
+            place = OWN_FEATURES + RIVALS * RIVAL_FEATURES * (end != b_leads)
+            _write_rivals(known, pool, edge, end, edges, out[place:])
+    if len(known.asks):
+        _write_asks(known, pool, edge, int(b_leads), out[BASIC_FEATURES:])
     at_risk = (hazard_a + hazard_b) * max(margin(pool, edge, 0), _LEAST_STAKE * weight)
     _put(out, SURPLUS, surplus / weight)
     _put(out, MARGIN, margin(pool, edge, 0) / weight)
     _put(out, LATER_MARGIN, margin(pool, edge, 1) / weight)
     _put(out, RISK_AGAINST_GAIN, _contrast(at_risk, gain, weight))
     _put(out, WEIGHT, weight / known.usual_price)
-    _put(out, CROWDING, nodes / (1 + _POOL_A_STAY * known.usual_stay))
+    _put(out, CROWDING, pool.counts[PRESENT] / (1 + _POOL_A_STAY * known.usual_stay))
     _put(out, USUAL_STAY, known.usual_stay)
     _put(out, SURPLUS_AT_RISK, min(hazard_a, hazard_b) * max(surplus, 0.0) / weight)
     _put(out, RISK_AGAINST_PAIR_GAIN, _contrast(at_risk, to_pair, weight))

@@ -24,6 +24,7 @@ from fom_gym.kit import (
     Trace,
     View,
     copy_market,
+    default_slots,
     inline,
     is_finished,
     kernel,
@@ -32,12 +33,14 @@ from fom_gym.kit import (
     uniform,
 )
 
-from .features import FEATURES, write_features
+from .features import FEATURES, head_start, write_features
 from .network import WAIT, Network, Workspace, action_for, choose, make_workspace
-from .pool import Knowledge, ask_of, hazard_of, knowledge, pool_worth, value_arrivals
+from .nodes import PRESENT, SLOT, Knowledge
+from .pool import hazard_of, is_whole, loss_without, pool_worth, value_arrivals
 
 _TEMPERATURE = 0.4  # how far below the best score an alternative is still tried often
 _STAYS_AHEAD = 0.8  # how many mean sojourns a copy is followed for
+_EFFORT = 600  # the mean work on copies for each decision, in participants looked at
 
 
 class Comparisons(NamedTuple):
@@ -45,6 +48,7 @@ class Comparisons(NamedTuple):
 
     features: Array  # [n, 2, FEATURES]
     matches: Array  # [n, 2] 1 for a match and 0 for waiting
+    head_starts: Array  # [n, 2]
     advantages: Array  # [n] in units of the episode's reward for one arrival
 
 
@@ -77,15 +81,15 @@ def _look(network: Network, known: Knowledge, market: _Market) -> tuple[int, int
 def _luck(known: Knowledge, market: _Market, nodes: int) -> float:
     """Estimate how much better than expected the next departures and arrival leave the pool."""
     pool, time = market.space.pool, market.shown.counters[0, 0]
-    if time + 1 == len(market.types):
+    if time + 1 == len(market.types) or not is_whole(pool, nodes):
         return 0.0
     value_arrivals(known, pool, nodes, -1, -1)
     luck = pool.elsewhere[market.types[time + 1]]
     for y in range(len(known.probs)):
         luck -= known.probs[y] * pool.elsewhere[y]
     for node in range(nodes):
-        leaves = market.last_steps[time - market.shown.ages[0, pool.members[node, 0]]] == time
-        luck += (hazard_of(pool, node) - leaves) * ask_of(pool, node)
+        leaves = market.last_steps[time - market.shown.ages[0, pool.members[node, SLOT]]] == time
+        luck += (hazard_of(pool, node) - leaves) * loss_without(pool, node)
     return luck  # type: ignore[no-any-return]
 
 
@@ -97,10 +101,10 @@ def _play(known: Knowledge, market: _Market, state: State, edge: int, nodes: int
 
 
 @inline
-def _signature(market: _Market, nodes: int) -> int:
+def _signature(market: _Market) -> int:
     total = 0
-    for node in range(nodes):
-        age = int(market.shown.ages[0, market.space.pool.members[node, 0]]) + 1
+    for node in range(market.space.pool.counts[PRESENT]):
+        age = int(market.shown.ages[0, market.space.pool.members[node, SLOT]]) + 1
         total += (age * 0x2545F4914F6CDD1D) ^ ((age * 0x2545F4914F6CDD1D) >> 29)
     return total
 
@@ -112,7 +116,7 @@ def _record_path(network: Network, known: Knowledge, market: _Market, path: _Pat
         edge, nodes, _ = _look(network, known, market)
         if edge == WAIT:
             time = market.shown.counters[0, 0]
-            path.earned[time], path.signatures[time] = earned, _signature(market, nodes)
+            path.earned[time], path.signatures[time] = earned, _signature(market)
             path.worth[time] = pool_worth(market.space.pool, nodes)
         earned += _play(known, market, market.state, edge, nodes)
 
@@ -125,7 +129,7 @@ def _lead_over_path(
     while not is_finished(copy.state, 0):
         edge, nodes, _ = _look(network, known, copy)
         time = copy.shown.counters[0, 0]
-        if edge == WAIT and _signature(copy, nodes) == path.signatures[time]:
+        if edge == WAIT and _signature(copy) == path.signatures[time]:
             return earned - path.earned[time]  # type: ignore[no-any-return]
         if edge == WAIT and time >= until:
             earned += pool_worth(copy.space.pool, nodes) - path.worth[time]
@@ -160,30 +164,37 @@ def _compare(
 ) -> int:
     main, copy = markets
     usual = max(path.earned[-1] / len(path.earned), 0.2 * known.usual_price)
-    pool, earned, count = main.space.pool, 0.0, 0
+    pool, earned, count, credit = main.space.pool, 0.0, 0, 0
     while not is_finished(main.state, 0):
         best, nodes, edges = _look(network, known, main)
         other = _alternative(main.space.scores, edges, best, streams)
-        if other != best:
+        credit += _EFFORT
+        if other != best and (credit > 0 or not len(known.asks)):
             copy_market(main.state, copy.state, 0)
             until = main.shown.counters[0, 0] + ahead
             so_far = earned + _play(known, main, copy.state, other, nodes)
             lead = _lead_over_path(network, known, copy, path, so_far, until)
+            steps = copy.shown.counters[0, 0] - main.shown.counters[0, 0]
+            credit -= steps * (nodes + pool.counts[PRESENT] // 8 + 4)
             if abs(lead) > 1e-7 * known.usual_price:
                 found.advantages[count] = lead / usual
                 for side in range(2):
                     edge = other if side else best
                     if edge != WAIT:
                         found.matches[count, side] = 1
-                        write_features(known, pool, edge, nodes, found.features[count, side])
+                        found.head_starts[count, side] = head_start(known, pool, edge)
+                        write_features(
+                            known, pool, edge, (nodes, edges), found.features[count, side]
+                        )
                 count += 1
         earned += _play(known, main, main.state, best, nodes)
     return count
 
 
-def _market(instance: Instance, trace: Trace, slots: int) -> _Market:
+def _market(network: Network, instance: Instance, trace: Trace) -> _Market:
+    slots = default_slots(instance)
     batch = Markets.playing(instance, [trace], "any", slots, slots_only=True)
-    space = make_workspace(slots, len(instance.names))
+    space = make_workspace(network, 1, slots, len(instance.names))
     return _Market(
         batch.state, batch.features, batch.observe(), space, trace.types, trace.last_steps
     )
@@ -198,22 +209,23 @@ def _total_reward(network: Network, known: Knowledge, market: _Market) -> float:
     return total
 
 
-def total_reward(network: Network, instance: Instance, trace: Trace, slots: int) -> float:
+def total_reward(network: Network, known: Knowledge, instance: Instance, trace: Trace) -> float:
     """Play one training trace."""
-    return _total_reward(network, knowledge(instance), _market(instance, trace, slots))
+    return _total_reward(network, known, _market(network, instance, trace))
 
 
 def collect(
-    network: Network, instance: Instance, trace: Trace, slots: int, seed: int
+    network: Network, known: Knowledge, instance: Instance, trace: Trace, seed: int
 ) -> Comparisons:
     """Compare alternatives along one training trace."""
-    known, steps = knowledge(instance), len(trace)
+    steps = len(trace)
     path = _Path(np.zeros(steps), np.zeros(steps), np.zeros(steps, np.int64))
-    _record_path(network, known, _market(instance, trace, slots), path)
+    _record_path(network, known, _market(network, instance, trace), path)
     decisions = steps + steps // 2
-    shapes = (decisions, 2, FEATURES), (decisions, 2), (decisions,)
+    shapes = (decisions, 2, FEATURES), (decisions, 2), (decisions, 2), (decisions,)
     found = Comparisons(*(np.zeros(shape, np.float32) for shape in shapes))
-    markets = _market(instance, trace, slots), _market(instance, trace, slots)
-    ahead = 4 + int(_STAYS_AHEAD * known.usual_stay)
+    markets = _market(network, instance, trace), _market(network, instance, trace)
+    stay = known.stays[known.probs > 0].max() if len(known.asks) else known.usual_stay
+    ahead = 4 + int(_STAYS_AHEAD * stay)
     count = _compare(network, known, markets, path, ahead, np.array([seed], np.uint64), found)
     return Comparisons(*(array[:count] for array in found))

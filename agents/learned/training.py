@@ -12,7 +12,6 @@ from fom_gym.kit import (
     Instance,
     Trace,
     __version__,
-    default_slots,
     derive_seeds,
     hindsight_opt,
     mixed_instance,
@@ -22,21 +21,25 @@ from fom_gym.kit import (
     write_document,
 )
 
+from ..tuning import with_horizon
+from .curriculum import BANK, lesson
 from .fit import Learner
-from .network import FORMAT_VERSION, Network, initial_network, save_network
+from .network import Network, initial_network, save_network, version_of
+from .nodes import Knowledge, knowledge
 from .rollouts import Comparisons, collect, total_reward
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2  # a checkpoint has the version of its weights
 _EPISODES = 8  # a round
 _PASSES = 4  # over a round's comparisons
 _RATE = 3e-3
 _VALIDATION_TRACES = 8
 _ARRIVALS = 3000  # in a training trace, at most
 _WORK = 1200  # an episode's arrivals times its mean stay squared, in thousands, at most
+_FEWEST, _STAYS = 400, 4  # but an episode has so many arrivals, and lasts so many stays
 
 
 class Training:
-    """Train on one instance, or on a new random instance each episode if it is None.
+    """Train on one instance, or on those of ``curriculum`` if it is None.
 
     A run goes on from the checkpoint in ``folder``, and ends as it would have without the pause.
     The result does not depend on ``workers``, the number of threads.
@@ -51,11 +54,11 @@ class Training:
             "instance": instance.fingerprint if instance else "random",
             "rounds": rounds,
             "seed": seed,
-            "weights_version": FORMAT_VERSION,
         }
         seeds = derive_seeds("training", seed, _VALIDATION_TRACES + rounds * _EPISODES)
         self._validation_seeds, self._seeds = seeds[:_VALIDATION_TRACES], seeds[_VALIDATION_TRACES:]
-        self._validation: list[tuple[Instance, Trace, float]] = []
+        self._validation: list[tuple[Knowledge, Instance, Trace, float]] = []
+        self._known: dict[Instance, Knowledge] = {}
         self._learner = Learner(initial_network(np.random.default_rng(seed)))
         self.curve: list[Estimate] = []  # before the first round, and after each
         if self._checkpoint.exists():
@@ -78,28 +81,34 @@ class Training:
             points = np.array(body["curve"], float).tolist()  # null stands for NaN
             self.curve = [Estimate(value, (low, high)) for value, low, high in points]
 
-    def _episode(self, seed: int) -> tuple[Instance, Trace]:
+    def _episode(self, seed: int) -> tuple[Knowledge, Instance, Trace]:
         """Draw a training episode, shorter where a large pool makes each step slow."""
-        instance = self._instance or mixed_instance(seed)
+        is_tuned = version_of(self._learner.network) > 1
+        instance = self._instance or (lesson(seed % BANK) if is_tuned else mixed_instance(seed))
+        longest = instance.mean_sojourn_steps[instance.arrival_probs > 0].max()
         affordable = int(1000 * _WORK / max(usual_stay(instance), 1) ** 2)
-        horizon = min(instance.horizon, _ARRIVALS, max(affordable, 400))
-        if horizon != instance.horizon:
-            instance = instance.replace(horizon=horizon)
-        return instance, instance.sample(seed + 1)  # ``seed`` itself may have drawn the instance
+        least = max(_FEWEST, int(_STAYS * longest) * is_tuned)
+        shorter = with_horizon(
+            instance, min(instance.horizon, max(min(_ARRIVALS, affordable), least))
+        )
+        if is_tuned and instance not in self._known:
+            self._known[instance] = knowledge(with_horizon(instance, instance.horizon), True)
+        known = self._known[instance] if is_tuned else knowledge(shorter, False)
+        trace = shorter.sample(seed + 1)  # ``seed`` itself may have drawn the instance
+        return known._replace(horizon=shorter.horizon), shorter, trace
 
     def _collect(self, network: Network, seed: int) -> Comparisons:
-        instance, trace = self._episode(seed)
-        return collect(network, instance, trace, default_slots(instance), seed)
+        return collect(network, *self._episode(seed), seed)
 
     def _validate(self) -> Estimate:
         """Give the mean ratio on a few fixed training traces. It chooses nothing."""
         if not self._validation:
             episodes = map(self._episode, self._validation_seeds)
-            self._validation = [(*each, hindsight_opt(*each).value) for each in episodes]
+            self._validation = [(*each, hindsight_opt(*each[1:]).value) for each in episodes]
         network = self._learner.network
         ratios = [
-            total_reward(network, instance, trace, default_slots(instance)) / opt
-            for instance, trace, opt in self._validation
+            total_reward(network, known, instance, trace) / opt
+            for known, instance, trace, opt in self._validation
             if opt
         ]
         return ratio_of_sums(np.array(ratios), np.ones(len(ratios)), 0, 1)
@@ -121,8 +130,9 @@ class Training:
             self._learner.learn(data, _RATE * min(1.5 * (1 - done / self.rounds), 1), random)
         self.curve = [*curve, self._validate()]
         points = [[None if np.isnan(x) else x for x in (p.value, *p.ci)] for p in self.curve]
-        body = {"settings": self._settings, "curve": points, "learner": self._learner.stored()}
-        write_document(self._checkpoint, "checkpoint", CHECKPOINT_VERSION, body)
+        settings = self._settings | {"weights_version": version_of(network)}
+        body = {"settings": settings, "curve": points, "learner": self._learner.stored()}
+        write_document(self._checkpoint, "checkpoint", version_of(network), body)
 
     def save_weights(self, command: str) -> None:
         record: dict[str, Any] = {

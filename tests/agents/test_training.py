@@ -23,8 +23,9 @@ def test_numba_and_torch_score_alike():
     ]
     rows, space = (
         random.normal(size=(20, network.FEATURES)).astype("f4"),
-        network.make_workspace(2, 2),
+        network.make_workspace(network.Network(*layers), 1, 2, 2),
     )
+    rows[:, network.OWN_FEATURES :: network.RIVAL_FEATURES] = random.integers(2, size=(20, 6))
     ours = [network.score.py_func(network.Network(*layers), row, space.hidden) for row in rows]
     theirs = scores([torch.tensor(layer) for layer in layers], torch.tensor(rows))
     assert ours == pytest.approx(theirs.tolist(), rel=1e-3, abs=1e-2)
@@ -61,7 +62,8 @@ def test_training_improves_and_an_interrupted_run_ends_the_same(tmp_path, monkey
     assert "\nweights " in shown.output
 
 
-def test_a_generalist_trains_on_random_instances(tmp_path):
+def test_a_generalist_trains_on_random_instances(tmp_path, monkeypatch):
+    monkeypatch.setattr("fom_agents.learned.training.BANK", 2)
     run = Training(None, tmp_path, rounds=1, seed=0, workers=2)
     run.run_round()
     assert run.rounds_done == 1
@@ -71,8 +73,8 @@ def test_a_generalist_trains_on_random_instances(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "format version 2"),
-        ({"direct": [1.0]}, r"direct must have the shape \(36,\)"),
+        ({"version": 3}, "format version 3"),
+        ({"direct": [1.0]}, r"direct must have the shape \(44,\)"),
     ],
 )
 def test_a_weights_file_that_does_not_fit_is_refused(change, message, tmp_path):
