@@ -79,7 +79,7 @@ class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Arr
         self._limit = 0 if unlimited else whole("max_episode_steps", max_episode_steps, 1)
         self._flags = _FLAGS + (("_waited", "_clock") if self._markets.timed else ())
         self._flags += ("_leaving",) * self.announce
-        self._all_true = np.ones(count, np.bool_)
+        self._all_true, self._all_false = np.ones(count, np.bool_), np.zeros(count, np.bool_)
 
     @property
     def instances(self) -> tuple[Instance, ...]:
@@ -109,7 +109,7 @@ class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Arr
         for i in rows:
             if seeds[i] is not None:
                 generators[i] = generator(seeds[i])
-        episodes = [self._source.episode(generators[i], traces[i]) for i in rows]
+        episodes = [self._episode(generators[i], traces[i]) for i in rows]
         self._generators = generators
         for i, episode in zip(rows, episodes, strict=True):
             self._start(i, *episode)
@@ -134,13 +134,24 @@ class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Arr
             raise ValueError(f"{field} has {len(value)} entries for {self.num_envs} envs")
         return list(value)
 
-    def _start(self, i: int, instance: Instance, trace: Trace) -> None:
-        self._markets.load(i, instance, trace)
+    def _episode(
+        self, random: np.random.Generator, trace: Trace | None
+    ) -> tuple[Instance, Trace | None]:
+        """Give an episode's instance, and its checked trace or None if it is still to be drawn."""
+        if trace is None:
+            return self._source.instance_for(random), None
+        return self._source.episode(random, trace)
+
+    def _start(self, i: int, instance: Instance, trace: Trace | None) -> None:
+        if trace is None:
+            self._markets.draw(i, instance, self._generators[i])
+        else:
+            self._markets.load(i, instance, trace)
         self._instances[i], self._earned[i], self._steps[i] = instance, 0.0, 0
 
     def _restart(self, rows: list[int]) -> View:
         for i in rows:
-            self._start(i, *self._source.episode(self._generators[i], None))
+            self._start(i, self._source.instance_for(self._generators[i]), None)
         return self._markets.observe()
 
     def step(self, actions: Any) -> tuple[Array, Floats, Bools, Bools, Info]:
@@ -157,7 +168,7 @@ class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Arr
         view, rewards, ended, endings = self._markets.step(actions)
         if self.render_mode is not None:
             self._earned += rewards
-        done, truncated = ended, np.zeros(self.num_envs, np.bool_)
+        done, truncated = ended, self._all_false.copy()
         if self._limit:
             self._steps += 1
             truncated = self._steps == self._limit

@@ -63,10 +63,12 @@ def draw_types(probs: Floats, uniforms: Floats) -> Ints:
 
 @inline
 def _draw(tables: Tables, row: int, uniform: float) -> int:
-    entry = tables.guide[tables.first[row] + int(uniform * tables.cells[row])]
-    while uniform >= tables.cdf[entry]:
+    cell = tables.first[np.uintp(row)] + int(uniform * tables.cells[np.uintp(row)])
+    entry = np.intp(tables.guide[np.uintp(cell)])
+    entry += uniform >= tables.cdf[np.uintp(entry)]  # the usual case, with no branch
+    while uniform >= tables.cdf[np.uintp(entry)]:
         entry += 1
-    return tables.values[entry]  # type: ignore[no-any-return]
+    return tables.values[np.uintp(entry)]  # type: ignore[no-any-return]
 
 
 @kernel
@@ -74,5 +76,5 @@ def draw_arrivals(tables: Tables, uniforms: Floats, types: Ints, sojourns: Ints)
     """Fill ``types`` and ``sojourns`` from two uniforms an arrival."""
     for i in range(len(types)):
         types[i] = _draw(tables, 0, uniforms[i, 0])
-    for i in range(len(types)):
+    for i in range(len(types)):  # apart, so that no draw waits for another
         sojourns[i] = _draw(tables, 1 + types[i], uniforms[i, 1])

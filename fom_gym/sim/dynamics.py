@@ -6,13 +6,15 @@ import numpy as np
 
 from .._arrays import Array, Floats, Ints
 from .._jit import inline, kernel
+from .intrinsics import after, prefetch
 from .ranking import Scratch, rank_falling
 
 # Columns of State.cursor.
-TIME, LENGTH, SIZE, HIDDEN, INVALID, RULES, TRACE = range(7)
+TIME, LENGTH, SIZE, HIDDEN, INVALID, RULES, TRACE, HAS_EDGE = range(8)
 CURSOR_COLUMNS = 8
 # Columns of State.arrivals (the first two) and State.pool.
 TYPE, LAST, INDEX = range(3)
+_AHEAD = 16  # entries of State.arrivals: a batch reads more traces than a processor follows
 EMPTY = -1
 MATCHED, MATCHED_LEAVING = -1, -2  # a LAST; the second if it was that participant's last step
 
@@ -23,6 +25,7 @@ class State(NamedTuple):
     Invariant: ``pool[i, :SIZE]`` is in order of arrival and ends with the newcomer. It holds all
     who are present and, with a negative LAST, those matched since the newcomer came.
     Invariant: a filled slot gives the place in the pool of someone unmatched.
+    Invariant: if HAS_EDGE is 0, nobody who waits has an edge to the newcomer.
     Invariant: a finished market has TIME == LENGTH and is empty.
     """
 
@@ -47,16 +50,22 @@ def is_leaving(state: State, i: int, slot: int) -> bool:
 
 
 @inline
-def _drop_departed(state: State, i: int, time: int, newcomer: int) -> int:
-    """Close up the pool, note each stayer's weight to the newcomer, and count the stayers."""
-    pool, keys, kept = state.pool[i], state.scratch.keys, 0
+def _drop_departed(state: State, i: int, time: int, newcomer: int) -> tuple[int, bool]:
+    """Close up the pool and note each stayer's weight to the newcomer.
+
+    Return the number of stayers, and whether any of them has an edge to it.
+    """
+    pool, keys, kept, has_edge = state.pool[i], state.scratch.keys, 0, False
     to_newcomer = state.weights[np.uintp(state.cursor[i, RULES]), np.uintp(newcomer)]
-    for place in range(np.uintp(state.cursor[i, SIZE])):
+    place, size = np.uintp(0), np.uintp(state.cursor[i, SIZE])
+    while place < size:
         to, kind, last = np.uintp(kept), pool[place, TYPE], pool[place, LAST]
         pool[to, TYPE], pool[to, LAST], pool[to, INDEX] = kind, last, pool[place, INDEX]
-        keys[to] = to_newcomer[np.uintp(kind)]
+        keys[to] = key = to_newcomer[np.uintp(kind)]
         kept += last >= time
-    return kept
+        has_edge |= (key > 0) & (last >= time)
+        place = after(place)
+    return kept, has_edge
 
 
 @inline
@@ -72,13 +81,18 @@ def advance(state: State, i: int) -> None:
         slots[:] = EMPTY
         return
     arrival = state.arrivals[np.uintp(cursor[TRACE]), np.uintp(time)]
-    waiting = _drop_departed(state, i, time, arrival[TYPE])
+    prefetch(arrival, _AHEAD)
+    waiting, has_edge = _drop_departed(state, i, time, arrival[TYPE])
     entry = state.pool[i, np.uintp(waiting)]
     entry[TYPE], entry[LAST], entry[INDEX] = arrival[TYPE], arrival[LAST], time
-    rank_falling(state.scratch, waiting)
-    slots[0], state.scratch.order[np.uintp(waiting)] = waiting, EMPTY
-    for rank in range(len(slots) - 1):  # with no branch, and no wide vectors to slow the clock
-        slots[rank + 1] = state.scratch.order[np.uintp(min(rank, waiting))]
+    slots[0], cursor[HAS_EDGE] = waiting, has_edge
+    if has_edge:
+        rank_falling(state.scratch, waiting)
+        for rank in range(len(slots) - 1):  # with no branch: EMPTY has every bit set
+            slots[rank + 1] = state.scratch.order[rank] | EMPTY * (rank >= waiting)
+    else:
+        for rank in range(len(slots) - 1):
+            slots[rank + 1] = rank if rank < waiting else EMPTY
     cursor[SIZE], cursor[HIDDEN] = waiting + 1, max(waiting + 1 - len(slots), 0)
 
 
@@ -93,12 +107,13 @@ def start(state: State, i: int, trace: int, length: int) -> None:
 
 @inline
 def pair_weight(state: State, i: int, first: int, second: int) -> float:
-    """Give the weight between two slots, or 0 if either is empty."""
-    a, b = state.slots[i, first], state.slots[i, second]
-    if a == EMPTY or b == EMPTY:
-        return 0.0
-    x, y = state.pool[i, a, TYPE], state.pool[i, b, TYPE]
-    return state.weights[state.cursor[i, RULES], x, y]  # type: ignore[no-any-return]
+    """Give the weight between two slots, or 0 if either is empty or they are the same."""
+    a, b = state.slots[i, np.uintp(first)], state.slots[i, np.uintp(second)]
+    may_pay = (a != b) & (min(a, b) != EMPTY) & ((state.cursor[i, HAS_EDGE] | first) != 0)
+    # Otherwise any weight will do, and the first is in the cache. A branch would cost more.
+    x, y = state.pool[i, np.uintp(max(a, 0)), TYPE], state.pool[i, np.uintp(max(b, 0)), TYPE]
+    weights = state.weights[np.uintp(state.cursor[i, RULES])]
+    return weights[np.uintp(x * may_pay), np.uintp(y * may_pay)] * may_pay  # type: ignore[no-any-return]
 
 
 @inline
@@ -115,7 +130,7 @@ def match(state: State, i: int, first: int, second: int) -> float:
 
 @inline
 def slots_of(action: int, slots: int) -> tuple[int, int]:
-    """Give the two slots of an action from 1, in the order of ``np.triu_indices``."""
+    """Give the two slots of an action, in the order of ``np.triu_indices``. Waiting is (0, 0)."""
     first = 0
     while action >= slots - first:
         action -= slots - first - 1
@@ -141,11 +156,9 @@ def is_legal(state: State, i: int, action: int) -> bool:
 @inline
 def play(state: State, i: int, action: int, any_pair: bool) -> float:
     """Apply an action from the action space to an unfinished market and return the reward."""
-    reward = 0.0
-    if action != 0:
-        first, second = slots_of(action, state.slots.shape[1])
-        reward = match(state, i, first, second)
-        state.cursor[i, INVALID] += reward == 0
+    first, second = slots_of(action, state.slots.shape[1])
+    reward = match(state, i, first, second)
+    state.cursor[i, INVALID] += (reward == 0) & (action != 0)
     if reward == 0 or not any_pair:
         advance(state, i)
     return reward

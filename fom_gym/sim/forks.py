@@ -10,7 +10,6 @@ from .._arrays import Array, Bools, Floats, Ints
 from .._jit import kernel
 from ..model.instance import Instance, pristine
 from ..model.sampling import Tables, draw_arrivals
-from ..model.trace import Trace
 from .announcements import (
     Announced,
     Present,
@@ -25,8 +24,8 @@ from .observation import View
 from .ranking import make_scratch
 
 _SETTINGS = ("count", "slots", "actions", "observation_size", "timed", "announce", "_options")
-_SHARED = ("features", "_outlook", "_widths", "_no_columns", "_no_flags")  # never written to
-_KERNELS = ("_start", "_step", "_observe")
+_SHARED = ("features", "_outlook", "_shapes", "_no_columns", "_no_flags")  # never written to
+_KERNELS = ("_draw", "_start", "_step", "_observe")
 _STRETCHES = (64, 4096)  # arrivals drawn at once: at first, and at most
 
 
@@ -158,6 +157,6 @@ class ForkedMarket(Markets):
             self._draw_stretch()
         return super().step(actions)
 
-    def load(self, i: int, instance: Instance, trace: Trace) -> None:
-        super().load(i, instance, trace)
-        self._drawn = len(trace)
+    def _begin(self, i: int, length: int, capacity: int) -> None:
+        super()._begin(i, length, capacity)
+        self._drawn = length

@@ -22,8 +22,7 @@ from .observation import (
     Features,
     View,
     usual_weight,
-    write_basic,
-    write_leaving,
+    write_rest,
 )
 
 _MARKET, _SLOT = len(OUTLOOK_MARKET), len(OUTLOOK_SLOT)
@@ -124,10 +123,9 @@ def _write_outlook(state: State, outlook: Outlook, view: View, i: int, start: in
 
 
 @kernel
-def observe_full(state: State, features: Features, view: View, outlook: Outlook) -> None:
-    """Write every market into its row of the view: the basic observation, then the outlook."""
-    start = view.obs.shape[1] - view.leaving.shape[1] - _MARKET - _SLOT * state.slots.shape[1]
-    write_basic(state, features, view, start)
+def write_full_rest(state: State, features: Features, view: View, outlook: Outlook) -> None:
+    """Do as ``write_rest`` does, and write the outlook too."""
+    width = _MARKET + _SLOT * state.slots.shape[1]
+    write_rest(state, features, view, width)
     for i in range(len(state.cursor)):
-        _write_outlook(state, outlook, view, i, start)
-    write_leaving(state, view)
+        _write_outlook(state, outlook, view, i, view.obs.shape[1] - view.leaving.shape[1] - width)

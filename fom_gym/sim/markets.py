@@ -8,9 +8,10 @@ import numpy as np
 from .._arrays import Array, Bools, Floats, Info, Ints
 from .._checks import whole
 from .._files import unknown
-from .._jit import Pinned, kernel
+from .._jit import Pinned, inline, kernel
 from ..limits import check_limit
 from ..model.instance import Instance, pristine
+from ..model.sampling import Tables, draw_arrivals
 from ..model.trace import Trace
 from .dynamics import (
     CURSOR_COLUMNS,
@@ -24,20 +25,23 @@ from .dynamics import (
     play,
     start,
 )
-from .full_observation import Outlook, blank_outlook, observe_full, tabulate
+from .full_observation import Outlook, blank_outlook, tabulate, write_full_rest
 from .observation import (
     Features,
     View,
     action_count,
     check_announce,
     describe,
+    empty_slots,
     observation_size,
-    observe,
+    write_market,
+    write_rest,
 )
 from .ranking import make_scratch
 
 PAIRS = ("newcomer", "any")
-_FLOAT32, _INT8, _INT32, _INT64 = map(np.dtype, ("f4", "i1", "i4", "i8"))
+_BOOL, _FLOAT32, _INT8, _INT32, _INT64 = map(np.dtype, ("?", "f4", "i1", "i4", "i8"))
+_zeros, _empty = np.zeros, np.empty  # looking them up is a fair part of a small array's cost
 
 
 class ActionError(ValueError):
@@ -48,12 +52,20 @@ class ActionError(ValueError):
         self.row = row
 
 
+@inline
+def _show_rest(state: State, features: Features, view: View, outlook: Outlook | None) -> None:
+    if outlook is None:  # settled as it compiles, so the basic observation pays nothing
+        write_rest(state, features, view, 0)
+    else:
+        write_full_rest(state, features, view, outlook)
+
+
 @kernel
 def _show(state: State, features: Features, view: View, outlook: Outlook | None) -> None:
-    if outlook is None:  # settled as it compiles, so the basic observation pays nothing
-        observe(state, features, view)
-    else:
-        observe_full(state, features, view, outlook)
+    empty_slots(view)
+    for i in range(len(state.cursor)):
+        write_market(state, features, view, i)
+    _show_rest(state, features, view, outlook)
 
 
 @kernel
@@ -77,12 +89,14 @@ def _step(
         if strict and not is_finished(state, i) and not is_legal(state, i, actions[i]):
             return -1 - i
     endings = 0
+    empty_slots(view)
     for i in range(len(actions)):
         if not is_finished(state, i):
             rewards[i] = play(state, i, actions[i], any_pair)
             ended[i] = is_finished(state, i)
             endings += ended[i]
-    _show(state, features, view, outlook)
+        write_market(state, features, view, i)  # while the market is in the cache
+    _show_rest(state, features, view, outlook)
     return endings
 
 
@@ -94,6 +108,16 @@ def _store(arrivals: Array, types: Ints, last_steps: Ints) -> int:
         arrivals[step, TYPE], arrivals[step, LAST] = types[step], last_steps[step]
         longest = max(longest, last_steps[step] - step)
     return longest + 1
+
+
+@kernel
+def _draw(arrivals: Array, tables: Tables, uniforms: Floats, drawn: Ints) -> int:
+    """Store the trace that these uniforms give. ``drawn`` is working space, [2, T]."""
+    types, lasts = drawn[0], drawn[1]
+    draw_arrivals(tables, uniforms, types, lasts)
+    for step in range(len(lasts)):
+        lasts[step] = min(step + lasts[step], len(lasts) - 1)
+    return _store(arrivals, types, lasts)
 
 
 def grown(array: Array, *shape: int) -> Array:
@@ -152,7 +176,8 @@ class Markets:
         self.observation_size = observation_size(self.slots, any_pair, observation, self.announce)
         self.timed = instance.arrival_rate is not None
         self._options = (self.actions, any_pair, bool(strict))
-        self._widths = (0, 0) if slots_only else (self.observation_size, self.actions)
+        widths = (0, 0) if slots_only else (self.observation_size, self.actions)
+        self._shapes = (*((count, n) for n in (*widths, self.slots, self.slots + 1)), (3, count))
         self._no_columns, self._no_flags = np.zeros((count, 0)), np.zeros((count, 0), np.bool_)
         self._instances: list[Instance | None] = [None] * (1 if shared else count)
         rules = len(self._instances)
@@ -164,7 +189,9 @@ class Markets:
             slots=np.full((count, self.slots), EMPTY, np.int32),
             scratch=make_scratch(self.slots),
         )
-        self._start, self._step, self._observe = map(Pinned, (start, _step, _show))
+        self._draw, self._start, self._step, self._observe = map(
+            Pinned, (_draw, start, _step, _show)
+        )
         self.state.cursor[:, RULES] = np.arange(count) % rules
         self.features = Features(
             np.zeros((rules, 2)), np.zeros((rules, 0, 3), np.float32), np.zeros((count, 0))
@@ -183,23 +210,38 @@ class Markets:
 
     def load(self, i: int, instance: Instance, trace: Trace) -> None:
         """Start market i on a trace that fits the instance."""
-        i = int(i)
-        instance, rules = pristine(instance), i % len(self._instances)
-        if self._instances[rules] is not instance:
-            self._load_rules(rules, instance)
-        if len(trace) > self.state.arrivals.shape[1]:
-            check_limit("arrivals across a batch of envs", self.count * len(trace), "trace")
-            self.state = self.state._replace(arrivals=grown(self.state.arrivals, 0, len(trace)))
-        capacity = _store(self.state.arrivals[i], trace.types, trace.last_steps)
-        if capacity > self.state.pool.shape[1]:
-            pool = grown(self.state.pool, 0, capacity)
-            scratch = make_scratch(max(capacity, self.slots))
-            self.state = self.state._replace(pool=pool, scratch=scratch)
+        i = self._make_room(i, pristine(instance), len(trace))
         if trace.times is not None:
             times = grown(self.features.times, 0, len(trace))
             times[i, : len(trace)] = trace.times
             self.features = self.features._replace(times=times)
-        self._start.call(self.state, i, i, len(trace))
+        self._begin(i, len(trace), _store(self.state.arrivals[i], trace.types, trace.last_steps))
+
+    def draw(self, i: int, instance: Instance, random: np.random.Generator) -> None:
+        """Start market i on ``instance.sample(random)``, where possible without making a trace."""
+        if self.timed or type(instance) is not Instance:
+            return self.load(i, instance, instance.sample(random))
+        instance, length = pristine(instance), instance.horizon
+        i, uniforms = self._make_room(i, instance, length), random.random((length, 2))
+        drawn = np.empty((2, length), _INT64)
+        self._begin(
+            i, length, self._draw.call(self.state.arrivals[i], instance._tables, uniforms, drawn)
+        )
+
+    def _make_room(self, i: int, instance: Instance, length: int) -> int:
+        if self._instances[rules := i % len(self._instances)] is not instance:
+            self._load_rules(rules, instance)
+        if length > self.state.arrivals.shape[1]:
+            check_limit("arrivals across a batch of envs", self.count * length, "trace")
+            self.state = self.state._replace(arrivals=grown(self.state.arrivals, 0, length))
+        return int(i)
+
+    def _begin(self, i: int, length: int, capacity: int) -> None:
+        if capacity > self.state.pool.shape[1]:
+            pool = grown(self.state.pool, 0, capacity)
+            scratch = make_scratch(max(capacity, self.slots))
+            self.state = self.state._replace(pool=pool, scratch=scratch)
+        self._start.call(self.state, i, i, length)
 
     def _load_rules(self, row: int, instance: Instance) -> None:
         types = len(instance.weights)
@@ -225,16 +267,17 @@ class Markets:
         self._outlook = self._outlook and blank_outlook(rules)
 
     def _blank_view(self) -> View:
-        count, slots = self.count, self.slots
-        return View(
-            np.zeros((count, self._widths[0]), _FLOAT32),
-            np.zeros((count, self._widths[1]), _INT8),
-            np.empty((count, slots), _INT32),
-            np.zeros((count, slots), _INT32),
-            np.zeros((count, slots + 1)) if self.timed else self._no_columns,
-            np.empty((3, count), _INT64),
-            np.empty((count, slots), np.bool_) if self.announce else self._no_flags,
+        obs, mask, slots, waited, counters = self._shapes
+        arrays = (
+            _zeros(obs, _FLOAT32),
+            _zeros(mask, _INT8),
+            _empty(slots, _INT32),
+            _zeros(slots, _INT32),
+            _zeros(waited) if self.timed else self._no_columns,
+            _empty(counters, _INT64),
+            _empty(slots, _BOOL) if self.announce else self._no_flags,
         )
+        return tuple.__new__(View, arrays)
 
     def observe(self) -> View:
         """Return new arrays that show every market."""
@@ -244,8 +287,8 @@ class Markets:
 
     def step(self, actions: Ints) -> tuple[View, Floats, Bools, int]:
         """Play a step. Return the view, the rewards, which markets just ended, and how many."""
-        view, rewards = self._blank_view(), np.zeros(self.count)
-        ended = np.zeros(self.count, np.bool_)
+        view, rewards = self._blank_view(), _zeros(self.count)
+        ended = _zeros(self.count, _BOOL)
         turn = (actions, rewards, ended)
         endings = self._step.call(
             self.state, self.features, view, self._outlook, turn, self._options
@@ -273,19 +316,19 @@ class Markets:
 
 def batch_info(view: View) -> Info:
     """Arrange a view as a vector env's ``info``."""
-    counters = view.counters
+    _, mask, types, ages, waited, counters, leaving = view
     info = {
-        "action_mask": view.mask,
-        "types": view.types,
-        "ages": view.ages,
+        "action_mask": mask,
+        "types": types,
+        "ages": ages,
         "time": counters[0],
         "hidden": counters[1],
         "invalid_actions": counters[2],
     }
-    if view.waited.shape[1]:
-        info["waited"], info["clock"] = view.waited[:, :-1].copy(), view.waited[:, -1].copy()
-    if view.leaving.shape[1]:
-        info["leaving"] = view.leaving
+    if waited.size:
+        info["waited"], info["clock"] = waited[:, :-1].copy(), waited[:, -1].copy()
+    if leaving.size:
+        info["leaving"] = leaving
     return info
 
 

@@ -1,4 +1,4 @@
-"""What a policy sees of a market. Only ``write_leaving`` reads anything of the future."""
+"""What a policy sees of a market. Only ``_write_leaving`` reads anything of the future."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from .._jit import inline, kernel
 from ..model.instance import Instance
 from .dynamics import (
     EMPTY,
+    HAS_EDGE,
     HIDDEN,
     INDEX,
     INVALID,
@@ -21,6 +22,7 @@ from .dynamics import (
     State,
     is_leaving,
 )
+from .intrinsics import after
 
 OBSERVATIONS = ("basic", "full")
 # An observation is BASIC_MARKET, BASIC_SLOT for each slot, and under pairs="any" each pair's
@@ -107,35 +109,58 @@ def describe(instance: Instance) -> tuple[Floats, Floats]:
 
 
 @inline
-def _write_slots(state: State, features: Features, view: View, i: int, reach: int) -> None:
-    """Write everything that is one number a slot, in one pass."""
-    pool, slots, time = state.pool[i], state.slots[i], state.cursor[i, TIME]
-    rules, times = np.uintp(state.cursor[i, RULES]), features.times[state.cursor[i, TRACE]]
+def _write_slots(
+    state: State, features: Features, view: View, i: int, wanted: tuple[bool, bool, bool]
+) -> int:
+    """Write all that is one number a slot, in one pass, and count the filled slots."""
+    is_timed, has_obs, has_edge = wanted
+    pool, slots, cursor, obs = state.pool[i], state.slots[i], state.cursor[i], view.obs[i]
+    time, reach, filled = cursor[TIME], np.uintp(min(cursor[SIZE], len(slots))), 0
+    rules, times = np.uintp(cursor[RULES]), features.times[np.uintp(cursor[TRACE])]
     usual, of_type = features.of_market[rules, _USUAL_WEIGHT], features.of_type[rules]
-    has_newcomer, obs, filled = slots[0] != EMPTY, view.obs[i], 0
-    to_newcomer = state.weights[rules, np.uintp(pool[max(slots[0], 0), TYPE])]
-    for slot in range(reach):
+    to_newcomer = state.weights[rules, np.uintp(pool[np.uintp(max(slots[0], 0)), TYPE])]
+    following = np.uintp(0)
+    while following < reach:
+        slot, following = following, after(following)
         if slots[slot] == EMPTY:
             continue
         x, index = np.uintp(pool[np.uintp(slots[slot]), TYPE]), pool[np.uintp(slots[slot]), INDEX]
         view.types[i, slot], view.ages[i, slot] = x, time - index
         age = np.float32(time - index)
-        if len(times):
+        if is_timed:
             view.waited[i, slot] = times[time] - times[index]
             age = np.float32(view.waited[i, slot])
-        if len(obs):
-            weight, at = to_newcomer[x] * has_newcomer, MARKET_FEATURES + slot * SLOT_FEATURES
-            obs[at] = weight / (weight + usual)
-            obs[at + 1] = of_type[x, _MEAN_WEIGHT]
-            obs[at + 2] = age / (age + of_type[x, _AGE_SCALE])
-            obs[at + 3] = of_type[x, _SOJOURN]
-            view.mask[i, slot] = weight > 0
+        if has_obs:
+            at = MARKET_FEATURES + np.intp(slot) * SLOT_FEATURES
+            if has_edge:
+                weight = to_newcomer[x]
+                obs[np.uintp(at)], view.mask[i, slot] = weight / (weight + usual), weight > 0
+            obs[np.uintp(at + 1)] = of_type[x, _MEAN_WEIGHT]
+            obs[np.uintp(at + 2)] = age / (age + of_type[x, _AGE_SCALE])
+            obs[np.uintp(at + 3)] = of_type[x, _SOJOURN]
         filled += 1
-    if len(times):
+    if is_timed:
         view.waited[i, -1] = times[time if reach else time - 1]
+    return filled
+
+
+@inline
+def write_market(state: State, features: Features, view: View, i: int) -> None:
+    """Write a market's counters, its slots and its own features. ``empty_slots`` comes first."""
+    cursor, obs, has_newcomer = state.cursor[i], view.obs[i], state.slots[i, 0] != EMPTY
+    time, is_timed = cursor[TIME], features.times.shape[1] > 0
+    has_edge = has_newcomer & (cursor[HAS_EDGE] != 0)
+    view.counters[0, i], view.counters[1, i] = time, cursor[HIDDEN]
+    view.counters[2, i] = cursor[INVALID]
+    if is_timed or not len(obs):
+        filled = _write_slots(state, features, view, i, (is_timed, len(obs) > 0, has_edge))
+    elif has_edge:  # constants, which give the usual cases loops of their own with no tests
+        filled = _write_slots(state, features, view, i, (False, True, True))
+    else:
+        filled = _write_slots(state, features, view, i, (False, True, False))
     if len(obs):
-        horizon = features.of_market[rules, _HORIZON]
-        obs[0], obs[1] = max(horizon - 1 - time, 0.0) / horizon, filled / len(slots)
+        horizon = features.of_market[np.uintp(cursor[RULES]), _HORIZON]
+        obs[0], obs[1] = max(horizon - 1 - time, 0.0) / horizon, filled / state.slots.shape[1]
         obs[MARKET_FEATURES] = has_newcomer  # slot 0 has no weight to itself: it shows presence
         view.mask[i, 0] = 1
 
@@ -157,23 +182,13 @@ def _write_pairs(state: State, features: Features, view: View, i: int, reach: in
 
 
 @inline
-def write_basic(state: State, features: Features, view: View, width: int) -> None:
-    """Write all of the view but ``leaving`` and the observation's columns from ``width`` on."""
-    slots = state.slots.shape[1]
+def empty_slots(view: View) -> None:
     for place in range(view.types.size):
         view.types.flat[place] = EMPTY
-    for i in range(len(state.cursor)):
-        cursor = state.cursor[i]
-        view.counters[0, i], view.counters[1, i] = cursor[TIME], cursor[HIDDEN]
-        view.counters[2, i] = cursor[INVALID]
-        _write_slots(state, features, view, i, min(cursor[SIZE], slots))
-    if width > MARKET_FEATURES + SLOT_FEATURES * slots:
-        for i in range(len(state.cursor)):
-            _write_pairs(state, features, view, i, min(state.cursor[i, SIZE], slots))
 
 
 @inline
-def write_leaving(state: State, view: View) -> None:
+def _write_leaving(state: State, view: View) -> None:
     """Announce who is leaving, in the view's flags and in the observation's last columns."""
     slots = view.leaving.shape[1]
     start = view.obs.shape[1] - slots
@@ -185,7 +200,20 @@ def write_leaving(state: State, view: View) -> None:
 
 
 @kernel
+def write_rest(state: State, features: Features, view: View, outlook_width: int) -> None:
+    """Write the pairs' weights and the announcements, where the view has room for them."""
+    slots = state.slots.shape[1]
+    basic_width = view.obs.shape[1] - outlook_width - view.leaving.shape[1]
+    if basic_width > MARKET_FEATURES + SLOT_FEATURES * slots:
+        for i in range(len(state.cursor)):
+            _write_pairs(state, features, view, i, min(state.cursor[i, SIZE], slots))
+    _write_leaving(state, view)
+
+
+@kernel
 def observe(state: State, features: Features, view: View) -> None:
     """Write every market into its row of the view."""
-    write_basic(state, features, view, view.obs.shape[1] - view.leaving.shape[1])
-    write_leaving(state, view)
+    empty_slots(view)
+    for i in range(len(state.cursor)):
+        write_market(state, features, view, i)
+    write_rest(state, features, view, 0)

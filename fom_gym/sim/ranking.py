@@ -11,9 +11,10 @@ import numpy as np
 
 from .._arrays import Array, Floats
 from .._jit import inline, kernel
+from .intrinsics import LANES, count_above
 
-_BLOCK = 24  # keys counted in one unrolled stretch
-_FEW, _MANY = 4, 2 * _BLOCK
+_FEW, _MANY = 4, 2 * LANES
+_LEADING = 2**31 - _MANY  # the bits of a code that come from its key; the sign is not one
 _WIDEST = 9  # bits in a digit
 _MOVES = 4  # a key, which cost about as much as sorting by two more digits
 
@@ -28,7 +29,7 @@ class Scratch(NamedTuple):
 
 
 def make_scratch(capacity: int) -> Scratch:
-    size = capacity + _BLOCK
+    size = capacity + LANES
     order, spare = np.zeros(size, np.int32), np.zeros(size, np.int32)
     return Scratch(np.zeros(size), order, spare, np.zeros((1 << _WIDEST, 2), np.int32))
 
@@ -45,27 +46,24 @@ def rank_falling(scratch: Scratch, count: int) -> None:
             for b in range(_FEW):
                 rank += keys[b] >= keys[a] if b < a else keys[b] > keys[a]
             order[np.uintp(rank)] = a
-    elif count <= _MANY:
-        _by_counting(scratch, count)
-    else:
+    elif count > _MANY or not _by_counting(scratch, count):
         _by_digits(scratch, count)
 
 
-@kernel
-def _by_counting(scratch: Scratch, count: int) -> None:
-    keys, order, ties, _ = scratch
-    for place in range(np.uintp(_BLOCK)):
-        keys[np.uintp(count) + place] = 0.0
+@inline
+def _by_counting(scratch: Scratch, count: int) -> bool:
+    """Sort by codes that hold a key's leading bits and its place. Tell whether that was enough."""
+    keys, order, codes, _ = scratch
     for place in range(np.uintp(count)):
-        ties[place] = 0
+        codes[place] = ((_bits(keys[place]) >> 32) & _LEADING) | (_MANY - 1 - np.intp(place))
+    for place in range(np.uintp(LANES)):
+        codes[np.uintp(count) + place] = 0
     for place in range(np.uintp(count)):
-        key, above, block = keys[place], 0, 0
-        while block < count:
-            for offset in range(_BLOCK):
-                above += keys[np.uintp(block + offset)] > key
-            block += _BLOCK
-        order[np.uintp(above + ties[np.uintp(above)])] = place
-        ties[np.uintp(above)] += 1
+        rank = count_above(codes, 0, codes[place])
+        if count > LANES:
+            rank += count_above(codes, LANES, codes[place])
+        order[np.uintp(rank)] = place
+    return _finish_by_insertion(scratch, count)
 
 
 @inline
@@ -137,12 +135,19 @@ def _finish_by_insertion(scratch: Scratch, count: int) -> bool:
     """Sort a nearly sorted ``order[:count]``, or give up with equal keys still in their order."""
     keys, order, moves_left = scratch.keys, scratch.order, _MOVES * count
     for rank in range(1, count):
-        place, to = order[np.uintp(rank)], rank
-        while to and keys[np.uintp(order[np.uintp(to - 1)])] < keys[np.uintp(place)]:
-            order[np.uintp(to)] = order[np.uintp(to - 1)]
-            to -= 1
-        order[np.uintp(to)] = place
-        moves_left -= rank - to
-        if moves_left < 0:
-            return False
+        if keys[np.uintp(order[np.uintp(rank - 1)])] < keys[np.uintp(order[np.uintp(rank)])]:
+            moves_left -= _insert(keys, order, rank)
+            if moves_left < 0:
+                return False
     return True
+
+
+@inline
+def _insert(keys: Floats, order: Array, rank: int) -> int:
+    """Move one place ahead of all smaller keys, and count those."""
+    place, to = order[rank], rank
+    while to and keys[order[to - 1]] < keys[place]:
+        order[to] = order[to - 1]
+        to -= 1
+    order[to] = place
+    return rank - to

@@ -6,8 +6,6 @@ import numpy as np
 
 from .._arrays import Array, Bools, Floats, Ints
 from .._jit import Pinned, kernel
-from ..model.instance import Instance
-from ..model.trace import Trace
 from .dynamics import EMPTY, HIDDEN, INDEX, TIME, State, is_finished, is_legal, slots_of
 from .markets import Markets, grown
 from .observation import View
@@ -46,9 +44,9 @@ class TalliedMarkets(Markets):
         self.tally = Tally(steps, crowded, np.zeros((count, 0, 2), np.int32))
         self.earned, self._note = np.zeros(count), Pinned(_note)
 
-    def load(self, i: int, instance: Instance, trace: Trace) -> None:
-        super().load(i, instance, trace)
-        self.tally = self.tally._replace(matches=grown(self.tally.matches, 0, len(trace)))
+    def _begin(self, i: int, length: int, capacity: int) -> None:
+        super()._begin(i, length, capacity)
+        self.tally = self.tally._replace(matches=grown(self.tally.matches, 0, length))
         self.tally.matches[i], self.tally.steps[i], self.tally.crowded_steps[i] = EMPTY, 0, 0
         self.earned[i] = 0.0
 

@@ -124,3 +124,12 @@ def test_a_step_limit_truncates_as_in_sync_mode(limit, pairs, mode):
         assert mine[4].keys() == other[4].keys()
         truncations += mine[3].sum()
     assert bool(truncations) == (limit > 0 and (limit <= 7 or pairs == "any"))
+
+
+def test_it_plays_the_traces_of_an_instance_that_samples_in_its_own_way():
+    class Scripted(fom_gym.Instance):
+        def sample(self, seed=None):
+            return fom_gym.Trace([1, 1, 0], [2, 2, 2])
+
+    envs = gym.make_vec(ID, 2, instance=Scripted(np.ones((2, 2)), [1, 0], 2, 3))
+    assert envs.reset(seed=0)[1]["types"][:, 0].tolist() == [1, 1]

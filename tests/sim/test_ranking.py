@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fom_gym._jit import kernel
+from fom_gym.sim.intrinsics import LANES, after, count_above, prefetch
 from fom_gym.sim.ranking import make_scratch, rank_falling
 
 KEYS = {
@@ -32,3 +33,16 @@ def test_keys_are_ranked_as_by_a_stable_sort(kind):
         scratch.keys[:count] = keys = KEYS[kind](random, count)
         rank(scratch, count)
         assert scratch.order[:count].tolist() == np.argsort(-keys, kind="stable").tolist()
+
+
+@kernel
+def compiled(codes, start, code):
+    prefetch(codes, 10**12)
+    return count_above(codes, start, code), after(np.uintp(start))
+
+
+def test_the_intrinsics_compile_to_what_they_mean():
+    codes = np.random.default_rng(0).integers(-9, 9, 2 * LANES, np.int32)
+    for start, code in enumerate(codes[:LANES]):
+        expected = count_above(codes, start, code), after(np.uintp(start))
+        assert compiled(codes, start, code) == expected
