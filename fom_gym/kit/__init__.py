@@ -12,6 +12,7 @@ from .._version import __version__
 from ..model.instance import Instance
 from ..model.trace import Trace
 from ..oracles.blossom import max_weight_matching
+from ..oracles.edge_lp import EdgeLP
 from ..oracles.hindsight import hindsight_opt
 from ..oracles.lp import degree_rows, maximise, settle_duals, solve_by_columns, solve_lp
 from ..oracles.waiting import BINS, Ageing, Values, ageing, gain_at, solve_values, usual_stay
@@ -43,6 +44,7 @@ __all__ = [  # noqa: RUF022
     "TYPE_COUNTS", "dimensions", "instance_at",
     # Solvers
     "max_weight_matching", "degree_rows", "maximise", "settle_duals", "solve_by_columns",
+    "EdgeLP",
     # Simulating, on traces of its own
     "derive_seeds", "Trace", "hindsight_opt", "Estimate", "ratio_of_sums", "default_slots",
     "Markets", "batch_info", "State", "Features", "View", "copy_market", "is_finished", "observe",
