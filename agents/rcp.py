@@ -8,6 +8,7 @@ import numpy as np
 from fom_gym.kit import (
     Array,
     Bools,
+    EdgeLP,
     Floats,
     Info,
     Instance,
@@ -23,6 +24,7 @@ from fom_gym.kit import (
 )
 
 _LARGE = 20_000  # edges; the LP has a row for each, and HiGHS takes minutes on many more
+_BUDGET = 10_000  # the edges that HiGHS gets over all rounds; more below 1,000 types
 
 
 class Labels(NamedTuple):
@@ -52,7 +54,7 @@ def _solve_edges(instance: Instance, i: Ints, j: Ints) -> tuple[Floats, Floats]:
     return shares[edges] * most, duals[:types] / np.where(probs > 0, probs, 1)
 
 
-def _solve_directly(instance: Instance, duals: Floats) -> Floats | None:
+def _solve_directly(instance: Instance, duals: Floats) -> tuple[Floats, Floats] | None:
     """Try the optimum in which every type waits, and takes each edge above its two duals in full.
 
     For a fixed set of edges the duals and a[i] solve two linear systems. If the duals give the same
@@ -66,23 +68,26 @@ def _solve_directly(instance: Instance, duals: Floats) -> Floats | None:
         if before is not None and np.array_equal(before, used):
             waiting = np.linalg.solve(system.T, probs)
             is_optimal = waiting.min() >= -1e-15 and duals.min() >= -1e-12 * weights.max()
-            return reach * np.maximum(waiting, 0)[:, None] if is_optimal else None
+            return (reach * np.maximum(waiting, 0)[:, None], duals) if is_optimal else None
         duals = np.linalg.solve(system, (reach * weights).sum(axis=1))
     return None
 
 
 def solve_rates(instance: Instance) -> Floats:
     """Solve the policy's LP, with λ = p and μ = 1/D, for the match rates x[i, j]."""
+    probs, stays = instance.arrival_probs, instance.mean_sojourn_steps
 
-    def is_worth_more(surpluses: Floats, duals: Floats) -> Bools:
-        offers = (np.maximum(surpluses, 0) * instance.arrival_probs).sum(axis=1)
-        return np.asarray(offers * instance.mean_sojourn_steps > duals)
+    def is_worth_more(i: slice, surpluses: Floats, duals: Floats) -> Bools:
+        return np.asarray((np.maximum(surpluses, 0) * probs).sum(axis=1) * stays[i] > duals)
 
+    caps = np.outer(probs * stays, probs) * (instance.weights > 0)
+    problem = EdgeLP(instance.weights, probs, caps, needs_waiting=True)
     guess = cache(partial(settle_duals, instance, is_worth_more))
     is_large = np.count_nonzero(instance.weights) > _LARGE
-    if is_large and (rates := _solve_directly(instance, guess())) is not None:
-        return rates
-    return solve_by_columns(instance, partial(_solve_edges, instance), guess)
+    if is_large and (solved := _solve_directly(instance, guess())) and problem.proves(*solved):
+        return solved[0]
+    budget = _BUDGET * 1000 // min(max(len(probs), 300), 1000)
+    return solve_by_columns(problem, partial(_solve_edges, instance), guess, budget)
 
 
 @lru_cache(maxsize=2)

@@ -10,9 +10,12 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints
 from .._checks import read_only
 from ..model.instance import Instance, pristine
+from .edge_lp import EdgeLP
 
 _RESIDUAL = 1e-6  # the most by which a solver's answer may break a scaled constraint
 _WHOLE = 4000  # an LP with more edges than this is solved by adding columns
+_BUDGET = 100_000  # the edges that HiGHS gets for LP (2), over all rounds, up to 2,000 types
+_BLOCK = 32_000  # entries of a matrix that fit the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,32 +39,35 @@ Restricted = Callable[[Ints, Ints], tuple[Floats, Floats]]
 
 
 def solve_by_columns(
-    instance: Instance, restricted: Restricted, guess: Callable[[], Floats]
+    problem: EdgeLP, restricted: Restricted, guess: Callable[[], Floats], budget: int
 ) -> Floats:
-    """Solve an LP with a variable for each usable edge, and give the matrix of match rates.
+    """Solve an LP with a variable for each usable edge, and give proven optimal match rates.
 
     Few edges of a dense graph are ever used. So a large LP starts from the edges that look best
     under a ``guess`` of the duals, and gains those whose weight exceeds their two duals until
-    there are none, which proves it optimal.
+    there are none. That gives a vertex. If the rounds take more than ``budget`` edges in all, or
+    their duals prove too little, the problem's own method solves it.
     """
-    arrives, rates = instance.arrival_probs > 0, np.zeros(instance.weights.shape)
-    waits = arrives & (instance.mean_sojourn_steps > 0)
-    usable = (instance.weights > 0) & waits[:, None] & arrives
+    weights, usable, rates = problem.weights, problem.caps > 0, np.zeros(problem.caps.shape)
     if not usable.any():
         return rates
     chosen = usable
     if np.count_nonzero(usable) > _WHOLE:
         duals = guess()
-        surpluses = np.where(usable, instance.weights - 0.98 * (duals[:, None] + duals), 0)
-        chosen = _leading(surpluses, _WHOLE // 8) | _leading(instance.weights * usable, 1)
-    while True:
+        surpluses = np.where(usable, weights - 0.98 * (duals[:, None] + duals), 0)
+        chosen = _leading(surpluses, _WHOLE // 8) | _leading(weights * usable, 1)
+    while (budget := budget - int(np.count_nonzero(chosen))) >= 0:
         x, y = np.nonzero(chosen)
-        rates[x, y], duals = restricted(x, y)
-        surpluses = instance.weights * (1 - 1e-7) - duals[:, None] - duals
+        try:
+            rates[x, y], duals = restricted(x, y)
+        except RuntimeError:  # HiGHS gives up on some badly scaled LPs
+            break
+        surpluses = weights * (1 - 1e-7) - duals[:, None] - duals
         more = _leading(np.where(usable & ~chosen, surpluses, 0), max(len(x) // len(duals), 4))
         if not more.any():
-            return rates
+            return rates if problem.proves(rates, duals) else problem.solve()
         chosen = chosen | more
+    return problem.solve()
 
 
 def _leading(scores: Floats, count: int) -> Bools:
@@ -75,13 +81,20 @@ def _leading(scores: Floats, count: int) -> Bools:
     return marks
 
 
-def settle_duals(instance: Instance, is_too_low: Callable[[Floats, Floats], Bools]) -> Floats:
-    """Guess the duals: move each up or down by shrinking steps, given each edge's surplus."""
-    duals = instance.weights.max(axis=1) / 4
+def settle_duals(
+    instance: Instance, is_too_low: Callable[[slice, Floats, Floats], Bools]
+) -> Floats:
+    """Guess the duals: move each up or down by shrinking steps.
+
+    ``is_too_low`` gets some of the types, their edges' surpluses, and their duals.
+    """
+    weights = instance.weights
+    duals, rows = weights.max(axis=1) / 4, max(_BLOCK // len(weights), 1)
+    blocks = [slice(first, first + rows) for first in range(0, len(weights), rows)]
     for sweep in range(50):
         step = 1 + 0.4 * 0.9**sweep
-        surpluses = instance.weights - duals[:, None] - duals
-        duals = duals * np.where(is_too_low(surpluses, duals), step, 1 / step)
+        low = [is_too_low(x, weights[x] - duals[x, None] - duals, duals[x]) for x in blocks]
+        duals = duals * np.where(np.concatenate(low), step, 1 / step)
     return np.asarray(duals)
 
 
@@ -105,7 +118,7 @@ def maximise(gains: Floats, rows: Any, limits: Floats) -> tuple[Floats, Floats]:
 
 
 def solve_lp(instance: Instance) -> LPSolution:
-    """Solve LP (2) with HiGHS. In continuous time, D counts the arrivals during a sojourn.
+    """Solve LP (2). In continuous time, D counts the arrivals during a sojourn.
 
     The LP assumes steady demand, so an instance with a schedule is refused.
 
@@ -128,13 +141,20 @@ def shared_solution(instance: Instance) -> LPSolution:
         )
     probs, stays = instance.arrival_probs, instance.mean_sojourn_steps
 
-    def is_overbooked(surpluses: Floats, duals: Floats) -> Bools:
+    def is_overbooked(x: slice, surpluses: Floats, duals: Floats) -> Bools:
         used = (surpluses > 0) * probs
-        return np.asarray(used.sum(axis=1) * stays + (used * stays).sum(axis=1) > 1)
+        return np.asarray(used.sum(axis=1) * stays[x] + (used * stays).sum(axis=1) > 1)
 
-    rates = solve_by_columns(
-        instance, partial(_solve_edges, instance), partial(settle_duals, instance, is_overbooked)
-    )
+    # The most that (2a) to (2c) allow each edge on its own
+    caps = np.minimum(probs * np.minimum(probs * stays, 1)[:, None], probs[:, None])
+    caps[instance.weights <= 0] = 0
+    problem = EdgeLP(instance.weights, probs, caps)
+    if np.count_nonzero(caps) > _BUDGET and (caps.sum(axis=0) + caps.sum(axis=1) <= probs).all():
+        rates = caps  # a market so thin that no two edges compete
+    else:
+        guess = partial(settle_duals, instance, is_overbooked)
+        budget = max(_BUDGET, len(probs) ** 2 // 40)
+        rates = solve_by_columns(problem, partial(_solve_edges, problem), guess, budget)
     value = float((instance.weights * rates).sum()) * instance.horizon
     return LPSolution(value, read_only(rates / np.where(probs > 0, probs, 1)))
 
@@ -150,10 +170,9 @@ def degree_rows(probs: Floats, x: Ints, y: Ints, most: Floats) -> Any:
     return csc_array((most[columns] / probs[ends], (ends, columns)), shape=(len(probs), len(x)))
 
 
-def _solve_edges(instance: Instance, x: Ints, y: Ints) -> tuple[Floats, Floats]:
-    # A variable is the rate of (x, y) matches as a share of the most that (2a) to (2c) allow.
-    probs = instance.arrival_probs
-    most = np.minimum(probs[y] * np.minimum(probs[x] * instance.mean_sojourn_steps[x], 1), probs[x])
+def _solve_edges(problem: EdgeLP, x: Ints, y: Ints) -> tuple[Floats, Floats]:
+    # A variable is the rate of (x, y) matches as a share of its cap.
+    probs, most = problem.probs, problem.caps[x, y]
     rows = degree_rows(probs, x, y, most)
-    shares, duals = maximise(instance.weights[x, y] * most, rows, np.ones(len(probs)))
+    shares, duals = maximise(problem.weights[x, y] * most, rows, np.ones(len(probs)))
     return shares * most / max((rows @ shares).max(), 1.0), duals / np.where(probs > 0, probs, 1)

@@ -62,9 +62,9 @@ def test_rcps_direct_solution_is_the_lps_optimum_whenever_it_gives_one():
     dense = [fom_gym.paper_instance(9, "poisson", seed=seed, types=20) for seed in range(10)]
     solved = 0
     for instance in [*dense, *map(small_instance, range(60))]:
-        rates = rcp._solve_directly(instance, np.zeros(len(instance.names)))
-        if rates is not None:
-            solved += 1
+        found = rcp._solve_directly(instance, np.zeros(len(instance.names)))
+        if found is not None:
+            solved, rates = solved + 1, found[0]
             assert (rates * instance.weights).sum() == pytest.approx(rcp_lp(instance), abs=1e-7)
             assert (rates.sum(axis=0) + rates.sum(axis=1) <= instance.arrival_probs + 1e-12).all()
     assert 30 < solved < 70  # the rest go to the LP solver
