@@ -19,7 +19,9 @@ def _stacked(infos: Sequence[Info]) -> tuple[Array, ...]:
     timed = ("waited", "clock") if "clock" in infos[0] else ("ages", "time")
     keys = dict.fromkeys(("types", "ages", "time", *timed))
     found = {key: np.array([info[key] for info in infos]) for key in keys}
-    return found["types"], found["ages"], *(found[k].astype(float) for k in timed), found["time"]
+    waited, clock = (found[key].astype(float) for key in timed)
+    leaving = np.array([info.get("leaving", ()) for info in infos], np.bool_)
+    return found["types"], found["ages"], waited, clock, leaving, found["time"]
 
 
 class Ledger:
@@ -55,9 +57,9 @@ class Ledger:
         """Give the rollout's charges, [steps, envs, CHARGES]."""
         stints = list(self._stints())
         *shown, times = (np.stack(part, axis=1) for part in zip(*self._shown, strict=True))
-        known = self._odds
+        known, announce = self._odds, bool(Shown(*shown).leaving.size)
         self._odds = {
-            instance: known.get(instance) or odds_of(instance)
+            instance: known.get(instance) or odds_of(instance, announce)
             for instance in {s[2] for s in stints}
         }
         rows, found = np.arange(moved.size).reshape(moved.shape), np.zeros((*moved.shape, CHARGES))
@@ -67,6 +69,8 @@ class Ledger:
             # An env that was reset, by an episode's end or by a callback, has no step to charge.
             fits = seen.types.max(axis=1) < len(odds.weights)
             charged = moved[steps, i] & (np.diff(times[i, around]) == 1) & fits[:-1] & fits[1:]
+            if announce:  # at the last arrival all are leaving, whatever their luck
+                charged &= times[i, around][1:] < instance.horizon - 1
             pools, played = graph.take(rows[steps, i]), actions[steps, i].copy()
             found[steps, i] = charges(
                 odds, seen, demand_at(instance, seen.clock), pools, played, charged

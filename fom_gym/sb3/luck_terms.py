@@ -1,7 +1,8 @@
 """Charges for luck: terms whose mean is 0 under every policy, for who stayed and who arrived.
 
 Each is what an arrival brought less what it could be expected to bring, given the instance and
-the pool that was left waiting for it.
+the pool that was left waiting for it. Where departures are announced, who stays is known a step
+ahead, so the luck lies in the next announcement.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from .._arrays import Array, Bools, Floats, Ints
 from .._jit import inline, jit, kernel
 from ..model.instance import Instance, pristine
+from ..model.sojourn import Sojourn
 from ..oracles.waiting import BINS, ageing, solve_values
 from ..sim.observation import usual_weight
 from ..theory import priority_values
@@ -33,6 +35,7 @@ class Odds(NamedTuple):
     law_of: Ints
     alive: Floats  # [laws, _GRID] the chance of reaching each age
     per_time: Floats  # [laws] ages of that grid in a unit of time
+    outlasts: Floats  # as ``alive``, the chance of reaching the next arrival after each age too
 
 
 class Shown(NamedTuple):
@@ -42,6 +45,7 @@ class Shown(NamedTuple):
     ages: Array
     waited: Floats  # the ages again in discrete time
     clock: Floats  # [steps + 1]
+    leaving: Bools  # has no columns unless departures are announced
 
 
 class Demand(NamedTuple):
@@ -60,9 +64,27 @@ def demand_at(instance: Instance, clock: Floats) -> Demand:
     return Demand(np.diff(day._expected_by(clock)), mix)
 
 
-def odds_of(instance: Instance) -> Odds:
-    """Tabulate an instance. Prices may be anything, so on a schedule they are the mean day's."""
+def _outlasting(law: Sojourn, alive: Floats, per_time: float, rate: float) -> Floats:
+    """Average the survival at each age plus the gap to the next arrival."""
+    if not rate:
+        return np.append(alive[1:], law.survival(np.array([float(_GRID)])))
+    from scipy.signal import lfilter
+
+    gaps = -np.log1p(-(np.arange(_GRID) + 0.5) / _GRID) / rate
+    last = law.survival((_GRID - 1) / per_time + gaps).mean()
+    # Backwards from there: an arrival comes within a cell, where survival is linear, or after it.
+    quiet, mean_quiet = np.exp(-rate / per_time), -np.expm1(-rate / per_time) * per_time / rate
+    within = alive[:-1] * (1 - mean_quiet) + alive[1:] * (mean_quiet - quiet)
+    return np.asarray(lfilter([1.0], [1.0, -quiet], np.append(within, last)[::-1])[::-1])
+
+
+def odds_of(instance: Instance, announce: bool) -> Odds:
+    """Tabulate an instance. Prices may be anything, so on a schedule they are the mean day's.
+
+    ``outlasts`` is left empty without ``announce``, and on a schedule, where it varies by the hour.
+    """
     mixes = None if instance.schedule is None else instance.schedule.mixes
+    foresees = announce and instance.schedule is None
     instance = pristine(instance)._steady()
     (laws, law_of), rate = instance._distinct_laws, instance.arrival_rate or 0.0
     per_time = np.ones(len(laws))
@@ -72,14 +94,20 @@ def odds_of(instance: Instance) -> Odds:
     unit = 1 / usual_weight(instance)
     fresh = np.array([priority_values(instance), solve_values(instance).waiting[:, 0]]) * unit
     mixes = instance.arrival_probs[None] if mixes is None else mixes
-    return Odds(instance.weights, unit, mixes, fresh, law_of, np.array(alive), per_time)
+    tables = zip(laws, alive, per_time, strict=True) if foresees else ()
+    outlasts = np.array([_outlasting(*each, rate) for each in tables]).reshape(-1, _GRID)
+    return Odds(instance.weights, unit, mixes, fresh, law_of, np.array(alive), per_time, outlasts)
+
+
+@inline
+def _between(table: Floats, place: float) -> float:
+    cell = int(place)
+    return float(table[cell] + (place - cell) * (table[cell + 1] - table[cell]))
 
 
 @inline
 def _alive(odds: Odds, law: int, age: float) -> float:
-    place = age * odds.per_time[law]
-    cell, alive = int(place), odds.alive[law]
-    return float(alive[cell] + (place - cell) * (alive[cell + 1] - alive[cell]))
+    return _between(odds.alive[law], age * odds.per_time[law])
 
 
 @kernel
@@ -98,6 +126,25 @@ def _charge_stays(
         surprise = stayed - _alive(odds, law, age + gap) / _alive(odds, law, age)
         for column in range(AMOUNTS):
             out[column] += surprise * amounts[row, column]
+
+
+@kernel
+def _charge_flags(
+    odds: Odds, shown: Shown, step: int, pool: tuple[Ints, Array], out: Floats
+) -> None:
+    """Charge for who is announced to stay again, among a pool that was announced to stay."""
+    (places, amounts), gap = pool, shown.clock[step + 1] - shown.clock[step]
+    for row, slot in enumerate(places):
+        law, age = odds.law_of[shown.types[step, slot]], shown.waited[step, slot] + gap
+        if age * odds.per_time[law] >= _GRID - 1 or not _alive(odds, law, age) > 0:
+            continue
+        stays = False
+        for other in range(len(places) + 1):
+            is_same = shown.ages[step + 1, other] == shown.ages[step, slot] + 1
+            stays |= is_same and not shown.leaving[step + 1, other]
+        chance = _between(odds.outlasts[law], age * odds.per_time[law]) / _alive(odds, law, age)
+        for column in range(AMOUNTS):
+            out[column] += (stays - chance) * amounts[row, column]
 
 
 @kernel
@@ -137,7 +184,7 @@ def charges(
 ) -> Floats:
     """Give the charges of one env's steps on one instance, 0 but where a newcomer came."""
     out, gains = np.zeros((len(moved), CHARGES)), np.empty((_ASKS, len(odds.weights)))
-    first = 0
+    first, is_announced = 0, shown.leaving.shape[1] > 0
     for step in range(len(moved)):
         end = first + graph.slot_counts[step]
         if moved[step]:
@@ -145,13 +192,19 @@ def charges(
             if actions[step]:  # time moved on after a match, so it was the newcomer's
                 unmatched = (places != 0) & (places != actions[step])
                 places, amounts = places[unmatched], amounts[unmatched]
+            if is_announced:
+                staying = ~shown.leaving[step][places]
+                places, amounts = places[staying], amounts[staying]
             pool = places, amounts
             _charge_arrival(
                 odds, shown, (step, odds.mixes[demand.mix[step]]), pool, gains, out[step]
             )
             # Only if all will find a slot does a missing participant mean a departure.
-            if len(places) < shown.types.shape[1] and graph.markets[step, HIDDEN] == 0:
+            all_show = len(places) < shown.types.shape[1] and graph.markets[step, HIDDEN] == 0
+            if all_show and not is_announced:  # flags hint at the gap, so its mean is not 1
                 _charge_stays(odds, shown, step, pool, out[step])
                 out[step, _GAP] = demand.due[step] - 1
+            elif all_show and len(odds.outlasts):
+                _charge_flags(odds, shown, step, pool, out[step])
         first = end
     return out

@@ -1,11 +1,12 @@
 """Full observations as graphs: a row for each filled slot and each legal pair, and no padding.
 
 Amounts are in usual weights, the observation's u. Saved networks read these columns, so their
-meaning is fixed.
+meaning is fixed. Where departures are announced, one who is leaving has no value left, and the risk
+of leaving at this step comes from the flag in place of the hazard.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,6 +79,7 @@ class Places(NamedTuple):
     pairs: int  # where action 1's weight lies, or -1 if only the newcomer can be matched
     time_to_end: int
     hidden: int
+    leaving: int  # where slot 0's flag lies, or -1 if departures are not announced
 
 
 def places_in(features: FeatureLayout) -> Places:
@@ -89,6 +91,7 @@ def places_in(features: FeatureLayout) -> Places:
         index("pair_weight", (0, 1)) if has_pairs else -1,
         index("time_to_end"),
         index("hidden"),
+        index("leaving", 0) if features.announce else -1,
     )
 
 
@@ -119,6 +122,17 @@ def _is_filled(obs: Array, at: Places, slot: int) -> bool:
     return bool(obs[at.of_slot[slot, _SOJOURN]] + obs[at.of_slot[slot, _AGE]] > 0)
 
 
+@inline
+def _is_leaving(obs: Array, at: Places, slot: int) -> bool:
+    return bool(at.leaving >= 0 and obs[at.leaving + slot] > 0)
+
+
+@inline
+def _hazard_now(obs: Array, at: Places, slot: int) -> Any:
+    """Give the chance that this step is a slot's last."""
+    return obs[at.leaving + slot if at.leaving >= 0 else at.of_slot[slot, _HAZARD]]
+
+
 @kernel
 def _list_market(obs: Array, at: Places, graph: Graph, slot: int, pair: int) -> _Span:
     """List a market's filled slots and legal pairs, from these rows on."""
@@ -145,6 +159,8 @@ def _write_amounts(obs: Array, at: Places, graph: Graph, span: _Span) -> None:
         read, amounts = at.of_slot[graph.places[row]], graph.amounts[row]
         amounts[ONE], amounts[VALUE] = fade, fade * _amount(obs[read[_VALUE]])
         amounts[WAITING] = fade * _amount(obs[read[_WAITING]])
+        if _is_leaving(obs, at, graph.places[row]):
+            amounts[ONE] = amounts[VALUE] = amounts[WAITING] = 0.0
 
 
 @kernel
@@ -194,17 +210,18 @@ def _write_slots(obs: Array, at: Places, graph: Graph, span: _Span, offers: Floa
         per_size = 1 / (amounts[VALUE] + amounts[WAITING] + 0.05)
         for column in (_MEAN_WEIGHT, _AGE, _SOJOURN, _VALUE, _WAITING):
             out[column] = 4 * obs[read[column]] - 2
-        out[_RISK], out[_LATER_RISK] = _risk(obs[read[_HAZARD]]), _risk(obs[read[_LATER_HAZARD]])
+        hazard = _hazard_now(obs, at, places[slot])
+        out[_RISK], out[_LATER_RISK] = _risk(hazard), _risk(obs[read[_LATER_HAZARD]])
         out[_PLAIN_HAZARD] = 3 * obs[read[_HAZARD]]
         out[_WAITING_SHARE] = 4 * amounts[WAITING] * per_size - 2
         for level in range(len(_SHARES)):
             mine = offers[level, slot]
-            partner = at.of_slot[places[int(mine[_PARTNER])]]
+            partners_hazard = _hazard_now(obs, at, places[int(mine[_PARTNER])])
             amounts[OFFER + level] = mine[_BEST]
             offered = out[_OFFERS + 3 * level :]
             offered[_BEST] = 4 * _squash(2 * mine[_BEST] * per_size) - 1
             offered[_SECOND] = 4 * _squash(2 * mine[_SECOND] * per_size)
-            offered[_PARTNER] = (_risk(obs[partner[_HAZARD]]) + 1) * (mine[_BEST] > 0)
+            offered[_PARTNER] = (_risk(partners_hazard) + 1) * (mine[_BEST] > 0)
 
 
 @kernel

@@ -25,10 +25,8 @@ def full_layout(observation_space: Any, action_space: Any) -> FeatureLayout:
     """Find the settings of the env with the full observation that has these spaces."""
     if isinstance(action_space, spaces.Discrete) and isinstance(observation_space, spaces.Box):
         found = flat_layout(observation_space.shape, int(action_space.n))
-        if found and found.announce:
-            raise ValueError("PairPolicy does not read departures, so it takes no announce=True")
         if found and found.observation == "full" and observation_space.low.min() == 0:
-            return FeatureLayout(found.slots, found.pairs, "full")
+            return FeatureLayout(found.slots, found.pairs, "full", found.announce)
     raise ValueError(
         'PairPolicy needs a fom-gym env made with observation="full" and no wrapper of its '
         f"observations or actions, got the spaces {observation_space} and {action_space}"
@@ -46,8 +44,9 @@ class _Choices(NamedTuple):
 class PairPolicy(MaskableActorCriticPolicy):
     """Score each legal pair with one small network, whatever the slots that it lies in.
 
-    It needs ``observation="full"``, and takes either ``pairs`` mode. Its weights do not depend on
-    the number of slots. It reads the legal actions off the observation, and honours a mask too.
+    It needs ``observation="full"``, and takes either ``pairs`` mode and ``announce=True``. Its
+    weights do not depend on the number of slots. It reads the legal actions off the observation,
+    and honours a mask too.
 
     Parameters
     ----------

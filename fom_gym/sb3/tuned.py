@@ -104,8 +104,8 @@ def tuned_ppo(
         The number of markets.
     **keywords
         Any of MaskablePPO's arguments, in place of the tuned ones. The rest go to
-        ``make_vec_env``: ``slots``, ``pairs``, a scenario's keywords and so on. By default there
-        are at most 64 slots, and a warning says if participants may then wait unseen.
+        ``make_vec_env``: ``slots``, ``pairs``, ``announce``, a scenario's keywords and so on. By
+        default there are at most 64 slots, and a warning says if participants may then wait unseen.
     """
     for name in ("policy", "env"):
         if name in keywords:

@@ -129,20 +129,23 @@ def test_the_weights_serve_any_number_of_slots(trained):
     )
 
 
-@pytest.mark.parametrize("pairs", ["newcomer", "any"])
+@pytest.mark.parametrize(("pairs", "announce"), [("newcomer", 0), ("any", 0), ("any", 1)])
 @pytest.mark.parametrize(
     ("instance", "slots"), [(STEPPED, 12), (STEPPED, 3), (TIMED, 12), (SCHEDULED, 24)]
 )
-def test_the_charges_have_mean_zero_under_a_policy_that_reads_the_pool(instance, slots, pairs):
-    env = make_vec_env(
-        "Tiny", 48, 0, instance=instance, pairs=pairs, slots=slots, observation="full"
-    )
+def test_the_charges_have_mean_zero_under_a_policy_that_reads_the_pool(
+    instance, slots, pairs, announce
+):
+    settings = {"pairs": pairs, "slots": slots, "announce": bool(announce)}
+    env = make_vec_env("Tiny", 48, 0, instance=instance, observation="full", **settings)
     obs, ledger, graphs, played, moved = env.reset(), Ledger(env), [], [], []
     places, busy = places_in(env.features), []
     ledger.begin()
     for _ in range(400):
         graphs.append(read_graph(obs, places))
         busy.append(obs[:, env.features.index("rate")] >= 0.5)
+        if announce:  # the mean must be 0 given the flags too
+            busy[-1] = env.features.split(obs)["leaving"].any(axis=1)
         played.append(1 * (obs[:, env.features.index("weight", 1)] > 0.6))
         obs, _, dones, infos = env.step(played[-1])
         ledger.note(infos, dones)
@@ -152,12 +155,13 @@ def test_the_charges_have_mean_zero_under_a_policy_that_reads_the_pool(instance,
         terms = charged[chosen]
         errors = terms.std(axis=0) / np.sqrt(len(terms))
         assert (np.abs(terms.mean(axis=0)) <= 3.5 * errors).all()
-        assert np.count_nonzero(errors) >= 9
+        assert np.count_nonzero(errors) >= (5 if announce and instance.schedule else 9)
 
 
-@pytest.mark.parametrize("instance", [STEPPED, TIMED])
-def test_the_charges_take_most_of_the_noise_out(instance):
-    model = tuned_ppo(instance.replace(horizon=3000), n_envs=32, learning_rate=0.01).learn(8000)
+@pytest.mark.parametrize(("instance", "announce"), [(STEPPED, 0), (TIMED, 0), (STEPPED, 1)])
+def test_the_charges_take_most_of_the_noise_out(instance, announce):
+    settings = {"n_envs": 32, "learning_rate": 0.01, "announce": bool(announce)}
+    model = tuned_ppo(instance.replace(horizon=3000), **settings).learn(8000)
     buffer, last = model.rollout_buffer, torch.as_tensor(model._last_obs)
     charged, buffer.charges = buffer.advantages.var(), False
     with torch.no_grad():
