@@ -5,9 +5,12 @@ from .collina import COLLINA
 from .grd import GRD
 from .learned import LEARNED
 from .lookahead import LOOKAHEAD
+from .postponed import POSTPONED
 from .price import PRICE
 from .priority import PRIORITY
+from .ranking import RANKING
 from .rcp import RCP
+from .reopt import REOPT
 from .sam import SAM
 from .threshold import THRESHOLD
 from .uniform import RANDOM
@@ -18,10 +21,13 @@ __all__ = [
     "GRD",
     "LEARNED",
     "LOOKAHEAD",
+    "POSTPONED",
     "PRICE",
     "PRIORITY",
     "RANDOM",
+    "RANKING",
     "RCP",
+    "REOPT",
     "SAM",
     "THRESHOLD",
 ]

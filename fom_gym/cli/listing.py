@@ -19,7 +19,7 @@ def _agent_row(name: str) -> tuple[str, ...]:
         player = Player(factory())
     except Exception as error:  # another package's agent must not hide the rest
         return name, "", "", f"cannot be loaded: {error!r}"
-    return name, player.pairs or "newcomer", player.knows, _summary(factory)
+    return name, player.pairs or "newcomer", player.knowledge, _summary(factory)
 
 
 def listing() -> None:

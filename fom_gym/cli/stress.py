@@ -7,6 +7,7 @@ import typer
 
 from .._files import printable
 from ..evaluation.search import CANDIDATES, worst_case
+from ..scenarios.awkward import RESTRICTIONS
 from . import common
 from .sweep_options import Cluster, Store, Workers, command_sweep
 
@@ -23,6 +24,10 @@ def stress(
     ] = Path("results/stress"),
     candidates: Annotated[int, typer.Option(min=1, help="Instances to try.")] = CANDIDATES,
     episodes: Annotated[int, typer.Option(min=2, help="Fresh traces for the worst one.")] = 200,
+    within: Annotated[
+        str | None,
+        typer.Option(metavar="KIND", help=f"Keep to one kind: {', '.join(RESTRICTIONS)}."),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Fixes the search and the traces.")] = 0,
     pairs: common.Pairs = "newcomer",
     slots: common.Slots = None,
@@ -46,6 +51,7 @@ def stress(
             seed,
             candidates=candidates,
             episodes=episodes,
+            within=within,
             pairs=pairs,
             slots=slots,
             sweep=sweep,

@@ -56,7 +56,8 @@ def evaluate(
         Whether to solve the LP and report the ratio to it. On a schedule it is left out.
     ceiling
         Whether to work out ``online_bound`` on the same traces, and how far each policy is from it
-        at most. Where it does not apply, the report says why.
+        at most. Where it does not apply, the report says why. It does not bound a policy with
+        ``announce``.
     batch_size, sweep
         How many episodes make one piece of work, and where pieces run: by default in this
         process. Neither changes the results.
@@ -103,7 +104,8 @@ def online_bound(
     """Estimate an upper bound on the mean reward of every online policy, by information relaxation.
 
     A planner sees each trace in full, but is charged for its luck. The charges are tuned on other
-    traces. The arguments are ``evaluate``'s, and so are the traces.
+    traces. The arguments are ``evaluate``'s, and so are the traces. It does not bound a policy that
+    is told who is leaving, even if ``instance`` is an env with ``announce=True``.
 
     Raises
     ------

@@ -118,10 +118,11 @@ class Plan:
             usual = len(episodes) if player.batched and not seat.env else _UNBATCHED_EPISODES
             most = whole("episodes_per_job", player.episodes_per_job or usual, 1)
             shows_pairs = seat.pairs == "any" and player.reads != "slots"
-            features = observation_size(seat.slots, shows_pairs, seat.observation)
+            features = observation_size(seat.slots, shows_pairs, seat.observation, seat.announce)
+            is_bounded = bool(self.tunings) and not seat.announce
             for block in self._blocks(episodes, most, features):
                 bare = seat._replace(env=None)
-                yield PolicyJob(instance, block, player, bare, seat.env, bool(self.tunings))
+                yield PolicyJob(instance, block, player, bare, seat.env, is_bounded)
 
     def jobs(self) -> list[Job]:
         """List the first jobs, the longest first."""
@@ -132,7 +133,7 @@ class Plan:
         self._tuned = [next(results) for _ in self.tunings]
         self._lps = [next(results)["value"] for _ in self.lps]
         self._optima = [next(results) for _ in self.optima]
-        self._played, self._failures, matched_at = {}, {}, []
+        self._played, self._failures, self._matched_at = {}, {}, {}
         self._service: dict[str, dict[str, Any]] = {}
         for name, jobs in self.plays.items():
             parts = [next(results) for _ in jobs]
@@ -140,7 +141,8 @@ class Plan:
                 self._failures[name] = failed[0]
             else:
                 self._played[name] = [episode for part in parts for episode in part["episodes"]]
-                matched_at.append([steps for part in parts for steps in part["matched_at"]])
+                if jobs[0].lists_matches:
+                    self._matched_at[name] = [each for part in parts for each in part["matched_at"]]
                 if all("service" in part for part in parts):
                     self._service[name] = pooled([part["service"] for part in parts])
         self._bounds = [
@@ -148,7 +150,10 @@ class Plan:
                 self.target.instance,
                 block,
                 tuned["charges"],
-                [[steps[episode.number] for steps in matched_at] for episode in block],
+                [
+                    [steps[episode.number] for steps in self._matched_at.values()]
+                    for episode in block
+                ],
             )
             for tuned in self._tuned
             for block in self._blocks(self.episodes, _UNBATCHED_EPISODES)
@@ -187,7 +192,7 @@ class Plan:
             paid = zip(*(row for part in parts for row in part["paid"]), strict=True)
             record["ceiling"] = {
                 "bounds": [bound for part in parts for bound in part["bounds"]],
-                "charges": dict(zip(played, map(list, paid), strict=True)),
+                "charges": dict(zip(self._matched_at, map(list, paid), strict=True)),
                 "seconds": sum(part["seconds"] for part in [*self._tuned, *parts]),
             }
         remarks = [*self._remarks(played), *(self._market_remarks() if self.players else ())]
@@ -207,14 +212,16 @@ class Plan:
     def _entry(self, name: str, played: list[list[Any]]) -> dict[str, Any]:
         player, jobs = self.players[name], self.plays[name]
         columns = map(list, zip(*played, strict=True))
-        return {
+        entry = {
             "name": name,
             "description": str(player),
             "pairs": jobs[0].seat.pairs,
             "slots": max(job.seat.slots for job in jobs),
             "guarantee": _weakest([player.guarantee(instance) for instance, _ in self.runs]),
             "episodes": dict(zip(Outcome._fields, columns, strict=False)),
-        } | ({"service": self._service[name]} if name in self._service else {})
+        }
+        entry |= {"announce": True} if jobs[0].seat.announce else {}
+        return entry | ({"service": self._service[name]} if name in self._service else {})
 
     def _market_remarks(self) -> Iterator[str]:
         """Say what about the market itself bears on the table."""
@@ -247,10 +254,12 @@ class Plan:
         """Say what could not be done, and what the user's envs changed."""
         env = self.target.env
         if self.no_ceiling:
-            yield f"No ceiling: {self.no_ceiling}."
+            yield f"{NO_CEILING}{self.no_ceiling}."
         for tuned in self._tuned:
             if reason := tuned["charges"]["fallback"]:
                 yield f"The ceiling is only the hindsight optimum: {reason}."
+        if self.tunings and env and env.core.announce and not self.players:
+            yield "The env has announce=True, but the ceiling bounds only policies without it."
         if self.target.varies:
             yield (
                 "Each episode has an instance of its own from the env's generator. Those with "
@@ -259,7 +268,10 @@ class Plan:
         if env and any(episode.arrivals == env.limit for episode in self.episodes):
             yield f"The env's step limit ends each trace at {env.limit:,} arrivals, for all."
         for name, episodes in played.items():
-            if own := self.plays[name][0].env:
+            job = self.plays[name][0]
+            if env and env.core.announce and not job.seat.announce:
+                yield f"{name} played without the env's announcements: it has no announce = True."
+            if own := job.env:
                 yield f"{name} played through its env's {own}. Rewards are the unwrapped ones."
             if missed := sum(episode[len(Outcome._fields)] for episode in episodes):
                 share = missed / sum(episode.arrivals for episode in self.episodes)
@@ -269,7 +281,7 @@ class Plan:
                 )
 
 
-CUT_SHORT = "CUT SHORT: "
+CUT_SHORT, NO_CEILING = "CUT SHORT: ", "No ceiling: "
 
 
 def _weakest(guarantees: list[Guarantee]) -> dict[str, Any]:

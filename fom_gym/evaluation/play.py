@@ -109,7 +109,9 @@ def _in_bare_markets(
 ) -> TalliedMarkets:
     """Play a batch. A market that has finished stays empty until the others finish."""
     options = {"slots_only": player.reads == "slots", "observation": seat.observation}
-    markets = TalliedMarkets(len(traces), instance, seat.pairs, seat.slots, **options)
+    markets = TalliedMarkets(
+        len(traces), instance, seat.pairs, seat.slots, announce=seat.announce, **options
+    )
     for i, trace in enumerate(traces):
         markets.load(i, instance, trace)
     view, live, left = markets.observe(), np.ones(len(traces), np.bool_), len(traces)

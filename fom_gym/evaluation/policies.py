@@ -21,6 +21,7 @@ REFERENCE_AGENTS = (
     "SAM", "SAM0.5", "GRD", "GRD-paper", "BAT", "BAT-carry", "RCP", "RANDOM", "PRIORITY",
 )  # fmt: skip
 _STRONGER = ("COLLINA", "THRESHOLD", "PRICE", "LOOKAHEAD", "LEARNED")
+_ANNOUNCED = ("RANKING", "POSTPONED", "REOPT", "REOPT-priced")
 
 
 @cache
@@ -30,7 +31,7 @@ def _installed(group: str) -> dict[str, EntryPoint]:
 
 def agent_names() -> list[str]:
     """List the installed agents, the reference agents first."""
-    order = dict.fromkeys([*REFERENCE_AGENTS, *_STRONGER, *_installed("agents")])
+    order = dict.fromkeys([*REFERENCE_AGENTS, *_STRONGER, *_ANNOUNCED, *_installed("agents")])
     return [name for name in order if name in _installed("agents")]
 
 

@@ -11,13 +11,14 @@ from .._arrays import Floats
 from .._checks import finite_array, read_only
 from .._files import PathLike, check_keys, read_document, unknown, write_csv, write_document
 from ..kit.estimates import Estimate, ratio_of_sums
+from ..sim.observation import check_announce
 from ..theory import Guarantee
 from .play import Outcome
 
 FORMAT_VERSION = 3
 # A report with none of these keys is stored as version 1, which earlier releases read.
 _SINCE_VERSION_2 = ("remarks", "episode_lps", "ceiling")
-_SINCE_VERSION_3 = ("wait_unit",)  # it comes with each policy's "service"
+_SINCE_VERSION_3 = ("wait_unit",)  # it comes with each policy's "service" and "announce"
 BASELINE = "SAM"
 
 
@@ -39,6 +40,8 @@ class Failure(NamedTuple):
 @dataclass(frozen=True)
 class OnlineBound:
     """An upper bound on every online policy's mean reward, estimated by sampling.
+
+    It does not bound a policy that is told who is leaving.
 
     Attributes
     ----------
@@ -79,7 +82,9 @@ class PolicyResult:
         SAM's if it has none. None if there is no bound or the interval straddles it.
     to_ceiling
         At most how much more of the optimum any online policy earns, with its paired interval, or
-        None if the report has no ceiling.
+        None if the report has no ceiling or the policy has ``announce``.
+    announce
+        Whether it was told who is leaving. It then knew more than the others.
     share_matched
         The share of all participants whom it matched, with its interval.
     mean_wait, wait_p90
@@ -103,6 +108,7 @@ class PolicyResult:
     share_matched: Estimate | None = None
     mean_wait: Estimate | None = None
     wait_p90: float | None = None
+    announce: bool = False
 
     @property
     def ecr(self) -> float:
@@ -147,7 +153,8 @@ class Report(Mapping[str, PolicyResult]):
     guarantee
         SAM's bound on this instance, or the reason that there is none.
     ceiling
-        The bound on every online policy, or None if it was not asked for or does not apply.
+        The bound on every online policy without ``announce``, or None if it was not asked for or
+        does not apply.
     seed, trace_seeds
         The evaluation's seed, and the seed of each trace, which is None for given traces.
     notes
@@ -212,6 +219,8 @@ class Report(Mapping[str, PolicyResult]):
         )
         shares = np.array(self._record["arrivals"]) / self._record["instance"]["horizon"]
         bound = guarantee.value or self.guarantee.value or math.nan
+        announce = check_announce(entry.get("announce", False))
+        service = self._service(entry["service"]) if "service" in entry else (None, None, None)
         return PolicyResult(
             entry["description"],
             entry["pairs"],
@@ -224,8 +233,9 @@ class Report(Mapping[str, PolicyResult]):
             ),
             True if ratio.ci[0] >= bound else False if ratio.ci[1] < bound else None,
             outcome,
-            self._to_ceiling(entry["name"], rewards),
-            *(self._service(entry["service"]) if "service" in entry else ()),
+            None if announce else self._to_ceiling(entry["name"], rewards),
+            *service,
+            announce,
         )
 
     def __getitem__(self, name: str) -> PolicyResult:
@@ -263,10 +273,14 @@ class Report(Mapping[str, PolicyResult]):
             "format_version": 3 if self.wait_unit else 2 if self.ceiling else 1,
         }
         names = [*self, *self.failures]
-        return [
+        rows = [
             {"instance": self.name, "policy": n} | self._cells(n) | shared | self._service_cells(n)
             for n in names
         ]
+        if any(result.announce for result in self.values()):
+            for row, name in zip(rows, names, strict=True):
+                row["announce"] = self[name].announce if name in self else None
+        return rows
 
     def _service_cells(self, name: str) -> dict[str, Any]:
         if not self.wait_unit:
@@ -285,7 +299,8 @@ class Report(Mapping[str, PolicyResult]):
             "lp_ratio": result and result.lp_ratio,
         }
         if bound := self.ceiling:
-            estimates["ceiling"] = Estimate(bound.ratio, bound.ci)
+            is_bounded = not (result and result.announce)
+            estimates["ceiling"] = is_bounded and Estimate(bound.ratio, bound.ci)
             estimates["to_ceiling"] = result and result.to_ceiling
         return _spread(estimates) | {
             "guarantee": result and result.guarantee.value,

@@ -9,11 +9,19 @@ from typing import Any
 import numpy as np
 
 from .._checks import whole
+from .._files import unknown
 from .._terminal import for_console, text_table
 from ..kit.policy import Player
 from ..kit.seeds import derive_seeds
 from ..model.instance import Instance, pristine
-from ..scenarios.awkward import TYPE_COUNTS, dimensions, instance_at, known_hard_points
+from ..scenarios.awkward import (
+    RESTRICTIONS,
+    TYPE_COUNTS,
+    dimensions,
+    instance_at,
+    known_hard_points,
+    restricted,
+)
 from ..sweeps import Sweep
 from .evaluate import evaluate
 from .policies import as_player, named_policies
@@ -84,6 +92,7 @@ def worst_case(
     *,
     candidates: int = CANDIDATES,
     episodes: int = 200,
+    within: str | None = None,
     pairs: str = "newcomer",
     slots: int | None = None,
     sweep: Sweep | None = None,
@@ -103,13 +112,19 @@ def worst_case(
         About how many instances to try. The time is in proportion.
     episodes
         How many fresh traces measure the worst one.
+    within
+        Keep to instances that meet another guarantee's assumptions: "one-sojourn", which is fixed
+        and the same for all, "equal-weights", or "bipartite", which has equal weights too.
     pairs, slots, sweep, progress
         As for ``evaluate``.
     """
     (name, given), *others = named_policies(policy).items()
     if others:
         raise ValueError(f"a search takes one policy, got {len(others) + 1}")
-    search = Search(as_player(given), whole("seed", seed), sweep or Sweep(), progress, pairs, slots)
+    if within is not None and not (isinstance(within, str) and within in RESTRICTIONS):
+        raise ValueError(f"within: {unknown('restriction', within, RESTRICTIONS)}")
+    player, seed = as_player(given), whole("seed", seed)
+    search = Search(player, seed, sweep or Sweep(), progress, pairs, slots, within=within)
     return search.run(name, whole("candidates", candidates, 1), whole("episodes", episodes, 2))
 
 
@@ -128,12 +143,14 @@ class Search:
     pairs: str = "newcomer"
     slots: int | None = None
     rivals: Mapping[str, Player] = field(default_factory=dict)
+    within: str | None = None
     _draws: int = 0
 
     def run(self, name: str, candidates: int, episodes: int) -> WorstCase:
         """Search, and measure the policy on the instance found."""
         finalists, tried = self.explore(candidates)
         instance = instance_at(finalists[0], _HORIZON, patient=bool(self.rivals))
+        instance = restricted(instance, self.within)
         report = self._measure(name, instance, episodes)
         return WorstCase(instance, *report[name].ratio, report, name, tried)
 
@@ -168,7 +185,8 @@ class Search:
         seeds = derive_seeds("search", self.seed, 1 + 2 * _TRACES * self._draws)[-2 * _TRACES :]
         paired = list(zip(seeds[:_TRACES], seeds[_TRACES:], strict=True))
         rivals, horizon = list(self.rivals.values()), _HORIZON if self.rivals else horizon
-        return SearchJob(self.player, rivals, self.pairs, self.slots, horizon, paired, [])
+        seat = self.pairs, self.slots
+        return SearchJob(self.player, rivals, *seat, horizon, paired, [], self.within)
 
     def _scored(self, title: str, jobs: Sequence[SearchJob]) -> list[list[tuple[float, Point]]]:
         """Run jobs, and give each one's scores and points from the lowest score up."""

@@ -15,7 +15,7 @@ from ..model.instance import Instance, pristine
 from ..model.trace import Trace
 from ..oracles.hindsight import hindsight_opt
 from ..oracles.waiting import usual_stay
-from ..scenarios.awkward import instance_at
+from ..scenarios.awkward import instance_at, restricted
 from ..sweeps import Job, Result
 from .jobs import EpisodesJob
 from .play import PolicyError, play
@@ -45,6 +45,7 @@ class SearchJob(Job):
     horizon: int
     seeds: Sequence[tuple[int, int]]  # a trace's and the policy's
     points: Sequence[Point]
+    within: str | None
 
     def __str__(self) -> str:
         return str(self.player)
@@ -74,7 +75,8 @@ class SearchJob(Job):
         return list(self.points), list(map(self._score, self.points))
 
     def _score(self, point: Point | Floats) -> float:
-        instance = pristine(instance_at(point, self.horizon, patient=bool(self.rivals)))
+        instance = instance_at(point, self.horizon, patient=bool(self.rivals))
+        instance = pristine(restricted(instance, self.within))
         count = max(int(len(self.seeds) * _USUAL_STAY / max(usual_stay(instance), 1)), 3)
         trace_seeds, policy_seeds = zip(*self.seeds[:count], strict=True)
         traces = list(map(instance.sample, trace_seeds))

@@ -78,6 +78,7 @@ class Seat(NamedTuple):
     pairs: str
     slots: int
     observation: str = "basic"
+    announce: bool = False
     env: OwnEnv | None = None
 
 
@@ -102,6 +103,11 @@ class Usher:
                 raise ValueError(f"it needs {name}={needs!r}, but the env has {name}={has!r}")
             if binds and asked.get(name) not in (None, has):
                 raise ValueError(f"the env has {name}={has!r}; leave out {name}={asked[name]!r}")
+        if self._env.core.announce and binds and not (is_its_own or player.announce):
+            raise ValueError(
+                "the env has announce=True, which only a policy that asks for it may see; give "
+                "the policy the attribute announce = True"
+            )
         has_limit = is_its_own and self._env.limit is not None
         self._goes_through = has_limit or not self._env.is_plain
 
@@ -116,8 +122,9 @@ class Usher:
         slots = player.slots or (usual.get("slots") if self._slots is None else self._slots)
         slots = check_slots(default_slots(instance) if slots is None else slots, pairs)
         observation = check_observation(player.observation or usual.get("observation", "basic"))
-        return Seat(pairs, slots, observation)
+        is_its_env = player.plays_in is not None and usual["announce"]
+        return Seat(pairs, slots, observation, bool(player.announce or is_its_env))
 
 
 def _settings(env: OwnEnv) -> dict[str, Any]:
-    return {name: getattr(env.core, name) for name in ("pairs", "slots", "observation")}
+    return {name: getattr(env.core, name) for name in Seat._fields if name != "env"}

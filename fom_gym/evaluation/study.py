@@ -10,6 +10,7 @@ from .._terminal import text_table
 from ..kit.estimates import Estimate
 from .policies import by_label
 from .report import FORMAT_VERSION, Report
+from .verdict import apart
 
 
 def unused_name(name: str, taken: Container[str]) -> str:
@@ -62,13 +63,13 @@ class Study(Mapping[str, Report]):
         """Show each policy's worst ratio. A policy that failed anywhere has none."""
         reports = list(self.values())
         whole = [name for name in reports[0] if all(name in report for report in reports)]
-        worst = [(policy, *self.worst(policy)) for policy in whole]
-        rows = [(policy, name or "-", ratio) for policy, name, ratio in worst]
-        return (
-            f"Worst ratio over {len(self)} instances, with its 95% interval there\n"
-            + text_table(["Policy", "Instance", "Ratio to OPT"], rows, left=2)
-            + "\nThe competitive ratio is the worst over all instances, so it may be lower still."
-        )
+        lines = [f"Worst ratio over {len(self)} instances, with its 95% interval there"]
+        for heading, policies in apart(whole, lambda name: any(r[name].announce for r in reports)):
+            worst = [(policy, *self.worst(policy)) for policy in policies]
+            rows = [(policy, name or "-", ratio) for policy, name, ratio in worst]
+            lines += [*heading, text_table(["Policy", "Instance", "Ratio to OPT"], rows, left=2)]
+        ending = "The competitive ratio is the worst over all instances, so it may be lower still."
+        return "\n".join([*lines, ending])
 
     def __repr__(self) -> str:
         return "\n\n".join([*map(repr, self.values()), self.worst_table()])

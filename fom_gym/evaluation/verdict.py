@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import TYPE_CHECKING
 
 from .._terminal import for_console, text_table
@@ -10,6 +10,8 @@ from ..kit.policy import NO_THEOREM
 
 if TYPE_CHECKING:
     from .report import PolicyResult, Report
+
+ANNOUNCED = "With announced departures: these policies are told who is leaving, and so know more"
 
 
 def report_text(report: "Report") -> str:
@@ -27,38 +29,52 @@ def report_text(report: "Report") -> str:
     if report.lp is not None:
         title += f"; LP {report.lp:.6g}"
     notes = (textwrap.fill(for_console(note), 88) for note in _notes(report))
-    return "\n".join([title, "", _table(report), "", *_service(report), *notes])
+    tables = []
+    for heading, names in apart(report, lambda name: report[name].announce):
+        tables += [*heading, _table(report, names), "", *_service(report, names)]
+    unit = "the instance's unit of time" if report.wait_unit == "time" else report.wait_unit
+    legend = for_console(f"A wait runs from arrival to match, for those matched, in {unit}.")
+    has_waits = any(result.mean_wait for result in report.values())
+    return "\n".join([title, "", *tables, *[legend] * has_waits, *notes])
 
 
-def _table(report: "Report") -> str:
-    results = report.values()
-    columns = {"Policy": list(report), "Ratio to OPT": [f"{r.ratio}" for r in results]}
+def apart(
+    names: Collection[str], announce: Callable[[str], bool]
+) -> list[tuple[list[str], list[str]]]:
+    """Give the heading's lines and the names of each table: those told who is leaving come last."""
+    told = [name for name in names if announce(name)]
+    others = [name for name in names if name not in told]
+    return [([], others)] * bool(others or not told) + [([ANNOUNCED], told)] * bool(told)
+
+
+def _table(report: "Report", names: list[str]) -> str:
+    results = [report[name] for name in names]
+    columns = {"Policy": names, "Ratio to OPT": [f"{r.ratio}" for r in results]}
     if "SAM" in report:
-        columns["vs SAM"] = ["" if n == "SAM" else f"{report.compare(n):+.3f}" for n in report]
+        columns["vs SAM"] = ["" if n == "SAM" else f"{report.compare(n):+.3f}" for n in names]
     if report.lp is not None:
         columns["Ratio to LP"] = [f"{r.lp_ratio}" for r in results]
     bounds = [r.guarantee.value for r in results]
     columns["Guarantee"] = ["none" if bound is None else f"{bound:.4f}" for bound in bounds]
     if report.trace_seeds is not None and not all(math.isnan(r.ci[1]) for r in results):
         columns["Its worst case"] = list(map(_conclusion, results))
-    if report.ceiling:
+    if report.ceiling and not any(r.announce for r in results):
         columns["To ceiling"] = [f"{r.to_ceiling}" for r in results]
     columns["Seconds"] = [f"{r.seconds:.2f}" for r in results]
     return text_table(list(columns), zip(*columns.values(), strict=True))
 
 
-def _service(report: "Report") -> list[str]:
+def _service(report: "Report", names: list[str]) -> list[str]:
     """Give the table of whom each policy serves, if the report has the figures."""
     rows = []
-    for name, result in report.items():
+    for name in names:
+        result = report[name]
         if (wait := result.mean_wait) and (high := result.wait_p90) is not None:
             decimals = max(2 - math.floor(math.log10(wait.value)), 0) if wait.value > 0 else 0
             waits = ["-" if math.isnan(high) else f"{each:.{decimals}f}" for each in (wait, high)]
             rows.append((name, result.share_matched, *waits))
     header = ["Policy", "Share matched", "Mean wait", "90th percentile"]
-    unit = "the instance's unit of time" if report.wait_unit == "time" else report.wait_unit
-    legend = for_console(f"A wait runs from arrival to match, for those matched, in {unit}.")
-    return [text_table(header, rows), "", legend] if rows else []
+    return [text_table(header, rows), ""] if rows else []
 
 
 def _conclusion(result: "PolicyResult") -> str:
@@ -100,6 +116,8 @@ def _notes(report: "Report") -> Iterator[str]:
             "estimated by sampling. To ceiling is the most that a policy leaves to win. It is "
             "measured net of luck, so it differs a little from the difference of the two ratios."
         )
+        if any(result.announce for result in report.values()):
+            yield "The ceiling does not bound a policy that is told who is leaving."
     if report.trace_seeds is None:
         yield "The LP and any guarantee describe the instance, which given traces need not follow."
         if any(result.lp_ratio.value > 1 for result in report.values()):

@@ -22,9 +22,17 @@ from ..scenarios.random import mixed_instance
 from ..sim.dynamics import State, action_of, copy_market, is_finished, play
 from ..sim.markets import Markets, batch_info, check_pairs
 from ..sim.observation import Features, View, observe
-from ..sim.seen import Seen, entry, seen_in
+from ..sim.seen import Seen, entry, leaving_in, seen_in
 from ..sim.slots import default_slots
-from ..theory import SAM_GAMMA, Guarantee, priority_bound, priority_values, theorem_4_6
+from ..theory import (
+    SAM_GAMMA,
+    Guarantee,
+    postponed_bound,
+    priority_bound,
+    priority_values,
+    ranking_bound,
+    theorem_4_6,
+)
 from .agent import Agent, NoteTaker, uniform
 from .demand import steady
 from .estimates import Estimate, ratio_of_sums
@@ -35,11 +43,11 @@ from .seeds import derive_seeds
 __all__ = [  # noqa: RUF022
     # What a policy is, and a base for batched ones
     "Policy", "Training", "Agent", "NoteTaker", "Follower", "Seen", "entry", "seen_in",
-    "action_of", "uniform",
+    "leaving_in", "action_of", "uniform",
     # What it may know
     "Instance", "scenario", "mixed_instance", "solve_lp", "priority_values",
     "BINS", "Ageing", "Values", "ageing", "gain_at", "solve_values", "usual_stay",
-    "Guarantee", "SAM_GAMMA", "priority_bound", "theorem_4_6",
+    "Guarantee", "SAM_GAMMA", "postponed_bound", "priority_bound", "ranking_bound", "theorem_4_6",
     # Instances to train on
     "TYPE_COUNTS", "dimensions", "instance_at",
     # Solvers

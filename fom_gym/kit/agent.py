@@ -38,6 +38,7 @@ class Agent:
     """
 
     pairs = "newcomer"
+    announce = False
     knows = "weights"
     batched = True
     reads: Reads = "slots"

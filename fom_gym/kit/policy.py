@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, Literal, Protocol
 from weakref import WeakValueDictionary
 
+import numpy as np
+
 from .._arrays import Info
 from ..model.instance import Instance, lent
 from ..sim.markets import check_pairs
@@ -29,6 +31,9 @@ class Policy(Protocol):
     ----------
     pairs, slots, observation
         The env's keywords that it needs. Otherwise ``evaluate``'s arguments and the defaults hold.
+    announce
+        True to be told who is leaving, as an env with ``announce=True`` does. A policy that does
+        not ask is never told, and reports keep those that do apart.
     plays_in
         An env of your own to play through, with its wrappers: an id, an env, or a function that
         makes one.
@@ -46,6 +51,7 @@ class Policy(Protocol):
     pairs: str | None = None
     slots: int | None = None
     observation: str | None = None
+    announce: bool | None = None
     plays_in: Any = None
     batched: bool = False
     reads: Reads = "everything"
@@ -116,6 +122,8 @@ class Player:
         self.pairs = (pairs := getattr(policy, "pairs", None) or None) and check_pairs(pairs)
         self.slots: int | None = getattr(policy, "slots", None) or None
         self.observation, self.knows = text("observation"), text("knows") or ""
+        asks = getattr(policy, "announce", None)
+        self.announce = bool(asks) if isinstance(asks, int | np.bool_ | np.integer) else None
         self.plays_in = getattr(policy, "plays_in", None)
         self.batched = getattr(policy, "batched", False) is True
         self.reads = text("reads") if text("reads") in ("mask", "slots") else Policy.reads
@@ -127,6 +135,11 @@ class Player:
 
     def __str__(self) -> str:
         return describe(self.policy)
+
+    @property
+    def knowledge(self) -> str:
+        """What it knows of the instance, and what it is told."""
+        return ", ".join(filter(None, [self.knows, "who is leaving" * bool(self.announce)]))
 
     @cached_property
     def turn(self) -> Any:

@@ -64,6 +64,31 @@ def instance_at(point: Sequence[float] | Floats, horizon: int, patient: bool = F
     return Instance(np.maximum(weights, weights.T), probs.round(12), sojourns, horizon)
 
 
+def _one_sojourn(instance: Instance) -> Instance:
+    return instance.replace(sojourns=round(instance.mean_sojourns[0]))
+
+
+def _equal_weights(instance: Instance) -> Instance:
+    return instance.replace(weights=np.sign(instance.weights))
+
+
+def _bipartite(instance: Instance) -> Instance:
+    sides = np.arange(len(instance.names)) % 2
+    return instance.replace(weights=np.sign(instance.weights) * (sides[:, None] != sides))
+
+
+# Each makes an instance meet a further guarantee's assumptions.
+RESTRICTIONS = {
+    "one-sojourn": _one_sojourn,
+    "equal-weights": _equal_weights,
+    "bipartite": _bipartite,
+}
+
+
+def restricted(instance: Instance, within: str | None) -> Instance:
+    return instance if within is None else RESTRICTIONS[within](instance)
+
+
 def _rounded(numbers: Floats) -> Floats:
     return np.array([float(f"{number:.3g}") for number in numbers])
 

@@ -1,5 +1,6 @@
-"""What is proven about SAM and PRIORITY, each bound with a check of its assumptions."""
+"""What is proven about the agents, each bound with a check of its assumptions."""
 
+from .deadline_bounds import postponed_bound, ranking_bound
 from .guarantee import Guarantee
 from .half_bound import priority_bound, priority_values
 from .sam_bounds import (
@@ -23,8 +24,10 @@ __all__ = [
     "corollary_4_9",
     "corollary_4_10",
     "journal_bound",
+    "postponed_bound",
     "priority_bound",
     "priority_values",
+    "ranking_bound",
     "sam_guarantee",
     "theorem_4_6",
 ]

@@ -12,6 +12,9 @@ from fom_gym import Instance, Trace
 from fom_gym.evaluation.policies import REFERENCE_AGENTS, agent_names, as_player
 
 NAMES = list(agent_names())
+UNANNOUNCED = [
+    name for name in NAMES if not as_player(name).announce
+]  # the rest have their own file
 EDGE_CASES = {
     "one type": Instance([[2]], [1], 3, 30),
     "no edges": Instance(np.zeros((2, 2)), [0.5, 0.5], 3, 30),
@@ -26,10 +29,11 @@ EDGE_CASES = {
 
 def test_all_the_named_agents_are_installed():
     stronger = {"COLLINA", "THRESHOLD", "PRICE", "LOOKAHEAD", "LEARNED"}
-    assert set(NAMES) >= {*REFERENCE_AGENTS, *stronger}
+    assert set(UNANNOUNCED) >= {*REFERENCE_AGENTS, *stronger}
+    assert set(NAMES) - set(UNANNOUNCED) >= {"REOPT", "REOPT-priced", "POSTPONED", "RANKING"}
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", UNANNOUNCED)
 def test_an_agent_is_legal_never_beats_the_optimum_and_is_the_same_in_a_batch(name):
     for instance in map(small_instance, (0, 4, 7)):
         agent = as_player(name).policy
@@ -47,7 +51,7 @@ def test_an_agent_is_legal_never_beats_the_optimum_and_is_the_same_in_a_batch(na
         assert together.tolist() == alone
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", UNANNOUNCED)
 def test_an_agent_works_in_its_mode_and_says_when_it_cannot(name):
     agent, instance = as_player(name).policy, small_instance(4)
     if agent.pairs == "any":

@@ -10,6 +10,7 @@ from fom_gym.evaluation.policies import agent_factory, agent_names
 
 INSTANCE = fom_gym.Instance(np.ones((3, 3)), [0.2, 0.3, 0.5], 2, 12)
 GOOD = {"types": [1, 2, -1], "ages": [0, 2, -1], "time": 5, "action_mask": [1, 1, 0, 0]}
+GOOD["leaving"] = [False, True, False]
 FAULTS = [
     ({"ages": [0, 90_000_000, 0]}, "ages"),
     ({"ages": [0, -4, 0]}, "ages"),
@@ -46,6 +47,10 @@ def test_what_only_some_agents_read():
         ("GRD", timed, {"waited": [0, np.nan, 0]}),
         ("GRD", timed, {"waited": [0, -1, 0]}),
         ("GRD", timed, {"waited": [0.0]}),
+        ("REOPT", INSTANCE, {"leaving": [True]}),
+        ("RANKING", INSTANCE, {"leaving": [0, 2, 0]}),
+        ("POSTPONED", INSTANCE, {"leaving": [True] * 3}),
+        ("POSTPONED", timed, {"clock": [1.0, 2.0], "waited": [0, 1, 0]}),
     ]:
         agent = agent_factory(name)()
         agent.reset(instance, seed=0)

@@ -17,7 +17,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 import fom_gym
 from fom_gym import FullyOnlineMatchingVectorEnv, Instance
-from fom_gym.sb3 import make_vec_env
+from fom_gym.sb3 import load_policy, make_vec_env
 from fom_gym.sb3.luck_ledger import Ledger
 from fom_gym.sb3.pair_graph import Graph, places_in, read_graph
 from fom_gym.sb3.pair_policy import PairPolicy
@@ -298,3 +298,22 @@ def test_a_large_pool_is_capped_with_a_warning():
 def test_a_mistake_is_refused_by_name(call, words):
     with pytest.raises((ValueError, TypeError), match=words):
         call()
+
+
+@pytest.mark.parametrize("instance", [STEPPED, TIMED, SCHEDULED])
+def test_a_model_with_announced_departures_is_saved_loaded_and_evaluated(instance, tmp_path):
+    model = tuned_ppo(instance, announce=True, **SMALL).learn(256)
+    model.save(tmp_path / "model")
+    env = tuned_ppo(instance, announce=True, **SMALL).get_env()
+    loaded = TunedPPO.load(tmp_path / "model", env=env)
+    policies = {"live": model, "file": load_policy(tmp_path / "model"), "loaded": loaded}
+    report = fom_gym.evaluate(policies, instance, 3, lp=False)
+    assert all(result.announce and result.ecr == report["live"].ecr for result in report.values())
+    assert not torch.equal(weights_of(loaded.learn(128)), weights_of(model))
+
+
+def test_it_learns_to_wait_for_the_warning():
+    instance = fom_gym.scenario("RidePoolingMemoryless", horizon=300)
+    model = tuned_ppo(instance, announce=True, learning_rate=0.01, batch_size=256).learn(24_000)
+    report = fom_gym.evaluate({"PPO": model, "PRIORITY": "PRIORITY"}, instance, 8, lp=False)
+    assert report.compare("PPO", "PRIORITY").ci[0] > 0.03
