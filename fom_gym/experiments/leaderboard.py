@@ -6,10 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..evaluation.evaluate import evaluate_many
+from ..evaluation.plan import NO_CEILING
 from ..evaluation.policies import agent_factory, agent_names
 from ..evaluation.report import Report
 from ..evaluation.search import Search, WorstCase
 from ..evaluation.study import Study
+from ..kit.estimates import ratio_of_sums
 from ..kit.policy import Player
 from ..model.instance import Instance
 from ..oracles.online import online_opt
@@ -20,7 +22,9 @@ from .suite_results import Suite
 _MARKETS = 5  # the scenarios of the first table
 _SOLVED = ("Tiny", "TwoThirds", "OneThird")
 _SLOW, _BEST, _GENERALIST = "LOOKAHEAD", "best online", "LEARNED generalist"
-_SELF_TUNING = ("THRESHOLD", "PRICE", _SLOW)  # they take seconds to set up for each candidate
+# They take seconds to set up for each candidate.
+_SELF_TUNING = ("THRESHOLD", "PRICE", _SLOW, "LEARNED", _GENERALIST)
+_LARGE, _LARGE_EPISODES = "City", 10  # its pool is too large for LOOKAHEAD and the ceiling
 _FRESH_TRACES = 4  # times the episodes, for a worst case
 
 
@@ -30,6 +34,7 @@ class Leaderboard(NamedTuple):
     instances: dict[str, Instance]
     agents: dict[str, Any]
     main: Study
+    announced: Study  # the agents that are told who is leaving, on the same traces
     slow: Study  # LOOKAHEAD and PRICE, on the first traces only
     solved: Study  # the best online policy and LEARNED
     unseen: Study  # the generalist and its rivals, on random instances
@@ -42,9 +47,8 @@ def search_all(board: Leaderboard, candidates: int, sweep: Sweep) -> Leaderboard
     episodes = _FRESH_TRACES * len(next(iter(board.main.values())).opt)
     worst = {
         name: Search(Player(board.agents[name]), 0, sweep).run(name, candidates, episodes)
-        for name in sorted(board.agents.keys() - {_GENERALIST, *_SELF_TUNING})
+        for name in sorted(board.agents.keys() - set(_SELF_TUNING))
     }
-    worst[_GENERALIST] = worst["LEARNED"]  # no specialist plays there
     return board._replace(worst=worst)
 
 
@@ -60,10 +64,20 @@ def run(
     def study(policies: Any, instances: dict[str, Instance], count: int = episodes) -> Study:
         return evaluate_many(policies, instances, count, lp=False, sweep=sweep)
 
+    def everywhere(policies: Any, ceiling: bool) -> Study:
+        reports = dict(
+            evaluate_many(policies, usual, episodes, lp=False, ceiling=ceiling, sweep=sweep)
+        )
+        if _LARGE in instances:
+            reports |= study(policies, {_LARGE: instances[_LARGE]}, min(episodes, _LARGE_EPISODES))
+        return Study(reports[name] for name in instances)
+
     instances = family("scenarios")
+    usual = {name: instance for name, instance in instances.items() if name != _LARGE}
     agents = {name: agent_factory(name)() for name in agent_names()}
     agents[_GENERALIST] = agent_factory("LEARNED")("generalist")
-    quick = {name: agent for name, agent in agents.items() if name != _SLOW}
+    told = {name: agent for name, agent in agents.items() if Player(agent).announce}
+    quick = {name: agent for name, agent in agents.items() if name not in (_SLOW, *told)}
     solved = (
         study({_BEST: online_opt(instances[n]).agent, "LEARNED": "LEARNED"}, {n: instances[n]})[n]
         for n in _SOLVED
@@ -71,8 +85,9 @@ def run(
     return Leaderboard(
         instances,
         agents,
-        evaluate_many(quick, instances, episodes, lp=False, ceiling=ceiling, sweep=sweep),
-        study([_SLOW, "PRICE"], instances, slow_episodes),
+        everywhere(quick, ceiling),
+        everywhere(told, False),
+        study([_SLOW, "PRICE"], usual, slow_episodes),
         Study(solved),
         study({n: agents[n] for n in ("GRD", "THRESHOLD", "PRICE", _GENERALIST)}, family("random")),
         {},
@@ -86,7 +101,16 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def _is_told(board: Leaderboard, row: str) -> bool:
+    """Tell whether an agent or a trained method is told who is leaving."""
+    if row in board.agents:
+        return bool(Player(board.agents[row]).announce)
+    return board.suite is not None and row in board.suite.announced
+
+
 def _study_of(board: Leaderboard, agent: str) -> Study:
+    if _is_told(board, agent):
+        return board.announced
     return {_SLOW: board.slow, _BEST: board.solved}.get(agent, board.main)
 
 
@@ -99,10 +123,12 @@ def _cell(board: Leaderboard, row: str, scenario: str) -> str:
     return str(report[row].ratio) if row in report else "failed"
 
 
-def _ratios(board: Leaderboard, scenarios: Sequence[str], has_worst: bool) -> str:
+def _ratios(board: Leaderboard, scenarios: Sequence[str], has_worst: bool, told: bool) -> str:
     trained = [n for n in (board.suite.methods if board.suite else ()) if n not in board.agents]
-    rows = [[n, *(_cell(board, n, s) for s in scenarios)] for n in (*board.agents, *trained, _BEST)]
-    rows.append(["**ceiling**", *(str(board.main[name].ceiling or "") for name in scenarios)])
+    names = [n for n in (*board.agents, *trained, _BEST) if _is_told(board, n) == told]
+    rows = [[n, *(_cell(board, n, s) for s in scenarios)] for n in names]
+    if not told:
+        rows.append(["**ceiling**", *(str(board.main[name].ceiling or "") for name in scenarios)])
     rows = [row for row in rows if any(row[1:])]
     if has_worst:
         found = {n: f"{w.report[w.policy].ratio:.4f}" for n, w in board.worst.items()}
@@ -111,9 +137,17 @@ def _ratios(board: Leaderboard, scenarios: Sequence[str], has_worst: bool) -> st
 
 
 def _legend(board: Leaderboard) -> Iterator[str]:
-    yield f'"{_BEST}" is the agent of `online_opt`: no policy does better on average.'
+    yield f'"{_BEST}" is the agent of `online_opt`: no policy here does better on average.'
     if any(report.ceiling for report in board.main.values()):
-        yield "The [ceiling](ceiling.md) bounds every online policy, and is estimated by sampling."
+        yield "The [ceiling](ceiling.md) bounds every policy here, and is estimated by sampling."
+    for name, report in board.main.items():
+        refusals = (each for each in report.remarks if each.startswith(NO_CEILING))
+        yield from (f"{name} has no ceiling: {each.removeprefix(NO_CEILING)}" for each in refusals)
+    if _LARGE in board.main:
+        yield (
+            f"{_LARGE}'s pool is large, so it has {len(board.main[_LARGE].opt)} traces, no "
+            f"{_SLOW} and no ceiling."
+        )
     if board.worst:
         yield (
             "A [worst case](worst-case.md) is the result of a search, which can refute a guarantee "
@@ -123,21 +157,57 @@ def _legend(board: Leaderboard) -> Iterator[str]:
         )
 
 
-def _trained(suite: Suite) -> list[str]:
+def _trained(suite: Suite, told: bool) -> Iterator[str]:
     def row(method: str) -> list[object]:
         is_compared = "PRICE" in suite.methods and method != "PRICE"
         leads = (suite.compare(method, "PRICE", s) if is_compared else "" for s in suite.scenarios)
         return [method, suite.score(method), *(lead and f"{lead:+.4f}" for lead in leads)]
 
+    if methods := [method for method in suite.methods if (method in suite.announced) == told]:
+        header = ["Method", "Suite score", *(f"{s} − PRICE" for s in suite.scenarios)]
+        yield _table(header, map(row, methods))
+
+
+def _learning(suite: Suite) -> list[str]:
     return [
         "## Methods trained through `env.step`",
         "They follow the [protocol](protocol.md), which has the commands that rebuild them. Their "
-        "intervals, here and above, cover the training seeds as well as the traces.",
-        _table(
-            ["Method", "Suite score", *(f"{s} − PRICE" for s in suite.scenarios)],
-            map(row, suite.methods),
-        ),
+        "intervals, wherever they appear, cover the training seeds as well as the traces.",
+        *_trained(suite, told=False),
         "![Each run's ratio and learning curve](img/learning.png)",
+    ]
+
+
+def _worth(plain: Report, told: Report) -> list[object]:
+    """Set the best agent that is told who is leaving against the best that is not."""
+    if not (plain and told):
+        return [plain.name, *["failed"] * 5]
+    without, within = (max(r, key=lambda name: r[name].rewards.sum()) for r in (plain, told))
+    gain = ratio_of_sums(told[within].rewards - plain[without].rewards, plain.opt)
+    return [plain.name, without, within, plain[without].ratio, told[within].ratio, f"{gain:+.4f}"]
+
+
+def _announced(board: Leaderboard) -> list[str]:
+    names = list(board.main)
+    return [
+        "## With announced departures",
+        "These policies are [told who is leaving](announce.md), so their ratios do not compare "
+        f'with those above, and neither the ceiling nor "{_BEST}" bounds them. The traces are the '
+        "same."
+        + " A worst case is from the same search, so it need not meet a guarantee's assumptions."
+        * bool(board.worst),
+        _ratios(board, names[:_MARKETS], bool(board.worst), told=True),
+        _ratios(board, names[_MARKETS:], False, told=True),
+        *(_trained(board.suite, told=True) if board.suite else ()),
+        "### What the warning is worth",
+        "Each side has its best agent on these traces, and the difference is paired. "
+        f'{_SLOW}, "{_BEST}" and the trained methods take no part. A negative figure is these '
+        "agents' shortfall, since a policy may ignore the warning.",
+        _table(
+            ["Scenario", "Best without", "Best with", "Ratio without", "Ratio with", "Difference"],
+            (_worth(board.main[name], board.announced[name]) for name in names),
+            left=3,
+        ),
     ]
 
 
@@ -170,11 +240,13 @@ def _unseen(board: Leaderboard) -> str:
 def _agent_rows(board: Leaderboard) -> Iterator[list[str]]:
     long = [name for name, instance in board.instances.items() if instance.horizon > 3]
     for name, agent in board.agents.items():
-        reports = [_study_of(board, name)[scenario] for scenario in long]
+        reports = [
+            report for scenario, report in _study_of(board, name).items() if scenario in long
+        ]
         outcomes = [report[name].outcome for report in reports if name in report]
         times = [1e6 * sum(each.seconds) / sum(each.steps) for each in outcomes] or [0.0]
         speed = f"{statistics.median(times):,.1f} ({min(times):,.1f} to {max(times):,.1f})"
-        yield [name, Player(agent).knows, Player(agent).pairs or "newcomer", speed]
+        yield [name, Player(agent).knowledge, Player(agent).pairs or "newcomer", speed]
 
 
 def _training(board: Leaderboard) -> str:
@@ -201,19 +273,20 @@ def page(board: Leaderboard, command: str) -> str:
         f"{_SLOW} plays the first {slow_episodes} of them. A ratio on one instance is no "
         "worst-case bound.",
         "![The floor, the agents and the ceiling on each scenario](img/verdict.png)",
-        _ratios(board, names[:_MARKETS], bool(board.worst)),
-        _ratios(board, names[_MARKETS:], False),
+        _ratios(board, names[:_MARKETS], bool(board.worst), told=False),
+        _ratios(board, names[_MARKETS:], False, told=False),
         " ".join(_legend(board)),
-        *(_trained(board.suite) if board.suite else ()),
+        *(_learning(board.suite) if board.suite else ()),
         "## Paired differences",
         _leads(board),
         "## The generalist on instances that it never saw",
         "These are the family `random`. Training draws from the same recipe with other seeds.",
         _unseen(board),
+        *_announced(board),
         "## What each agent knows and costs",
-        "All see the weights and the arrival probabilities, and none sees the future. A time "
-        "covers the agent and the env, with all episodes in one batch and set-up left out. It "
-        "is the median over the scenarios, with the range.",
+        "All see the weights and the arrival probabilities, and none sees more of the future than "
+        "who is leaving. A time covers the agent and the env, with all episodes in one batch and "
+        "set-up left out. It is the median over the scenarios, with the range.",
         _table(["Agent", "Knows", "`pairs`", "µs a step"], _agent_rows(board), left=3),
         _training(board),
         f"Run on {platform.system()} {platform.machine()} with {versions}.",

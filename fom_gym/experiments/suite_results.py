@@ -11,6 +11,7 @@ from .._checks import finite_array
 from .._files import PathLike, read_document, unknown, write_csv, write_document
 from .._terminal import for_console, text_table
 from ..evaluation.seed_statistics import Block, mean_ratio, suite_score
+from ..evaluation.verdict import apart
 from ..kit.estimates import Estimate
 
 FORMAT_VERSION = 1
@@ -24,6 +25,8 @@ class Suite:
     ----------
     methods, scenarios
         Their names, in order.
+    announced
+        The methods that are told who is leaving. The table, the CSV and the plot set them apart.
     episodes, seed
         How many traces each scenario has, and which.
     """
@@ -41,6 +44,9 @@ class Suite:
         self.scenarios: list[str] = [entry["name"] for entry in record["scenarios"]]
         if not 0 < len(self._blocks) == len(self.methods) * len(self.scenarios):
             raise ValueError("a suite needs every method on every scenario")
+        self.announced: list[str] = list(record.get("announced", []))
+        if strays := [method for method in self.announced if method not in self.methods]:
+            raise ValueError(unknown("method", strays[0], self.methods))
         self.episodes, self.seed = len(record["scenarios"][0]["opt"]), record["seed"]
 
     def _block(self, method: str, scenario: str) -> Block:
@@ -75,16 +81,15 @@ class Suite:
         return [len(self.runs(method, scenario)) for scenario in self.scenarios]
 
     def __repr__(self) -> str:
-        rows = [
-            (
-                method,
-                "/".join(map(str, dict.fromkeys(self._counts(method)))),
-                *self._row(method).values(),
-            )
-            for method in self.methods
-        ]
+        def row(method: str) -> list[object]:
+            counts = "/".join(map(str, dict.fromkeys(self._counts(method))))
+            return [method, counts, *self._row(method).values()]
+
+        header, lines = ["Method", "Runs", *self.scenarios, SCORE], []
+        for heading, methods in apart(self.methods, self.announced.__contains__):
+            lines += [*heading, text_table(header, map(row, methods)), ""]
         notes = (textwrap.fill(for_console(note), 88) for note in self._notes())
-        return "\n".join([text_table(["Method", "Runs", *self.scenarios, SCORE], rows), "", *notes])
+        return "\n".join([*lines, *notes])
 
     def _notes(self) -> Iterator[str]:
         entries = self._record["scenarios"]
@@ -108,6 +113,7 @@ class Suite:
                 "ratio_high": high,
             }
             | {"runs": runs, "seed": self.seed, "format_version": FORMAT_VERSION}
+            | ({"announce": method in self.announced} if self.announced else {})
             for method in self.methods
             for (name, (ratio, (low, high))), runs in zip(
                 self._row(method).items(),
@@ -122,12 +128,13 @@ class Suite:
         from ..plots.suite_panels import Panel, plot_suite
 
         rows, curves = {m: self._row(m) for m in self.methods}, self._record.get("curves", {})
+        labels = {m: m for m in self.methods} | {m: f"{m} (announced)" for m in self.announced}
         panels = [
             Panel(
                 name,
-                {method: row[name] for method, row in rows.items()},
-                {m: np.zeros(0) if name == SCORE else self.runs(m, name) for m in self.methods},
-                {method: each[name] for method, each in curves.items() if each.get(name)},
+                {labels[method]: row[name] for method, row in rows.items()},
+                {labels[m]: np.zeros(0) if name == SCORE else self.runs(m, name) for m in rows},
+                {labels[m]: curves[m][name] for m in rows if curves.get(m, {}).get(name)},
             )
             for name in [*self.scenarios, SCORE]
         ]
@@ -141,5 +148,5 @@ class Suite:
     def load(cls, path: PathLike) -> Self:
         """Read a suite that ``save`` or ``fom-gym suite`` wrote."""
         keys = ["seed", "versions", "scenarios"]
-        with read_document(path, "suite", FORMAT_VERSION, keys, ["curves"]) as record:
+        with read_document(path, "suite", FORMAT_VERSION, keys, ["curves", "announced"]) as record:
             return cls(record)

@@ -51,6 +51,7 @@ def evaluate_suite(
     for target in targets:
         listed = (pair for name in runs for pair in _labelled(name, runs[name][target.name]))
         plans.append(Plan(target, players_for(dict(listed), target), settings))
+    announced = [name for name in runs if _is_announced(name, runs[name], plans)]
     entries = []
     for report in complete(plans, sweep or Sweep(), progress):
         for label, failure in report.failures.items():
@@ -67,7 +68,19 @@ def evaluate_suite(
                 "remarks": report.remarks,
             }
         )
-    return Suite({"seed": seed, "versions": dict(versions()), "scenarios": entries})
+    record = {"seed": seed, "versions": dict(versions()), "scenarios": entries}
+    return Suite(record | ({"announced": announced} if announced else {}))
+
+
+def _is_announced(method: str, runs: Mapping[str, Sequence[Any]], plans: Sequence[Plan]) -> bool:
+    told = {
+        plan.plays[label][0].seat.announce
+        for plan in plans
+        for label, _ in _labelled(method, runs[plan.target.name])
+    }
+    if len(told) > 1:
+        raise ValueError(f"only some of {method}'s runs have announce=True; make them two methods")
+    return told.pop()
 
 
 def _labelled(method: str, policies: Sequence[Any]) -> list[tuple[str, Any]]:
