@@ -1,15 +1,12 @@
 """What the network sees: a row of features for each pair that is worth considering.
 
 Values are given as shares of the pair's weight, so one network serves any scale of weights, any
-pool and any number of types. A row holds the pair's features, those of each end, those that rest on
-PRICE's tuned asks, and those of each end's best other pairs. Weights of version 1 read the first
-two parts. To add a feature, declare it below, ``_put`` it, and raise ``network.FORMAT_VERSION``
-with a migration that gives the new column weights of 0. Each part's length is a multiple of 4.
+pool and any number of types. A row holds the pair's features, those of each end, and those that
+rest on PRICE's tuned asks, which weights of version 1 do not read. To add a feature, declare it
+below, ``_put`` it, and raise ``network.FORMAT_VERSION``. A row's length must stay a multiple of 4.
 """
 
 from typing import NamedTuple
-
-import numpy as np
 
 from fom_gym.kit import BINS, Array, gain_at, inline, kernel
 
@@ -38,7 +35,6 @@ class Feature(NamedTuple):
 _OF_PAIR: list[Feature] = []
 _OF_END: list[Feature] = []
 _OF_ASKS: list[Feature] = []
-_OF_RIVAL: list[Feature] = []
 
 
 def _declare(
@@ -97,22 +93,9 @@ SECOND_MARKUP = _declare(_OF_ASKS, spread=2)
 FIRST_STAY = _declare(_OF_ASKS, typical=15, spread=2, shift=-1)
 SECOND_STAY = _declare(_OF_ASKS, typical=15, spread=2, shift=-1)
 
-# Another pair of an end's: that there is one, its surplus, and its far end's offer now and later.
-RIVAL = _declare(_OF_RIVAL)
-RIVAL_SURPLUS = _declare(_OF_RIVAL, typical=1 / 4, spread=2)
-RIVAL_OFFER = _declare(_OF_RIVAL, typical=1 / 4, spread=2)
-RIVAL_LATER_OFFER = _declare(_OF_RIVAL, typical=1 / 4, spread=2)
-# That far end's chance of leaving, now and later, its price, and its weight with our other end.
-RIVAL_HAZARD = _declare(_OF_RIVAL, typical=1 / 20, spread=2, shift=-1)
-RIVAL_LATER_HAZARD = _declare(_OF_RIVAL, typical=1 / 10, spread=2, shift=-1)
-RIVAL_PRICE = _declare(_OF_RIVAL, typical=1, spread=4, shift=-1)
-RIVAL_TRIANGLE = _declare(_OF_RIVAL, typical=1, spread=4, shift=-1)
-
-PAIR_FEATURES, END_FEATURES, RIVAL_FEATURES = len(_OF_PAIR), len(_OF_END), len(_OF_RIVAL)
-RIVALS = 3  # for each end
+PAIR_FEATURES, END_FEATURES = len(_OF_PAIR), len(_OF_END)
 BASIC_FEATURES = PAIR_FEATURES + 2 * END_FEATURES
-OWN_FEATURES = BASIC_FEATURES + len(_OF_ASKS)
-FEATURES = OWN_FEATURES + 2 * RIVALS * RIVAL_FEATURES
+FEATURES = BASIC_FEATURES + len(_OF_ASKS)
 _SURE_AFTER = 25  # arrivals in a stay, beyond which PRICE's rule counts for more
 _SOON = 4  # spans of age, for LATER_HAZARD
 _LEAST_STAKE = 0.02  # the share of its weight that a pair risks by waiting, whatever its margin
@@ -220,41 +203,8 @@ def _write_asks(known: Knowledge, pool: Pool, edge: int, leader: int, out: Array
 
 
 @kernel
-def _write_rivals(
-    known: Knowledge, pool: Pool, edge: int, end: int, edges: int, out: Array
-) -> None:
-    node, weight = pool.ends[edge, end], weight_of(known, pool, edge)
-    of_partner = known.weights[pool.members[pool.ends[edge, 1 - end], TYPE]]
-    below = (np.inf, 0)
-    for place in range(RIVALS):
-        best, row = (-np.inf, -1), out[place * RIVAL_FEATURES :]
-        for other in range(edges):
-            touches = pool.ends[other, 0] == node or pool.ends[other, 1] == node
-            if touches and other != edge and best < (pool.surpluses[other, 1], other) < below:
-                best = (pool.surpluses[other, 1], other)
-        below, other = best, best[1]
-        if other < 0:
-            row[:RIVAL_FEATURES] = 0
-            continue
-        side = int(pool.ends[other, 0] == node)
-        far = pool.ends[other, side]
-        x, age = pool.members[far, TYPE], pool.members[far, AGE]
-        _put(row, RIVAL, 1.0)
-        _put(row, RIVAL_SURPLUS, pool.surpluses[other, 0] / weight)
-        _put(row, RIVAL_OFFER, (pool.surpluses[other, 0] - pool.messages[other, 0, side]) / weight)
-        _put(row, RIVAL_LATER_OFFER, (best[0] - pool.messages[other, 1, side]) / weight)
-        _put(row, RIVAL_HAZARD, hazard_of(pool, far))
-        _put(row, RIVAL_LATER_HAZARD, known.ages.hazards[x, min(age + _SOON, BINS - 1)])
-        _put(row, RIVAL_PRICE, price_of(pool, far) / weight)
-        _put(row, RIVAL_TRIANGLE, of_partner[x] / weight)
-
-
-@kernel
-def write_features(
-    known: Knowledge, pool: Pool, edge: int, size: tuple[int, int], out: Array
-) -> None:
+def write_features(known: Knowledge, pool: Pool, edge: int, nodes: int, out: Array) -> None:
     """Describe a pair, and then its ends, first the one that is likelier to leave."""
-    nodes, edges = size
     a, b, weight = pool.ends[edge, 0], pool.ends[edge, 1], weight_of(known, pool, edge)
     hazard_a, hazard_b, surplus = hazard_of(pool, a), hazard_of(pool, b), pool.surpluses[edge, 0]
     b_leads = (hazard_b, price_of(pool, b)) > (hazard_a, price_of(pool, a))
@@ -263,9 +213,6 @@ def write_features(
     for end in range(2):
         place = PAIR_FEATURES + END_FEATURES * (end != b_leads)
         gain += _write_end(known, pool, edge, end, to_b if end else to_a, out[place:])
-        if len(known.asks):
-            place = OWN_FEATURES + RIVALS * RIVAL_FEATURES * (end != b_leads)
-            _write_rivals(known, pool, edge, end, edges, out[place:])
     if len(known.asks):
         _write_asks(known, pool, edge, int(b_leads), out[BASIC_FEATURES:])
     at_risk = (hazard_a + hazard_b) * max(margin(pool, edge, 0), _LEAST_STAKE * weight)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from .features import RIVAL, RIVAL_FEATURES, RIVALS
 from .network import Network, from_lists, to_lists
 from .rollouts import Comparisons
 
@@ -15,14 +14,10 @@ _MOMENTS = ("exp_avg", "exp_avg_sq")
 
 def scores(layers: list[torch.Tensor], features: torch.Tensor) -> torch.Tensor:
     """Compute ``network.score`` for many rows, with gradients."""
-    first, second, output, direct, message = layers
-    inputs = own = features[..., : len(direct)]
-    if len(message):
-        rivals = features[..., len(direct) :].reshape(*own.shape[:-1], 2, RIVALS, RIVAL_FEATURES)
-        sent = torch.relu(rivals @ message[:-1] + message[-1]) * rivals[..., RIVAL.column, None]
-        inputs = torch.cat([own, sent.sum(dim=-2).flatten(-2)], dim=-1)
+    first, second, output, direct = layers
+    inputs = features[..., : len(direct)]
     hidden = torch.relu(torch.relu(inputs @ first[:-1] + first[-1]) @ second[:-1] + second[-1])
-    return hidden @ output[:-1] + output[-1] + own @ direct
+    return hidden @ output[:-1] + output[-1] + inputs @ direct
 
 
 def _network(tensors: list[torch.Tensor]) -> Network:
@@ -61,13 +56,9 @@ class Learner:
 
     def stored(self) -> dict[str, Any]:
         """Give the whole state as JSON data."""
-        states = [self._adam.state.get(layer) for layer in self._layers]
-        adam, steps = {}, int(states[0]["step"]) if states[0] else 0
-        for key in _MOMENTS if steps else ():
-            pairs = zip(states, self._layers, strict=True)  # an empty layer has no state
-            adam[key] = to_lists(
-                _network([state[key] if state else layer for state, layer in pairs])
-            )
+        states = [self._adam.state[layer] for layer in self._layers if layer in self._adam.state]
+        adam = {key: to_lists(_network([s[key] for s in states])) for key in _MOMENTS if states}
+        steps = int(states[0]["step"]) if states else 0
         return {"network": to_lists(self.network), "steps": steps, "adam": adam}
 
     @classmethod

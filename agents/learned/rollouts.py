@@ -40,7 +40,7 @@ from .pool import hazard_of, is_whole, loss_without, pool_worth, value_arrivals
 
 _TEMPERATURE = 0.4  # how far below the best score an alternative is still tried often
 _STAYS_AHEAD = 0.8  # how many mean sojourns a copy is followed for
-_EFFORT = 600  # the mean work on copies for each decision, in participants looked at
+_EFFORT = 600  # the mean work on copies for each decision, in about 0.1 µs
 
 
 class Comparisons(NamedTuple):
@@ -175,7 +175,7 @@ def _compare(
             so_far = earned + _play(known, main, copy.state, other, nodes)
             lead = _lead_over_path(network, known, copy, path, so_far, until)
             steps = copy.shown.counters[0, 0] - main.shown.counters[0, 0]
-            credit -= steps * (nodes + pool.counts[PRESENT] // 8 + 4)
+            credit -= steps * (4 + nodes + edges // 4 + pool.counts[PRESENT] // 8)
             if abs(lead) > 1e-7 * known.usual_price:
                 found.advantages[count] = lead / usual
                 for side in range(2):
@@ -183,9 +183,7 @@ def _compare(
                     if edge != WAIT:
                         found.matches[count, side] = 1
                         found.head_starts[count, side] = head_start(known, pool, edge)
-                        write_features(
-                            known, pool, edge, (nodes, edges), found.features[count, side]
-                        )
+                        write_features(known, pool, edge, nodes, found.features[count, side])
                 count += 1
         earned += _play(known, main, main.state, best, nodes)
     return count

@@ -7,9 +7,9 @@ Read ``api`` first, then ``arrivals``, through which every log passes. The stage
 2. ``rows`` parses and checks each row, with ``filters``, ``decimals``, ``times``, ``stamps``,
    ``waits``, ``durations``, ``positions`` and ``zones``.
 3. ``arrivals`` puts them in order, with ``oddities``, ``episodes`` and ``clusters``.
-4. ``fitting`` makes the instance, with ``patience``, ``weights``, ``weight_table`` and
-   ``coarseness``.
-5. ``traces`` makes the replay.
+4. ``fitting`` makes the instance, with ``patience``, ``weights``, ``weight_table``,
+   ``coarseness`` and the three ``demand`` modules.
+5. ``traces`` makes the replay, which ``misfit`` sets against the instance.
 """
 
 from .api import fit, replay

@@ -25,7 +25,6 @@ def test_numba_and_torch_score_alike():
         random.normal(size=(20, network.FEATURES)).astype("f4"),
         network.make_workspace(network.Network(*layers), 1, 2, 2),
     )
-    rows[:, network.OWN_FEATURES :: network.RIVAL_FEATURES] = random.integers(2, size=(20, 6))
     ours = [network.score.py_func(network.Network(*layers), row, space.hidden) for row in rows]
     theirs = scores([torch.tensor(layer) for layer in layers], torch.tensor(rows))
     assert ours == pytest.approx(theirs.tolist(), rel=1e-3, abs=1e-2)
