@@ -38,7 +38,7 @@ test-bounds: $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(abspath $(VENV))/checked-kernels $(BIN)/pytest -n 2 --dist loadfile
 
 benchmark: $(VENV)/.test
-	for script in envs optimum evaluation logs; do $(BIN)/python benchmarks/$$script.py || exit 1; done
+	for script in envs optimum evaluation pools lp logs; do $(BIN)/python benchmarks/$$script.py || exit 1; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -31,7 +31,8 @@ def main() -> None:
     players = {name: as_player(name) for name in rivals}
     sweep = fom_gym.Sweep(workers=options.workers)
     search = Search(as_player(agent), options.seed, sweep, rivals=players)
-    points, tried = search.explore(options.candidates)
+    found, tried = search.explore(options.candidates)
+    points = list(dict.fromkeys(map(tuple, found)))
     if options.points:
         options.points.write_text(json.dumps(points))
     print(f"The worst of {tried} instances for {agent}, on 30 fresh traces:")
