@@ -65,7 +65,7 @@ def with_horizon(instance: Instance, horizon: int) -> Instance:
 class Simulator:
     """Draw traces of about ``arrivals`` in all, fewer for a large pool, but none too short."""
 
-    def __init__(self, instance: Instance, arrivals: int, draws: int = 0):
+    def __init__(self, instance: Instance, arrivals: int):
         horizon = min(instance.horizon, arrivals // _TRACES[0])
         slots = default_slots(with_horizon(instance, horizon))
         arrivals = int(arrivals * min(_USUAL_SLOTS / slots, 1))
@@ -75,7 +75,7 @@ class Simulator:
         if horizon < (least := int(min(_STAYS * longest, _LONGEST, instance.horizon))):
             horizon, self.count = least, max(round(self.count * horizon / least), 1)
         self.instance = with_horizon(instance, horizon)
-        self.slots, self._draws = default_slots(self.instance), draws
+        self.slots, self._draws = default_slots(self.instance), 0
 
     def draw(self) -> list[Trace]:
         """Give traces that no earlier draw gave."""

@@ -10,6 +10,7 @@ from fom_gym.kit import Follower, Instance, Ints, PathLike, Seen, scenario
 
 from .network import Network, choose_actions, load_network, make_workspace, version_of
 from .nodes import Knowledge, knowledge
+from .trust import tune_trust
 
 GENERALIST = "generalist"
 _SHIPPED = Path(__file__).parent / "weights"
@@ -69,10 +70,13 @@ class LEARNED(Follower[tuple[Network, Knowledge]]):
 
     def _prepare(self, instance: Instance) -> None:
         self._network = self._chosen(instance)[0]
+        self._is_generalist = (self.weights or _shipped_for(instance)) == GENERALIST
         super()._prepare(instance)
 
     def _plan(self, instance: Instance) -> tuple[Network, Knowledge]:
-        return self._network, knowledge(instance, version_of(self._network) > 1)
+        network = self._network
+        known = knowledge(instance, version_of(network) > 1)
+        return tune_trust(network, known, instance) if self._is_generalist else network, known
 
     def _clear(self, rows: int, slots: int) -> None:
         super()._clear(rows, slots)

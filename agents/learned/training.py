@@ -32,6 +32,7 @@ CHECKPOINT_VERSION = 2  # a checkpoint has the version of its weights
 _EPISODES = 8  # a round
 _PASSES = 4  # over a round's comparisons
 _RATE = 3e-3
+_NOISE = 0.4  # a generalist's episode with larger advantages is scaled down, or it drowns the rest
 _VALIDATION_TRACES = 8
 _ARRIVALS = 3000  # in a training trace, at most
 _WORK = 1200  # an episode's arrivals times its mean stay squared, in thousands, at most
@@ -98,7 +99,11 @@ class Training:
         return known._replace(horizon=shorter.horizon), shorter, trace
 
     def _collect(self, network: Network, seed: int) -> Comparisons:
-        return collect(network, *self._episode(seed), seed)
+        found = collect(network, *self._episode(seed), seed)
+        if self._instance is None and version_of(network) > 1 and len(found.advantages):
+            noise = float(np.sqrt(np.mean(found.advantages**2)))
+            found.advantages[:] *= min(_NOISE / noise, 1.0)
+        return found
 
     def _validate(self) -> Estimate:
         """Give the mean ratio on a few fixed training traces. It chooses nothing."""
