@@ -23,9 +23,7 @@ def leaderboard(
         int | None, typer.Option(min=1, help="Shorten the episodes to this.")
     ] = None,
     ceiling: Annotated[bool, typer.Option(help="Add the bound on every online policy.")] = False,
-    stress: Annotated[
-        bool, typer.Option(help="Add the worst cases of the agents that need no tuning.")
-    ] = False,
+    stress: Annotated[bool, typer.Option(help="Add the agents' worst cases.")] = False,
     suite: Annotated[
         Path | None, typer.Option(metavar="SUITE.json", help="Add the methods of fom-gym suite.")
     ] = None,

@@ -133,7 +133,7 @@ class Search:
     """Score many starts, descend from the lowest, and choose among the best on longer traces.
 
     With ``rivals`` it seeks the policy's largest gap to the best of them, at mean sojourns of up
-    to 1,000.
+    to 1,000. ``hard`` has more starts, and gains the point at which ``run`` ends.
     """
 
     player: Player
@@ -144,11 +144,13 @@ class Search:
     slots: int | None = None
     rivals: Mapping[str, Player] = field(default_factory=dict)
     within: str | None = None
+    hard: list[Point] = field(default_factory=list)
     _draws: int = 0
 
     def run(self, name: str, candidates: int, episodes: int) -> WorstCase:
         """Search, and measure the policy on the instance found."""
         finalists, tried = self.explore(candidates)
+        self.hard.append(finalists[0])
         instance = instance_at(finalists[0], _HORIZON, patient=bool(self.rivals))
         instance = restricted(instance, self.within)
         report = self._measure(name, instance, episodes)
@@ -157,7 +159,7 @@ class Search:
     def explore(self, candidates: int) -> tuple[list[Point], int]:
         """Give the worst points found, the worst first, and how many were tried."""
         random = np.random.default_rng(derive_seeds("search", self.seed, 1))
-        starts = known_hard_points()
+        starts = [*known_hard_points(), *self.hard]
         counts = islice(cycle(TYPE_COUNTS), max(int(candidates * _STARTS) - len(starts), 0))
         starts += [random.random(dimensions(types)).tolist() for types in counts]
         ranked, tried = self._rank("Trying starts", starts, _SHORT_HORIZON, _BLOCK), len(starts)

@@ -10,6 +10,7 @@ from ..evaluation.plan import NO_CEILING
 from ..evaluation.policies import agent_factory, agent_names
 from ..evaluation.report import Report
 from ..evaluation.search import Search, WorstCase
+from ..evaluation.search_jobs import Point
 from ..evaluation.study import Study
 from ..kit.estimates import ratio_of_sums
 from ..kit.policy import Player
@@ -22,8 +23,8 @@ from .suite_results import Suite
 _MARKETS = 5  # the scenarios of the first table
 _SOLVED = ("Tiny", "TwoThirds", "OneThird")
 _SLOW, _BEST, _GENERALIST = "LOOKAHEAD", "best online", "LEARNED generalist"
-# They take seconds to set up for each candidate.
-_SELF_TUNING = ("THRESHOLD", "PRICE", _SLOW, "LEARNED", _GENERALIST)
+_SELF_TUNING = ("THRESHOLD", "PRICE", "LEARNED")  # each candidate takes them long to set up
+_FEWER = 8  # so their searches are this many times shorter
 _LARGE, _LARGE_EPISODES = "City", 10  # its pool is too large for LOOKAHEAD and the ceiling
 _FRESH_TRACES = 4  # times the episodes, for a worst case
 
@@ -43,12 +44,17 @@ class Leaderboard(NamedTuple):
 
 
 def search_all(board: Leaderboard, candidates: int, sweep: Sweep) -> Leaderboard:
-    """Add the worst case of each agent that need not be tuned to each candidate."""
-    episodes = _FRESH_TRACES * len(next(iter(board.main.values())).opt)
-    worst = {
-        name: Search(Player(board.agents[name]), 0, sweep).run(name, candidates, episodes)
-        for name in sorted(board.agents.keys() - set(_SELF_TUNING))
-    }
+    """Add the worst cases. A short search also starts from where the earlier ones ended."""
+    episodes, worst = _FRESH_TRACES * len(next(iter(board.main.values())).opt), {}
+    hard: list[Point] = []
+    for name in sorted(board.agents.keys() - {_SLOW, _GENERALIST, *_SELF_TUNING}):
+        search = Search(Player(board.agents[name]), 0, sweep)
+        worst[name] = search.run(name, candidates, episodes)
+        hard += search.hard
+    for name in _SELF_TUNING:
+        search = Search(Player(board.agents[name]), 0, sweep, hard=hard)
+        worst[name] = search.run(name, candidates // _FEWER, episodes)
+    worst[_GENERALIST] = worst["LEARNED"]  # no specialist plays there
     return board._replace(worst=worst)
 
 
@@ -152,8 +158,9 @@ def _legend(board: Leaderboard) -> Iterator[str]:
         yield (
             "A [worst case](worst-case.md) is the result of a search, which can refute a guarantee "
             f"and never prove one. Each tried {board.worst['SAM'].candidates:,} instances. "
-            f"{', '.join(_SELF_TUNING)} have none, since they tune themselves to every instance, "
-            "which makes a search very slow."
+            f"{', '.join(_SELF_TUNING)} tune themselves to every instance, so theirs tried "
+            f"{board.worst['PRICE'].candidates:,}, with the others' worst among them. {_SLOW} is "
+            "too slow to search."
         )
 
 
@@ -258,7 +265,7 @@ def _training(board: Leaderboard) -> str:
         [", ".join(names), f"`{command}`", method, episodes]
         for (command, method, episodes), names in used.items()
     )
-    return _table(["LEARNED on", "Rebuilt by", "Method", "Training episodes"], rows, left=3)
+    return _table(["LEARNED on", "Trained by", "Method", "Training episodes"], rows, left=3)
 
 
 def page(board: Leaderboard, command: str) -> str:

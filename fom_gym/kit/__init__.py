@@ -9,7 +9,7 @@ from .._checks import finite_array, whole, within
 from .._files import PathLike, check_keys, read_document, write_document
 from .._jit import inline, jit, kernel
 from .._version import __version__
-from ..model.instance import Instance
+from ..model.instance import Instance, steady
 from ..model.trace import Trace
 from ..oracles.blossom import max_weight_matching
 from ..oracles.edge_lp import EdgeLP
@@ -34,7 +34,6 @@ from ..theory import (
     theorem_4_6,
 )
 from .agent import Agent, NoteTaker, uniform
-from .demand import steady
 from .estimates import Estimate, ratio_of_sums
 from .follower import Follower
 from .policy import Policy, Training

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._jit import inline, kernel
-from ..model.instance import Instance, pristine
+from ..model.instance import Instance, steady
 from ..model.schedule import Schedule
 from ..oracles.waiting import usual_stay
 
@@ -65,14 +65,6 @@ def demand_of(instance: Instance) -> tuple[Demand, list[Floats]]:
     low, high = np.rint(np.log2(np.array([_THINNEST, _THICKEST]) / (rate * sojourn))).tolist()
     rungs = int(min(low, 0)), int(max(high, 0))
     return Demand(day._edges, day._rates, day._totals, mix_of, rate, sojourn, rungs), mixes
-
-
-def steady(instance: Instance, rate: float | None, probs: Floats, horizon: int) -> Instance:
-    """Give the instance under another, steady demand. The two share their weights."""
-    twin = object.__new__(Instance)
-    shared = {name: vars(instance)[name] for name in ("_weights", "_laws", "names")}
-    vars(twin).update(shared, _probs=probs, arrival_rate=rate, horizon=horizon, schedule=None)
-    return pristine(twin)
 
 
 def stages_of(times: Ints, horizon: int) -> Ints:

@@ -5,10 +5,10 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from .._arrays import Info, Ints
-from ..model.instance import Instance
+from ..model.instance import Instance, steady
 from ..sim.seen import Seen, entry
 from .agent import Agent
-from .demand import blank_history, demand_of, follow, later_horizon, stages_of, steady
+from .demand import blank_history, demand_of, follow, later_horizon, stages_of
 
 Plan = TypeVar("Plan")
 _FLOAT64 = np.dtype("f8")

@@ -208,7 +208,7 @@ class Instance(Immutable):
         if period is not None:
             rate = float(schedule._rates[period]) or rate * 1e-6  # an instance's cannot be 0
             probs = probs if schedule._mixes is None else schedule._mixes[period]
-        return pristine(self.replace(schedule=None, arrival_rate=rate, arrival_probs=probs))
+        return steady(self, rate, probs, self.horizon)
 
     def _arguments(self) -> dict[str, Any]:
         arrays = {"weights": self._weights, "arrival_probs": self._probs, "sojourns": self._laws}
@@ -311,6 +311,14 @@ def pristine(instance: Instance) -> Instance:
         arrays = {"weights": instance._weights, "arrival_probs": instance._probs}
         state.setdefault("_pristine", instance._twin(**arrays))
     return state["_pristine"]  # type: ignore[no-any-return]
+
+
+def steady(instance: Instance, rate: float | None, probs: Floats, horizon: int) -> Instance:
+    """Give the instance under another, steady demand. The two share their weights."""
+    twin = object.__new__(Instance)
+    shared = {name: vars(instance)[name] for name in ("_weights", "_laws", "names")}
+    vars(twin).update(shared, _probs=probs, arrival_rate=rate, horizon=horizon, schedule=None)
+    return pristine(twin)
 
 
 def lent(instance: Instance) -> Instance:

@@ -46,11 +46,16 @@ def test_the_page_says_what_a_large_pool_and_a_schedule_go_without(board):
     assert "RushHour has no ceiling: its charges need steady demand" in page
 
 
-def test_agents_that_tune_themselves_are_not_searched(board, monkeypatch):
-    monkeypatch.setattr(leaderboard.Search, "run", lambda _, name, *rest: name)
-    assert set(leaderboard.search_all(board, 1, Sweep()).worst) == {
-        "SAM",
-        "GRD",
-        "POSTPONED",
-        "REOPT",
-    }
+def test_agents_that_tune_themselves_get_a_short_search_from_the_others_worst(board, monkeypatch):
+    def explore(search, candidates):
+        return [[0.5] * 9], (candidates, len(search.hard))
+
+    monkeypatch.setattr(leaderboard.Search, "explore", explore)
+    monkeypatch.setattr(leaderboard.Search, "_measure", lambda *_: board.main["Tiny"])
+    board = board._replace(agents={name: board.agents[name] for name in board.main["Tiny"]})
+    found = leaderboard.search_all(board, 80, Sweep()).worst
+    assert [found[name].candidates for name in ("SAM", "THRESHOLD", "LEARNED")] == [
+        (80, 0),
+        (10, 2),
+        (10, 4),
+    ]
