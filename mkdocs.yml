@@ -36,7 +36,7 @@ plugins:
 nav:
   - Home: index.md
   - tutorial.md
-  - Markets: [environment.md, instances.md, scenarios.md, Logs: logs.md, log-files.md, log-checks.md]
+  - Markets: [environment.md, instances.md, scenarios.md, demand.md, Logs: logs.md, log-files.md, log-checks.md]
   - Policies: [agents.md, announce.md, tuned-ppo.md, rl-libraries.md, learning.md, examples.md]
   - Verdicts: [evaluation.md, worst-case.md, ceiling.md, protocol.md, leaderboard.md]
   - Foundations: [Guarantees: theory.md, optimum.md, paper.md]

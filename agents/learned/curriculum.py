@@ -15,12 +15,12 @@ from fom_gym.kit import (
     mixed_instance,
 )
 
-BANK = 240
+BANK = 800
 _HORIZON = 3000
 
 
 @cache
-def _found() -> list[list[float]]:
+def found_points() -> list[list[float]]:
     """Give the points at which ``benchmarks/gaps.py`` found an earlier generalist far behind."""
     return json.loads(Path(__file__).with_name("found.json").read_text())  # type: ignore[no-any-return]
 
@@ -28,18 +28,18 @@ def _found() -> list[list[float]]:
 def lesson(number: int) -> Instance:
     """Give one of ``BANK`` instances.
 
-    Of every ten, four are ``random_instance``'s and one is the same with a large pool. Three are
-    random points of the worst-case search, and two are near the points that it found.
+    Of every ten, six are ``random_instance``'s and one is the same with a large pool. Two are
+    random points of the worst-case search, and one is near a point that it found.
     """
     seed = derive_seeds("training", 0, BANK)[number]
     random, kind = np.random.default_rng(seed), number % 10
-    if kind < 4:
+    if kind in (0, 1, 2, 3, 7, 8):
         return mixed_instance(seed)
     if kind == 4:
         usual = mixed_instance(seed - seed % 4 + 3)  # in continuous time, so the rate can rise
         return usual.replace(arrival_rate=2 + 8 * random.random())
     point = random.random(dimensions(TYPE_COUNTS[number // 10 % len(TYPE_COUNTS)]))
-    if kind > 7 and _found():
-        found = np.array(_found()[(number // 10 * 2 + kind) % len(_found())])
+    if kind == 9:
+        found = np.array(found_points()[number // 10 % len(found_points())])
         point = np.clip(found + 0.06 * (random.random(len(found)) - 0.5), 0, 1)
     return instance_at(point, _HORIZON, patient=True)

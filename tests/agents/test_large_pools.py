@@ -34,3 +34,10 @@ def test_tuning_traces_last_several_of_the_longest_sojourns():
     rare_and_patient = fom_gym.Instance(np.ones((2, 2)), [0.99, 0.01], [1, 800], 20_000)
     assert Simulator(rare_and_patient, 9000).instance.horizon >= 4 * 800
     assert Simulator(rare_and_patient.replace(horizon=900), 9000).instance.horizon == 900
+
+
+def test_the_strong_agents_beat_batching_on_a_large_pool():
+    instance = fom_gym.scenario("City", routes=200, mean_sojourn=150, horizon=1500)
+    report = fom_gym.evaluate(["BAT", "PRICE", "LEARNED"], instance, 4, lp=False)
+    assert report.compare("PRICE", "BAT").ci[0] > 0.02
+    assert report.compare("LEARNED", "PRICE").value > -0.01

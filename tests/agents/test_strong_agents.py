@@ -5,9 +5,13 @@ from support import TAXI, run_agent
 
 import fom_gym
 from fom_agents import LEARNED, LOOKAHEAD, PRICE, THRESHOLD
+from fom_agents.learned.curriculum import found_points
+from fom_agents.learned.nodes import knowledge
+from fom_agents.learned.trust import tune_trust
 from fom_gym import Instance, Trace
 from fom_gym.kit.seeds import derive_seeds
 from fom_gym.oracles.waiting import ageing, solve_values
+from fom_gym.scenarios.awkward import instance_at
 
 MARKETS = ["RidePooling", "RidePoolingMemoryless", "Matchmaking", "HeavyTail"]
 
@@ -56,6 +60,35 @@ def test_price_keeps_up_where_greedy_is_good(name):
         fom_gym.evaluate(["GRD", "PRICE"], name, 20, lp=False).compare("PRICE", "GRD").value
         > -0.005
     )
+
+
+@pytest.mark.parametrize(
+    "instance",
+    [
+        # A rare, impatient, valuable type beside a common, patient one
+        Instance([[0, 1], [1, 0.02]], [0.03, 0.97], [1, stats.poisson(30)], 3000),
+        Instance(
+            [[1, 0.3], [0.3, 0.001]], [0.1, 0.9], [fom_gym.empirical({0: 3, 4: 1}), 200], 3000
+        ),
+        instance_at(found_points()[3], 3000, patient=True),
+    ],
+)
+def test_price_and_learned_keep_up_on_awkward_markets(instance):
+    simpler = ["GRD", "BAT", "THRESHOLD", "PRIORITY"]
+    report = fom_gym.evaluate([*simpler, "PRICE", "LEARNED"], instance, 12, lp=False)
+    assert report["PRICE"].ecr > max(report[name].ecr for name in simpler) - 0.02
+    assert report["LEARNED"].ecr > max(result.ecr for result in report.values()) - 0.02
+
+
+def test_a_network_counts_for_less_only_where_it_does_harm():
+    instance, (generalist, _) = (
+        fom_gym.scenario("HeavyTail"),
+        LEARNED()._chosen(Instance([[1]], [1], 1, 9)),
+    )
+    known = knowledge(instance, True)
+    assert tune_trust(generalist, known, instance) is generalist
+    hasty = generalist._replace(output=generalist.output + np.eye(33, dtype="f4")[-1] * 3)
+    assert tune_trust(hasty, known, instance).output == pytest.approx(hasty.output / 10)
 
 
 def test_learned_is_within_half_a_percent_of_the_best_online_policy_on_tiny():

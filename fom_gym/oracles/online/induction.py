@@ -76,7 +76,7 @@ def online_opt(instance: Instance) -> OnlineOptimum:
 
     The policy knows the sojourn distributions and may match any pairs, any number at a step.
     Sojourns may be bounded, geometric or a mix; any other is bounded by the horizon. The value is
-    exact to about twelve digits.
+    exact to about twelve digits. It does not bound a policy that is told who is leaving.
 
     Raises
     ------
