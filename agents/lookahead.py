@@ -28,7 +28,7 @@ from fom_gym.kit import (
 from .surplus import NO_EXTRAS, Market, blank_ledger, largest_surplus, market_of
 from .tariff import prices, tune_tariff
 from .tuning import with_horizon
-from .values import age_bin, scarcity
+from .values import age_bin, age_grid, scarcity
 
 _STOCK = 60_000  # arrivals drawn once, from which each future is a random stretch
 _LONGEST_FUTURE = 60
@@ -40,6 +40,7 @@ _NEAR = 0.85  # futures are sampled only if some pair would match at this share 
 class _Model(NamedTuple):
     weights: Floats
     ages: Ageing
+    grid: Floats
     usual: Floats  # the value of waiting, by type and age, whoever else waits
     types: Ints  # of the stock of arrivals
     last_steps: Ints
@@ -79,7 +80,7 @@ def _mean_duals(
         for a in range(waiting):
             types[a], age = (
                 seen.types[row, slots[a]],
-                age_bin(model.ages.per_time, seen, row, slots[a]),
+                age_bin(model.grid, seen, row, slots[a]),
             )
             means[1, slots[a]] = model.usual[types[a], age]
             last_steps[a] = (
@@ -130,7 +131,8 @@ class LOOKAHEAD(Follower[_Plan]):
     def _plan(self, instance: Instance) -> _Plan:
         stock = with_horizon(instance, _STOCK).sample(derive_seeds("tuning", 0, 1)[0])
         usual = solve_values(instance).waiting * scarcity(instance)[:, None]
-        model = _Model(instance.weights, ageing(instance), usual, stock.types, stock.last_steps)
+        ages = ageing(instance), age_grid(instance)
+        model = _Model(instance.weights, *ages, usual, stock.types, stock.last_steps)
         length = min(2 + int(2 * usual_stay(instance)), _LONGEST_FUTURE)
         market, tariff = market_of(instance, instance.horizon), tune_tariff(instance)
         table = prices(instance, tariff)

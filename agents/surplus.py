@@ -15,13 +15,12 @@ from fom_gym.kit import (
     Ints,
     Seen,
     action_of,
-    ageing,
     inline,
     kernel,
     usual_stay,
 )
 
-from .values import age_bin, share_of_value_left
+from .values import age_bin, age_grid, share_of_value_left
 
 NO_EXTRAS = np.zeros((0, 0))
 
@@ -30,13 +29,13 @@ class Market(NamedTuple):
     """What pricing needs of an instance."""
 
     weights: Floats
-    per_time: Floats
+    grid: Floats  # of ages
     horizon: int
     stay: float
 
 
 def market_of(instance: Instance, horizon: int) -> Market:
-    return Market(instance.weights, ageing(instance).per_time, horizon, usual_stay(instance))
+    return Market(instance.weights, age_grid(instance), horizon, usual_stay(instance))
 
 
 class Ledger(NamedTuple):
@@ -79,7 +78,7 @@ def _list_types(
     for slot in range(seen.types.shape[1]):
         if seen.types[row, slot] < 0:
             continue
-        x, age = np.uintp(seen.types[row, slot]), age_bin(market.per_time, seen, row, slot)
+        x, age = np.uintp(seen.types[row, slot]), age_bin(market.grid, seen, row, slot)
         ask = fade * max(table[x, age] + (extras[row, slot] if extras.shape[1] else 0.0), 0.0)
         at = np.uintp(count if met[x] != search else ledger.place_of[x])
         if met[x] != search:

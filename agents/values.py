@@ -4,15 +4,37 @@ from functools import lru_cache
 
 import numpy as np
 
-from fom_gym.kit import BINS, Floats, Instance, Seen, inline, max_weight_matching, solve_values
+from fom_gym.kit import (
+    BINS,
+    Floats,
+    Instance,
+    Seen,
+    ageing,
+    inline,
+    max_weight_matching,
+    solve_values,
+)
 
 from .tuning import Simulator
 
+_PER_TIME, _LEAST = range(2)  # columns of an age grid
+
+
+def age_grid(instance: Instance, parts_newcomers: bool = True) -> Floats:
+    """Give each type's bins in a unit of time, and the least bin of one who has waited at all.
+
+    Where some leave at once, the first bin's risk is the newcomer's alone, however wide the bin.
+    """
+    per_time = ageing(instance).per_time
+    some_leave = instance.survival([1e-6 / per_time.max()])[:, 0] < 0.99
+    return np.column_stack([per_time, some_leave & parts_newcomers])
+
 
 @inline
-def age_bin(per_time: Floats, seen: Seen, row: int, slot: int) -> int:
+def age_bin(grid: Floats, seen: Seen, row: int, slot: int) -> int:
     age = seen.waited[row, slot] if seen.waited.shape[1] else float(seen.ages[row, slot])
-    return int(min(age * per_time[seen.types[row, slot]] + 1e-9, BINS - 1.0))
+    x = np.uintp(seen.types[row, slot])
+    return int(min(max(age * grid[x, _PER_TIME] + 1e-9, grid[x, _LEAST] * (age > 0)), BINS - 1.0))
 
 
 @lru_cache(maxsize=4)

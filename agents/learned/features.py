@@ -17,6 +17,7 @@ from .pool import (
     margin,
     over_asks,
     price_of,
+    stay_of,
     top_at,
     value_arrivals,
     weight_of,
@@ -171,17 +172,18 @@ def head_start(known: Knowledge, pool: Pool, edge: int) -> float:
     """Score a pair by PRICE's rule. The network's score is added to this.
 
     Someone who stays long meets many decisions, and one early match among them spoils the wait.
-    So the rule counts in proportion to the longer stay.
+    So the rule counts in proportion to the longer stay. A pair that is behind another at one of
+    its ends scores less than that one.
     """
     if not len(known.asks):
         return 0.0
-    surplus, (top, weight) = over_asks(known, pool, edge), top_at(pool, edge)
-    if top > max(surplus, 0.0):
-        lead = _shown(OVER_ASKS, top / weight) - _shown(OVER_ASKS, (top - surplus) / weight)
-    else:
-        lead = _shown(OVER_ASKS, surplus / weight_of(known, pool, edge))
-    x, y = pool.members[pool.ends[edge, 0], TYPE], pool.members[pool.ends[edge, 1], TYPE]
-    return lead * max(known.stays[x], known.stays[y], _SURE_AFTER) / _SURE_AFTER
+    surplus, (top, weight, top_stay) = over_asks(known, pool, edge), top_at(pool, edge)
+    stay = max(stay_of(known, pool, edge), _SURE_AFTER)
+    if top <= max(surplus, 0.0):
+        return _shown(OVER_ASKS, surplus / weight_of(known, pool, edge)) * stay / _SURE_AFTER
+    ahead = _shown(OVER_ASKS, top / weight) * max(top_stay, _SURE_AFTER)
+    behind = _shown(OVER_ASKS, (top - surplus) / weight) * max(top_stay, stay)
+    return (ahead - behind) / _SURE_AFTER
 
 
 @inline

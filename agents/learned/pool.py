@@ -26,6 +26,7 @@ from .nodes import (
     SEEDS,
     SLOT,
     TOP,
+    TOP_STAY,
     TOP_WEIGHT,
     TYPE,
     Knowledge,
@@ -44,7 +45,7 @@ def _read_nodes(known: Knowledge, seen: Seen, row: int, pool: Pool) -> int:
     for slot in range(seen.types.shape[1]):
         x = seen.types[row, slot]
         if x >= 0:
-            age, node = age_bin(known.ages.per_time, seen, row, slot), pool.nodes[count]
+            age, node = age_bin(known.grid, seen, row, slot), pool.nodes[count]
             member = pool.members[count]
             member[SLOT], member[TYPE], member[AGE] = slot, x, age
             node[PRICE] = fade * known.values.waiting[x, age]
@@ -89,6 +90,7 @@ def _read_edges(known: Knowledge, pool: Pool, nodes: int) -> int:
         for node in (first, second):
             if weight - first[ASK] - second[ASK] > node[TOP]:
                 node[TOP], node[TOP_WEIGHT] = weight - first[ASK] - second[ASK], weight
+                node[TOP_STAY] = stay_of(known, pool, place)
     return count
 
 
@@ -126,7 +128,7 @@ def read_pool(known: Knowledge, seen: Seen, row: int, pool: Pool) -> tuple[int, 
     """Fill the working space from one env's slots, and count its nodes and edges."""
     nodes = pool.counts[PRESENT] = pool.counts[SEEDS] = _read_nodes(known, seen, row, pool)
     if nodes > WHOLE_POOL and len(known.asks):
-        market = Market(known.weights, known.ages.per_time, known.horizon, known.usual_stay)
+        market = Market(known.weights, known.grid, known.horizon, known.usual_stay)
         priced = best_pair(market, known.asks, known.asks[:0, :0], seen, row, pool.ledger)
         nodes, pool.counts[SEEDS] = narrow(known.weights, pool, nodes, priced, seen.time[row])
     edges = _read_edges(known, pool, nodes)
@@ -145,6 +147,13 @@ def margin(pool: Pool, edge: int, level: int) -> float:
 def weight_of(known: Knowledge, pool: Pool, edge: int) -> float:
     x, y = pool.members[pool.ends[edge, 0], TYPE], pool.members[pool.ends[edge, 1], TYPE]
     return known.weights[x, y]  # type: ignore[no-any-return]
+
+
+@inline
+def stay_of(known: Knowledge, pool: Pool, edge: int) -> float:
+    """Give the longer mean stay of a pair's ends."""
+    x, y = pool.members[pool.ends[edge, 0], TYPE], pool.members[pool.ends[edge, 1], TYPE]
+    return max(known.stays[x], known.stays[y])  # type: ignore[no-any-return]
 
 
 @inline
@@ -168,11 +177,11 @@ def over_asks(known: Knowledge, pool: Pool, edge: int) -> float:
 
 
 @inline
-def top_at(pool: Pool, edge: int) -> tuple[float, float]:
-    """Give the largest such surplus at either end, or 0, with its pair's weight."""
+def top_at(pool: Pool, edge: int) -> tuple[float, float, float]:
+    """Give the largest such surplus at either end, or 0, with its pair's weight and stay."""
     first, second = pool.nodes[pool.ends[edge, 0]], pool.nodes[pool.ends[edge, 1]]
     node = first if first[TOP] >= second[TOP] else second
-    return node[TOP], node[TOP_WEIGHT]
+    return node[TOP], node[TOP_WEIGHT], node[TOP_STAY]
 
 
 @inline
