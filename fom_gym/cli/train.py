@@ -27,7 +27,7 @@ def train(
         str,
         typer.Argument(
             metavar="SCENARIO | INSTANCE.json | generalist",
-            help="What to train on. A generalist gets a new random instance each episode.",
+            help="What to train on. A generalist trains on 800 instances of many kinds.",
         ),
     ],
     out: Annotated[

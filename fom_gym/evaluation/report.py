@@ -220,7 +220,6 @@ class Report(Mapping[str, PolicyResult]):
         shares = np.array(self._record["arrivals"]) / self._record["instance"]["horizon"]
         bound = guarantee.value or self.guarantee.value or math.nan
         announce = check_announce(entry.get("announce", False))
-        service = self._service(entry["service"]) if "service" in entry else (None, None, None)
         return PolicyResult(
             entry["description"],
             entry["pairs"],
@@ -234,8 +233,8 @@ class Report(Mapping[str, PolicyResult]):
             True if ratio.ci[0] >= bound else False if ratio.ci[1] < bound else None,
             outcome,
             None if announce else self._to_ceiling(entry["name"], rewards),
-            *service,
-            announce,
+            *(self._service(entry["service"]) if "service" in entry else ()),
+            announce=announce,
         )
 
     def __getitem__(self, name: str) -> PolicyResult:

@@ -23,7 +23,7 @@ from .luck_ledger import Ledger
 from .pair_policy import PairPolicy
 from .vec_env import FullyOnlineMatchingVecEnv, make_vec_env, pop_env_kwargs, registered_keywords
 
-_MOST_SLOTS = 64  # by default; the work of a step grows with the square of the pool
+_MOST_SLOTS = 64  # by default with pairs="any", where a step's work grows with their square
 _SETTINGS: dict[str, Any] = {
     "learning_rate": LinearSchedule(3e-3, 1.5e-4, 1.0),
     "n_steps": 32,
@@ -104,8 +104,9 @@ def tuned_ppo(
         The number of markets.
     **keywords
         Any of MaskablePPO's arguments, in place of the tuned ones. The rest go to
-        ``make_vec_env``: ``slots``, ``pairs``, ``announce``, a scenario's keywords and so on. By
-        default there are at most 64 slots, and a warning says if participants may then wait unseen.
+        ``make_vec_env``: ``slots``, ``pairs``, ``announce``, a scenario's keywords and so on. With
+        ``pairs="any"`` there are at most 64 slots by default, and a warning says if participants
+        may then wait unseen.
     """
     for name in ("policy", "env"):
         if name in keywords:
@@ -144,7 +145,7 @@ def _make_env(
         raise ValueError(
             f'tuned_ppo needs observation="full", got observation={chosen["observation"]!r}'
         )
-    if chosen.get("slots") is None:
+    if chosen.get("slots") is None and chosen["pairs"] == "any":
         cheapest: dict[str, Any] = {"pairs": "newcomer", "observation": "basic"}
         needed = make_vec_env(name, **chosen | cheapest).slots
         chosen["slots"] = min(needed, _MOST_SLOTS)
@@ -152,7 +153,8 @@ def _make_env(
             warnings.warn(
                 f"tuned_ppo shows {_MOST_SLOTS} slots, but the pool can reach {needed}, so "
                 "participants may wait unseen; the log's rollout/hidden_share says how often. "
-                "Pass slots to choose: more of them make training slower",
+                'It cannot learn to keep more waiting than it sees. Pass pairs="newcomer" to see '
+                "the whole pool, or more slots, which make training much slower",
                 RuntimeWarning,
                 stacklevel=3,
             )

@@ -90,20 +90,23 @@ def rewards(policy):
     return fom_gym.evaluate({"p": policy}, TINY, 3, lp=False)["p"].rewards.tolist()
 
 
-def test_version_1_weights_play_as_they_did():
-    assert rewards(LEARNED(STORED / "weights-1.json")) == [304.5, 336.5, 325.5]
+@pytest.mark.parametrize(
+    ("version", "earned"), [(1, [304.5, 336.5, 325.5]), (2, [316.5, 333.5, 325.0])]
+)
+def test_weights_play_as_they_did(version, earned):
+    assert rewards(LEARNED(STORED / f"weights-{version}.json")) == earned
 
 
-def test_a_version_1_checkpoint_resumes_to_the_same_weights(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_resumes_to_the_same_weights(version, tmp_path):
     pytest.importorskip("torch", reason="needs the rl extra")
-    shutil.copy(STORED / "checkpoint-1.json", tmp_path / "checkpoint.json")
+    shutil.copy(STORED / f"checkpoint-{version}.json", tmp_path / "checkpoint.json")
     run = trainer("LEARNED")(TINY, tmp_path, rounds=2, seed=0, workers=1)
     assert run.rounds_done == 1
     run.run_round()
     run.save_weights("")
-    ours, then = (
-        json.loads(file.read_text()) for file in (run.weights_path, STORED / "weights-1.json")
-    )
+    files = run.weights_path, STORED / f"weights-{version}.json"
+    ours, then = (json.loads(file.read_text()) for file in files)
     assert ours["direct"] == pytest.approx(then["direct"], abs=2e-3)
 
 
