@@ -220,6 +220,8 @@ class Report(Mapping[str, PolicyResult]):
         shares = np.array(self._record["arrivals"]) / self._record["instance"]["horizon"]
         bound = guarantee.value or self.guarantee.value or math.nan
         announce = check_announce(entry.get("announce", False))
+        service = self._service(entry["service"]) if "service" in entry else (None,) * 3
+        share_matched, mean_wait, wait_p90 = service
         return PolicyResult(
             entry["description"],
             entry["pairs"],
@@ -233,8 +235,10 @@ class Report(Mapping[str, PolicyResult]):
             True if ratio.ci[0] >= bound else False if ratio.ci[1] < bound else None,
             outcome,
             None if announce else self._to_ceiling(entry["name"], rewards),
-            *(self._service(entry["service"]) if "service" in entry else ()),
-            announce=announce,
+            share_matched,
+            mean_wait,
+            wait_p90,
+            announce,
         )
 
     def __getitem__(self, name: str) -> PolicyResult:

@@ -1,5 +1,6 @@
 """LP (2) of the paper: an upper bound on the expected hindsight optimum, and SAM's guide."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -65,9 +66,23 @@ def solve_by_columns(
         surpluses = weights * (1 - 1e-7) - duals[:, None] - duals
         more = _leading(np.where(usable & ~chosen, surpluses, 0), max(len(x) // len(duals), 4))
         if not more.any():
-            return rates if problem.proves(rates, duals) else problem.solve()
+            return rates if problem.proves(rates, duals) else _proven_or_reported(problem, rates)
         chosen = chosen | more
     return problem.solve()
+
+
+def _proven_or_reported(problem: EdgeLP, rates: Floats) -> Floats:
+    """Solve anew an LP whose answer from HiGHS is unproven, or else keep that answer and warn."""
+    try:
+        return problem.solve()
+    except RuntimeError:
+        warnings.warn(
+            "the LP is too badly scaled for a dual bound to confirm HiGHS's answer, which is used "
+            "as it is; very unequal weights or sojourns do this",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return rates
 
 
 def _leading(scores: Floats, count: int) -> Bools:

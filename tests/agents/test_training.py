@@ -13,7 +13,7 @@ torch = pytest.importorskip("torch")
 from fom_agents.learned.fit import scores  # noqa: E402
 from fom_agents.learned.training import Training  # noqa: E402
 
-TINY = ["train", "Tiny", "--set", "horizon=600", "--rounds", "8", "--episodes", "30"]
+TINY = ["train", "Tiny", "--set", "horizon=600", "--rounds", "20", "--episodes", "30"]
 
 
 def test_numba_and_torch_score_alike():
@@ -50,7 +50,7 @@ def test_training_improves_and_an_interrupted_run_ends_the_same(tmp_path, monkey
         patch.setattr(Training, "run_round", until_round_3)
         assert run("parts", "--workers", "1").exit_code == 130
     assert "whose seed is 0, not 1" in run("parts", "--seed", "1").output
-    assert "Resuming after round 3 of 8" in run("parts", "--workers", "1").output
+    assert "Resuming after round 3 of 20" in run("parts", "--workers", "1").output
     weights = tmp_path / "parts" / "weights.json"
     assert weights.read_bytes() == (tmp_path / "whole" / "weights.json").read_bytes()
 

@@ -122,13 +122,16 @@ def test_a_change_in_the_unit_of_time_changes_no_result():
 def test_every_agent_plays_legally_and_sees_no_future(name):
     instance, agent, cut = timed_instance(0, 80).replace(arrival_rate=6), as_player(name).policy, 40
     trace, other = instance.sample(1), instance.sample(2)
-    staying = trace.times + trace.sojourns >= trace.times[cut]
+    told = int(agent.announce)  # it may then know who stays for the next arrival, and when that is
+    staying = trace.times + trace.sojourns >= trace.times[cut + told]
+    last = cut + told
     twin = Trace(
         [*trace.types[: cut + 1], *other.types[cut + 1 :]],
         trace.sojourns + 7 * staying,
-        [*trace.times[: cut + 1], *trace.times[cut] + other.times[: -cut - 1]],
+        [*trace.times[: last + 1], *trace.times[last] + other.times[: -last - 1]],
     )
-    env, histories = gym.make(ENV, instance=instance, pairs=agent.pairs, strict=True), []
+    settings = {"pairs": agent.pairs, "announce": agent.announce}
+    env, histories = gym.make(ENV, instance=instance, strict=True, **settings), []
     for played in (trace, twin):
         agent.reset(instance, seed=3)
         (obs, info), history, total, done = env.reset(options={"trace": played}), [], 0.0, False

@@ -154,3 +154,9 @@ def test_the_guess_does_not_depend_on_the_blocks(monkeypatch):
     whole = guess()
     monkeypatch.setattr(lp, "_BLOCK", 100)
     assert np.array_equal(guess(), whole)
+
+
+def test_an_answer_of_highs_that_nothing_proves_is_kept_with_a_warning():
+    instance = fom_gym.Instance([[1, 2], [2, 0]], [0.5, 0.5], [1e-9, 1e9], 9, arrival_rate=1e3)
+    with pytest.warns(RuntimeWarning, match="too badly scaled"):
+        assert rcp.solve_rates(instance)[1, 0] == pytest.approx(0.5)

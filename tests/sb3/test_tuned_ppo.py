@@ -314,6 +314,6 @@ def test_a_model_with_announced_departures_is_saved_loaded_and_evaluated(instanc
 
 def test_it_learns_to_wait_for_the_warning():
     instance = fom_gym.scenario("RidePoolingMemoryless", horizon=300)
-    model = tuned_ppo(instance, announce=True, learning_rate=0.01, batch_size=256).learn(24_000)
+    model = tuned_ppo(instance, announce=True, learning_rate=0.01, batch_size=256).learn(48_000)
     report = fom_gym.evaluate({"PPO": model, "PRIORITY": "PRIORITY"}, instance, 8, lp=False)
     assert report.compare("PPO", "PRIORITY").ci[0] > 0.03
