@@ -45,7 +45,7 @@ def row(
     means = " to ".join(f"{stay:,g}" for stay in stays)
     print(
         f"| {name}, {types:,} types, {kind}, mean sojourns {means} | {ours:.1f} s, "
-        f"{ours / peer:.2g}x the peer |",
+        f"{ours / peer:.1f}x the peer |",
         flush=True,
     )
 

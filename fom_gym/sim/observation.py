@@ -95,7 +95,13 @@ def usual_weight(instance: Instance) -> float:
 
 
 def describe(instance: Instance) -> tuple[Floats, Floats]:
-    """Work out an instance's rows of ``Features.of_market`` and ``Features.of_type``."""
+    """Give a pristine instance's rows of ``Features.of_market`` and ``Features.of_type``."""
+    if "_described" not in vars(instance):  # it takes several passes over the weights
+        vars(instance)["_described"] = _describe(instance)
+    return vars(instance)["_described"]  # type: ignore[no-any-return]
+
+
+def _describe(instance: Instance) -> tuple[Floats, Floats]:
     probs = instance.arrival_probs
     mean_weights = (instance.weights * probs).sum(axis=1)
     overall = (mean_weights * probs).sum()
