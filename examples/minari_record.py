@@ -23,7 +23,8 @@ options = parser.parse_args()
 
 instance = fom_gym.scenario("Matchmaking", bands=10, horizon=30 if options.small else 1000)
 agent = getattr(fom_agents, options.agent)()
-env = gym.make("fom_gym/FullyOnlineMatching-v0", instance=instance, pairs=agent.pairs)
+needs = {"pairs": agent.pairs, "announce": agent.announce}
+env = gym.make("fom_gym/FullyOnlineMatching-v0", instance=instance, **needs)
 # Minari wants the same keys in every info, so the ratio is there all along, as NaN until the end.
 env = minari.DataCollector(HindsightRatio(env, every_step=True), record_infos=True)
 for seed in range(5):

@@ -29,7 +29,8 @@ def private_folder(tmp_path, monkeypatch):
 )
 def test_a_recorded_episode_replays_in_the_recovered_env(name, instance):
     agent = agent_factory(name)()
-    env = gym.make(ID, instance=instance, pairs=agent.pairs, observation="full")
+    needs = {"pairs": agent.pairs, "announce": agent.announce}
+    env = gym.make(ID, instance=instance, observation="full", **needs)
     env = MaskedObservation(HindsightRatio(env, every_step=True), keys=("obs", "mask"))
     env = minari.DataCollector(env, record_infos=True)
     (obs, info), terminated = env.reset(seed=3), False
@@ -48,5 +49,5 @@ def test_a_recorded_episode_replays_in_the_recovered_env(name, instance):
 
 
 def test_the_example():
-    line = [sys.executable, ROOT / "examples" / "minari_record.py", "--small", "--agent", "BAT"]
+    line = [sys.executable, ROOT / "examples" / "minari_record.py", "--small", "--agent", "REOPT"]
     assert "the same instance: True" in subprocess.check_output(line, text=True)
