@@ -86,6 +86,8 @@ KERNEL_FILES = [
 
 @pytest.mark.parametrize("path", KERNEL_FILES, ids=str)
 def test_a_stamp_covers_every_kernel_in_reach(path):
+    if "sb3" in path.parts:
+        pytest.importorskip("sb3_contrib", reason="needs the rl extra")
     name = ".".join(path.parts).replace("agents", "fom_agents", 1)
     values = vars(importlib.import_module(name)).values()
     homes = {value.py_func.__module__ for value in values if isinstance(value, Dispatcher)}
