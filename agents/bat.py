@@ -27,6 +27,11 @@ class Plans(NamedTuple):
     time: Ints
 
 
+def blank_plans(rows: int, slots: int) -> Plans:
+    actions = np.zeros((rows, slots // 2), np.int64)
+    return Plans(actions, np.zeros(rows, np.int64), np.full(rows, -1))
+
+
 @inline
 def needs_plan(plans: Plans, seen: Seen, row: int) -> bool:
     """Start an empty plan for the env, unless it is in the middle of one."""
@@ -101,8 +106,7 @@ class BAT(Agent):
         self._batch = int(min(mean * (1 + 1e-11), 2.0**62)) + 1
 
     def _clear(self, rows: int, slots: int) -> None:
-        actions = np.zeros((rows, slots // 2), np.int64)
-        self._plans = Plans(actions, np.zeros(rows, np.int64), np.full(rows, -1))
+        self._plans = blank_plans(rows, slots)
 
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
         rule = (self._batch, instance.horizon, bool(self.carry_over))

@@ -13,7 +13,7 @@ from fom_gym.kit import (
     Instance,
     Ints,
     Seen,
-    entry,
+    clocks_in,
     inline,
     jit,
     kernel,
@@ -24,7 +24,6 @@ from fom_gym.kit import (
 from .bat import Plans, needs_plan, next_action, plan_matching
 from .warned import LotDrawer, oldest_first
 
-_FLOAT64 = np.dtype("f8")
 _UNDECIDED, _SELLER, _BUYER = range(3)
 # A participant's record. Others are named by their arrival's index plus 1, so that 0 is nobody.
 _RECORD = np.dtype(
@@ -167,11 +166,8 @@ class POSTPONED(LotDrawer):
         self._books = np.zeros((rows, 0), _RECORD)
 
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
-        leaving, clocks = leaving_in(info, seen, self), seen.time.astype(_FLOAT64)
-        if instance.arrival_rate is not None:
-            clocks = entry(info, "clock", _FLOAT64, 1)
-            if clocks.shape != seen.time.shape or not np.isfinite(clocks).all():
-                raise ValueError('info["clock"] must be a finite number for each env')
+        leaving = leaving_in(info, seen, self)
+        clocks = clocks_in(info, seen) if instance.arrival_rate else seen.time.astype(np.float64)
         if (needed := int(seen.time.max()) + 2) > self._books.shape[1]:
             room = np.zeros((len(actions), needed + 256), _RECORD)
             self._books = np.hstack([self._books, room], dtype=_RECORD)

@@ -21,8 +21,7 @@ from fom_gym.kit import (
     priority_values,
 )
 
-from .bat import Plans, needs_plan, next_action, plan_matching
-from .warned import blank_plans
+from .bat import Plans, blank_plans, needs_plan, next_action, plan_matching
 
 _TIE = 1e-9  # the share of a surplus by which an end that is leaving wins a tie
 

@@ -4,12 +4,7 @@ import numpy as np
 
 from fom_gym.kit import Agent, Array, Bools, Floats, Ints, Seen, jit, kernel, uniform
 
-from .bat import Plans
-
-
-def blank_plans(rows: int, slots: int) -> Plans:
-    actions = np.zeros((rows, slots // 2), np.int64)
-    return Plans(actions, np.zeros(rows, np.int64), np.full(rows, -1))
+from .bat import blank_plans
 
 
 @jit

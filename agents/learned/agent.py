@@ -59,18 +59,19 @@ class LEARNED(Follower[tuple[Network, Knowledge]]):
         self.weights = weights
         self._loaded = {} if weights is None else {weights: _load(weights)}
 
-    def _chosen(self, instance: Instance) -> tuple[Network, dict[str, Any]]:
-        if self.weights is None:
-            return _shipped()[_shipped_for(instance)]
-        return self._loaded.get(self.weights) or _load(self.weights)
+    def _chosen(self, instance: Instance) -> PathLike:
+        return _shipped_for(instance) if self.weights is None else self.weights
+
+    def _read(self, weights: PathLike) -> tuple[Network, dict[str, Any]]:
+        return self._loaded.get(weights) or _load(weights)
 
     def training_record(self, instance: Instance) -> dict[str, Any]:
         """Tell how the weights used on this instance were trained, with the command."""
-        return dict(self._chosen(instance)[1])
+        return dict(self._read(self._chosen(instance))[1])
 
     def _prepare(self, instance: Instance) -> None:
-        self._network = self._chosen(instance)[0]
-        self._is_generalist = (self.weights or _shipped_for(instance)) == GENERALIST
+        chosen = self._chosen(instance)
+        self._network, self._is_generalist = self._read(chosen)[0], chosen == GENERALIST
         super()._prepare(instance)
 
     def _plan(self, instance: Instance) -> tuple[Network, Knowledge]:

@@ -22,7 +22,7 @@ from ..scenarios.random import mixed_instance
 from ..sim.dynamics import State, action_of, copy_market, is_finished, play
 from ..sim.markets import Markets, batch_info, check_pairs
 from ..sim.observation import Features, View, observe
-from ..sim.seen import Seen, entry, leaving_in, seen_in
+from ..sim.seen import Seen, clocks_in, entry, leaving_in, seen_in
 from ..sim.slots import default_slots
 from ..theory import (
     SAM_GAMMA,
@@ -42,7 +42,7 @@ from .seeds import derive_seeds
 __all__ = [  # noqa: RUF022
     # What a policy is, and a base for batched ones
     "Policy", "Training", "Agent", "NoteTaker", "Follower", "Seen", "entry", "seen_in",
-    "leaving_in", "action_of", "uniform",
+    "clocks_in", "leaving_in", "action_of", "uniform",
     # What it may know
     "Instance", "scenario", "mixed_instance", "solve_lp", "priority_values",
     "BINS", "Ageing", "Values", "ageing", "gain_at", "solve_values", "usual_stay",

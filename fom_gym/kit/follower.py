@@ -6,12 +6,11 @@ import numpy as np
 
 from .._arrays import Info, Ints
 from ..model.instance import Instance, steady
-from ..sim.seen import Seen, entry
+from ..sim.seen import Seen, clocks_in
 from .agent import Agent
 from .demand import blank_history, demand_of, follow, later_horizon, stages_of
 
 Plan = TypeVar("Plan")
-_FLOAT64 = np.dtype("f8")
 
 
 class Follower(Agent, Generic[Plan]):
@@ -57,10 +56,7 @@ class Follower(Agent, Generic[Plan]):
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
         regimes = self._history.regimes
         if instance.arrival_rate is not None:
-            clocks = entry(info, "clock", _FLOAT64, 1)
-            if clocks.shape != seen.time.shape or not np.isfinite(clocks).all():
-                raise ValueError('info["clock"] must be a finite number for each env')
-            follow(self._demand, seen.time, clocks, self._history)
+            follow(self._demand, seen.time, clocks_in(info, seen), self._history)
         if instance.schedule is None and seen.time.max() < instance.horizon and not regimes.any():
             self._play(self._regimes[0, 0, 0][0], seen, self._rows, actions)
             return

@@ -84,6 +84,14 @@ def seen_in(info: Info, instance: Instance) -> Seen:
     return seen
 
 
+def clocks_in(info: Info, seen: Seen) -> Floats:
+    """Give each env's time now, in continuous time."""
+    clocks = entry(info, "clock", _FLOAT64, 1)
+    if clocks.shape != seen.time.shape or not np.isfinite(clocks).all():
+        raise ValueError('info["clock"] must be a finite number for each env')
+    return clocks
+
+
 def leaving_in(info: Info, seen: Seen, agent: object) -> Bools:
     """Read and check ``info["leaving"]``, as a flag for each of ``seen.types``."""
     if info.get("leaving") is None:

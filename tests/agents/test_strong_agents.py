@@ -81,10 +81,7 @@ def test_price_and_learned_keep_up_on_awkward_markets(instance):
 
 
 def test_a_network_counts_for_less_only_where_it_does_harm():
-    instance, (generalist, _) = (
-        fom_gym.scenario("HeavyTail"),
-        LEARNED()._chosen(Instance([[1]], [1], 1, 9)),
-    )
+    instance, (generalist, _) = fom_gym.scenario("HeavyTail"), LEARNED()._read("generalist")
     known = knowledge(instance, True)
     assert tune_trust(generalist, known, instance) is generalist
     hasty = generalist._replace(output=generalist.output + np.eye(33, dtype="f4")[-1] * 3)
