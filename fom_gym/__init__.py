@@ -24,7 +24,7 @@ from .theory import sam_guarantee
 # A bare env needs none of these, so they load at their first use.
 _LATER = {
     "Report": "evaluation.report",
-    "Study": "evaluation.study",
+    "Study": "evaluation.report",
     "Suite": "experiments.suite_results",
     "Sweep": "sweeps",
     "check_optimality": "oracles.certificate",
@@ -40,9 +40,8 @@ _LATER = {
 if TYPE_CHECKING:
     from . import wrappers
     from .evaluation.evaluate import evaluate, evaluate_many, online_bound
-    from .evaluation.report import Report
+    from .evaluation.report import Report, Study
     from .evaluation.search import worst_case
-    from .evaluation.study import Study
     from .experiments.suite_results import Suite
     from .experiments.suites import evaluate_suite
     from .oracles.certificate import check_optimality

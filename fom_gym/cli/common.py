@@ -18,8 +18,8 @@ from .. import scenarios
 from .._files import is_stream, printable
 from ..envs.ids import find_spec
 from ..evaluation.policies import agent_factory, import_policy, search_first
-from ..evaluation.seating import Target, as_target
-from ..evaluation.study import unused_name
+from ..evaluation.report import unused_name
+from ..evaluation.run.targets import Target, as_target
 from ..model.instance import Instance
 
 Seed = Annotated[int, typer.Option(min=0, help="Chooses the traces.")]

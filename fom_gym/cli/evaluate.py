@@ -10,9 +10,8 @@ from .._terminal import text_table
 from ..evaluation.evaluate import evaluate as evaluate_one
 from ..evaluation.evaluate import evaluate_many
 from ..evaluation.policies import REFERENCE_AGENTS
-from ..evaluation.report import Report
-from ..evaluation.seating import as_target
-from ..evaluation.study import Study
+from ..evaluation.report import Report, Study
+from ..evaluation.run.targets import as_target
 from ..logs.api import replay_log
 from ..logs.misfit import POOR_FIT
 from ..logs.traces import Replay

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .._files import printable
-from ..evaluation.recording import record
+from ..evaluation.run.recording import record
 from ..kit.seeds import derive_seeds
 from . import common
 

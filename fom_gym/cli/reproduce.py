@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .._files import printable
-from ..evaluation.study import Study
+from ..evaluation.report import Study
 from ..experiments import paper_figures, paper_theory
 from ..experiments.paper_published import comparison, read_published
 from ..experiments.paper_setup import Setup, Table

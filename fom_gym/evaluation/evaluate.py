@@ -10,11 +10,10 @@ from ..kit.policy import Player
 from ..model.instance import Instance
 from ..model.trace import Trace
 from ..sweeps import Sweep
-from .plan import CUT_SHORT, Plan, Settings
 from .policies import as_player, named_policies
-from .report import OnlineBound, Report
-from .seating import Target, as_target, as_targets
-from .study import Study
+from .report import OnlineBound, Report, Study
+from .run.plan import CUT_SHORT, EvaluationOptions, EvaluationPlan
+from .run.targets import Target, as_target, as_targets
 
 
 def evaluate(
@@ -70,7 +69,7 @@ def evaluate(
         A policy that raises gives a warning and an entry in ``failures``. If all do, this raises.
     """
     given = None if traces is None else [traces] if isinstance(traces, Trace) else list(traces)
-    settings = Settings(episodes, seed, given, pairs, slots, lp, batch_size, ceiling)
+    settings = EvaluationOptions(episodes, seed, given, pairs, slots, lp, batch_size, ceiling)
     return _run(policies, [as_target(instance, "instance")], settings, sweep, progress)[0]
 
 
@@ -89,7 +88,7 @@ def evaluate_many(
     progress: bool = True,
 ) -> Study:
     """Run ``evaluate`` on each of a family of instances, as one sweep."""
-    settings = Settings(episodes, seed, None, pairs, slots, lp, batch_size, ceiling)
+    settings = EvaluationOptions(episodes, seed, None, pairs, slots, lp, batch_size, ceiling)
     return Study(_run(policies, as_targets(instances), settings, sweep, progress))
 
 
@@ -112,7 +111,9 @@ def online_bound(
     ValueError
         Where the bound does not apply. The message says why.
     """
-    plan = Plan(as_target(instance, "instance"), {}, Settings(episodes, seed, ceiling=True))
+    plan = EvaluationPlan(
+        as_target(instance, "instance"), {}, EvaluationOptions(episodes, seed, ceiling=True)
+    )
     if plan.no_ceiling:
         raise ValueError(f"there is no ceiling for {plan.target.name}: {plan.no_ceiling}")
     report = complete([plan], sweep or Sweep(), progress)[0]
@@ -122,7 +123,7 @@ def online_bound(
     return report.ceiling
 
 
-def complete(plans: Sequence[Plan], sweep: Sweep, shown: bool) -> list[Report]:
+def complete(plans: Sequence[EvaluationPlan], sweep: Sweep, shown: bool) -> list[Report]:
     """Run the jobs of all the plans as one sweep."""
     results = iter(sweep.run([job for plan in plans for job in plan.jobs()], shown))
     if later := [job for plan in plans for job in plan.later_jobs(results)]:
@@ -141,12 +142,16 @@ def players_for(policies: Mapping[str, Any], target: Target) -> dict[str, Player
 
 
 def _run(
-    policies: Any, targets: Sequence[Target], settings: Settings, sweep: Sweep | None, shown: bool
+    policies: Any,
+    targets: Sequence[Target],
+    settings: EvaluationOptions,
+    sweep: Sweep | None,
+    shown: bool,
 ) -> list[Report]:
     named = named_policies(policies)
     by_env = {target.wrapped_env: target for target in targets}
     players = {env: players_for(named, target) for env, target in by_env.items()}
-    plans = [Plan(target, players[target.wrapped_env], settings) for target in targets]
+    plans = [EvaluationPlan(target, players[target.wrapped_env], settings) for target in targets]
     reports = complete(plans, sweep or Sweep(), shown)
     failures = [(n, failure) for report in reports for n, failure in report.failures.items()]
     if not any(reports):

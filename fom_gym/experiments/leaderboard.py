@@ -6,12 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..evaluation.evaluate import evaluate_many
-from ..evaluation.plan import NO_CEILING
 from ..evaluation.policies import agent_factory, agent_names
-from ..evaluation.report import Report
+from ..evaluation.report import Report, Study
+from ..evaluation.run.plan import NO_CEILING
 from ..evaluation.search import Search, WorstCase
-from ..evaluation.search_jobs import Point
-from ..evaluation.study import Study
+from ..evaluation.search.jobs import Point
 from ..kit.estimates import ratio_of_sums
 from ..kit.policy import Player
 from ..model.instance import Instance

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..evaluation.evaluate import evaluate_many
-from ..evaluation.play import play
 from ..evaluation.policies import agent_factory
-from ..evaluation.seating import Seat
-from ..evaluation.study import Study
+from ..evaluation.report import Study
+from ..evaluation.run.play import play
+from ..evaluation.run.targets import Seat
 from ..kit.estimates import Estimate, ratio_of_sums
 from ..kit.policy import Player
 from ..kit.seeds import derive_seeds

@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import fmean
 
 from .._files import check_keys
-from ..evaluation.study import Study
+from ..evaluation.report import Study
 from ..scenarios.families import POINTS, Point
 from .paper_setup import Table
 

@@ -10,8 +10,8 @@ from .._arrays import Floats
 from .._checks import finite_array
 from .._files import PathLike, read_document, unknown, write_csv, write_document
 from .._terminal import for_console, text_table
+from ..evaluation.report.text import apart
 from ..evaluation.seed_statistics import Block, mean_ratio, suite_score
-from ..evaluation.verdict import apart
 from ..kit.estimates import Estimate
 
 FORMAT_VERSION = 1

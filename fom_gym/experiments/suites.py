@@ -9,9 +9,9 @@ from typing import Any
 from .._checks import whole
 from .._files import read_text
 from ..evaluation.evaluate import complete, players_for
-from ..evaluation.plan import Plan, Settings, versions
 from ..evaluation.policies import by_label, named_policies
-from ..evaluation.seating import Target, as_target, as_targets
+from ..evaluation.run.plan import EvaluationOptions, EvaluationPlan, versions
+from ..evaluation.run.targets import Target, as_target, as_targets
 from ..sweeps import Sweep
 from .suite_results import Suite
 
@@ -43,14 +43,17 @@ def evaluate_suite(
     RuntimeError
         If any run fails, since a score without it would flatter its method.
     """
-    targets, settings = as_targets(scenarios), Settings(whole("episodes", episodes, 2), seed)
+    targets, settings = (
+        as_targets(scenarios),
+        EvaluationOptions(whole("episodes", episodes, 2), seed),
+    )
     if len({target.name for target in targets}) < len(targets):
         raise ValueError("two scenarios have one name; pass a mapping with distinct names")
     runs = {name: _runs_of(name, each, targets) for name, each in named_policies(methods).items()}
     plans = []
     for target in targets:
         listed = (pair for name in runs for pair in _labelled(name, runs[name][target.name]))
-        plans.append(Plan(target, players_for(dict(listed), target), settings))
+        plans.append(EvaluationPlan(target, players_for(dict(listed), target), settings))
     announced = [name for name in runs if _is_announced(name, runs[name], plans)]
     entries = []
     for report in complete(plans, sweep or Sweep(), progress):
@@ -72,7 +75,9 @@ def evaluate_suite(
     return Suite(record | ({"announced": announced} if announced else {}))
 
 
-def _is_announced(method: str, runs: Mapping[str, Sequence[Any]], plans: Sequence[Plan]) -> bool:
+def _is_announced(
+    method: str, runs: Mapping[str, Sequence[Any]], plans: Sequence[EvaluationPlan]
+) -> bool:
     told = {
         plan.plays[label][0].seat.announce
         for plan in plans

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._files import PathLike, printable
-from ..evaluation.recording import Match, Recording
+from ..evaluation.run.recording import Match, Recording
 from ..model.instance import Instance
 from .style import BLUE, GREY, INK, ORANGE, figure
 

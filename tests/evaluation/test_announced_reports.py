@@ -7,8 +7,8 @@ import pytest
 from support import ID
 
 import fom_gym
-from fom_gym.evaluation.recording import record
-from fom_gym.evaluation.verdict import ANNOUNCED
+from fom_gym.evaluation.report.text import ANNOUNCED
+from fom_gym.evaluation.run.recording import record
 
 TINY = fom_gym.scenario("Tiny", horizon=40)
 
@@ -110,8 +110,8 @@ def test_a_recorded_episode_is_announced():
     ],
 )
 def test_a_search_keeps_to_a_guarantees_assumptions(name, within, bounds, monkeypatch):
-    monkeypatch.setattr("fom_gym.evaluation.search._HORIZON", 100)
-    monkeypatch.setattr("fom_gym.evaluation.search._SHORT_HORIZON", 30)
+    monkeypatch.setattr("fom_gym.evaluation.search.search._HORIZON", 100)
+    monkeypatch.setattr("fom_gym.evaluation.search.search._SHORT_HORIZON", 30)
     worst = fom_gym.worst_case(name, candidates=1, episodes=8, within=within)
     result = worst.report[name]
     assert result.announce and result.clears and result.guarantee.value in bounds

@@ -10,7 +10,7 @@ from scipy import stats
 
 import fom_gym
 from fom_gym import Instance, Schedule, Trace
-from fom_gym.evaluation import jobs, stopwatch
+from fom_gym.evaluation.run import jobs, stopwatch
 
 STEPS = Instance([[1.0]], [1.0], 3, 40)
 TIMED = Instance([[1.0]], [1.0], stats.expon(scale=3), 200, arrival_rate=1)

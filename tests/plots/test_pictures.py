@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 import fom_gym
 from fom_gym.cli import app
-from fom_gym.evaluation.recording import record
+from fom_gym.evaluation.run.recording import record
 from fom_gym.plots.overview import plot_instance
 
 

@@ -13,7 +13,7 @@ from sweep_support import SMALL, Fatal, Greedy, mixed_policies, numbers, run
 
 import fom_gym
 from fom_gym import Sweep
-from fom_gym.evaluation.jobs import EpisodesJob
+from fom_gym.evaluation.run.jobs import EpisodesJob
 from fom_gym.sweeps import store, sweep, workers
 from fom_gym.sweeps.clusters import parse_cluster
 

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
-from ..model.instance import Instance
-from ..model.trace import Trace
-from ..oracles.hindsight import hindsight_opt, prefix_opt
+from ..._arrays import Floats
+from ...model.instance import Instance
+from ...model.trace import Trace
+from ...oracles.hindsight import hindsight_opt, prefix_opt
+from ..policies import as_player
 from .play import PolicyError, play
-from .policies import as_player
-from .seating import Usher, as_target
+from .targets import Usher, as_target
 
 
 class Match(NamedTuple):

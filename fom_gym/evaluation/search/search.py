@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import whole
-from .._files import unknown
-from .._terminal import for_console, text_table
-from ..kit.policy import Player
-from ..kit.seeds import derive_seeds
-from ..model.instance import Instance, pristine
-from ..scenarios.awkward import (
+from ..._checks import whole
+from ..._files import unknown
+from ..._terminal import for_console, text_table
+from ...kit.policy import Player
+from ...kit.seeds import derive_seeds
+from ...model.instance import Instance, pristine
+from ...scenarios.awkward import (
     RESTRICTIONS,
     TYPE_COUNTS,
     dimensions,
@@ -22,12 +22,12 @@ from ..scenarios.awkward import (
     known_hard_points,
     restricted,
 )
-from ..sweeps import Sweep
-from .evaluate import evaluate
-from .policies import as_player, named_policies
-from .report import BASELINE, Report
-from .search_jobs import DescentJob, Point, SearchJob
-from .seating import Target
+from ...sweeps import Sweep
+from ..evaluate import evaluate
+from ..policies import as_player, named_policies
+from ..report import BASELINE, Report
+from ..run.targets import Target
+from .jobs import DescentJob, Point, SearchJob
 
 CANDIDATES = 2400
 _HORIZON, _SHORT_HORIZON = 3000, 400

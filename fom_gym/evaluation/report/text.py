@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Callable, Collection, Iterator
 from typing import TYPE_CHECKING
 
-from .._terminal import for_console, text_table
-from ..kit.policy import NO_THEOREM
+from ..._terminal import for_console, text_table
+from ...kit.policy import NO_THEOREM
 
 if TYPE_CHECKING:
     from .report import PolicyResult, Report

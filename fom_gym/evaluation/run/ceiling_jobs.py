@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
-from ..kit.seeds import derive_seeds
-from ..model.instance import pristine
-from ..oracles.ceiling import Charges, tune
-from ..sweeps import Result
+from ...kit.seeds import derive_seeds
+from ...model.instance import pristine
+from ...oracles.ceiling import Charges, tune
+from ...sweeps import Result
 from .jobs import EpisodesJob, InstanceJob, unpacked_steps
 from .stopwatch import working_time
 

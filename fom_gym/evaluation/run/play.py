@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from ..envs.own import Env, OwnEnv, wrappers_of
-from ..envs.single import as_action
-from ..kit.policy import Player
-from ..model.instance import Instance
-from ..model.trace import Trace
-from ..sim.dynamics import INVALID, LENGTH, TIME
-from ..sim.markets import ActionError, batch_info, single_info
-from ..sim.tally import TalliedMarkets
-from .seating import Seat
+from ..._arrays import Array
+from ...envs.own import Env, OwnEnv, wrappers_of
+from ...envs.single import as_action
+from ...kit.policy import Player
+from ...model.instance import Instance
+from ...model.trace import Trace
+from ...sim.dynamics import INVALID, LENGTH, TIME
+from ...sim.markets import ActionError, batch_info, single_info
+from ...sim.tally import TalliedMarkets
 from .stopwatch import working_time
+from .targets import Seat
 
 
 class Outcome(NamedTuple):

@@ -7,19 +7,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._arrays import Floats
-from ..kit.agent import identity_of
-from ..kit.estimates import ratio_of_sums
-from ..kit.policy import Player
-from ..model.instance import Instance, pristine
-from ..model.trace import Trace
-from ..oracles.hindsight import hindsight_opt
-from ..oracles.waiting import usual_stay
-from ..scenarios.awkward import instance_at, restricted
-from ..sweeps import Job, Result
-from .jobs import EpisodesJob
-from .play import PolicyError, play
-from .seating import Target, Usher
+from ..._arrays import Floats
+from ...kit.agent import identity_of
+from ...kit.estimates import ratio_of_sums
+from ...kit.policy import Player
+from ...model.instance import Instance, pristine
+from ...model.trace import Trace
+from ...oracles.hindsight import hindsight_opt
+from ...oracles.waiting import usual_stay
+from ...scenarios.awkward import instance_at, restricted
+from ...sweeps import Job, Result
+from ..run.jobs import EpisodesJob
+from ..run.play import PolicyError, play
+from ..run.targets import Target, Usher
 
 Point = list[float]
 _CAUTION = 1.5  # standard errors added to a ratio, so that the search does not chase luck

@@ -12,30 +12,30 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import whole
-from .._version import __version__
-from ..kit.policy import Player
-from ..kit.seeds import derive_seeds
-from ..model.instance import Instance
-from ..model.trace import Trace
-from ..oracles.ceiling import refusal
-from ..sim.observation import observation_size
-from ..sweeps import Job, Result
-from ..theory import Guarantee, theorem_4_6
-from .bound_jobs import BoundJob, TuningJob
+from ..._checks import whole
+from ..._version import __version__
+from ...kit.policy import Player
+from ...kit.seeds import derive_seeds
+from ...model.instance import Instance
+from ...model.trace import Trace
+from ...oracles.ceiling import refusal
+from ...sim.observation import observation_size
+from ...sweeps import Job, Result
+from ...theory import Guarantee, theorem_4_6
+from ..report import Report
+from .ceiling_jobs import BoundJob, TuningJob
 from .jobs import Episode, LPJob, OptimumJob, PolicyJob
 from .play import Outcome
-from .report import Report
-from .seating import Target, Usher
-from .service import pooled
+from .targets import Target, Usher
 from .thinness import thin_remarks
+from .waits import pooled
 
 _BATCH_NUMBERS = 20_000_000  # arrivals and features that one batch may hold
 _UNBATCHED_EPISODES = 5  # small jobs spread better, and lose less to an interruption
 
 
 @dataclass(frozen=True)
-class Settings:
+class EvaluationOptions:
     """``evaluate``'s arguments."""
 
     episodes: int
@@ -48,10 +48,10 @@ class Settings:
     ceiling: bool = False
 
 
-class Plan:
+class EvaluationPlan:
     """Lay out the episodes of a target, in runs that share an instance, and the jobs on them."""
 
-    def __init__(self, target: Target, players: Mapping[str, Player], settings: Settings):
+    def __init__(self, target: Target, players: Mapping[str, Player], settings: EvaluationOptions):
         self.target, self.players, self.settings = target, players, settings
         self.seed = whole("seed", settings.seed)
         drawn = list(self._draw())

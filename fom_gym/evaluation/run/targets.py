@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 from gymnasium.envs.registration import EnvSpec
 
-from .. import scenarios
-from ..envs.ids import find_spec
-from ..envs.own import OwnEnv
-from ..kit.policy import Player
-from ..model.instance import Instance, generator, pristine
-from ..sim.markets import check_pairs, check_slots
-from ..sim.observation import check_observation
-from ..sim.slots import default_slots
-from .policies import by_label
+from ... import scenarios
+from ...envs.ids import find_spec
+from ...envs.own import OwnEnv
+from ...kit.policy import Player
+from ...model.instance import Instance, generator, pristine
+from ...sim.markets import check_pairs, check_slots
+from ...sim.observation import check_observation
+from ...sim.slots import default_slots
+from ..policies import by_label
 
 
 class Target(NamedTuple):

@@ -5,12 +5,12 @@ from collections.abc import Container, Iterable, Iterator, Mapping
 from itertools import chain, count
 from typing import Any, Self
 
-from .._files import PathLike, read_document, unknown, write_csv, write_document
-from .._terminal import text_table
-from ..kit.estimates import Estimate
-from .policies import by_label
+from ..._files import PathLike, read_document, unknown, write_csv, write_document
+from ..._terminal import text_table
+from ...kit.estimates import Estimate
+from ..policies import by_label
 from .report import FORMAT_VERSION, Report
-from .verdict import apart
+from .text import apart
 
 
 def unused_name(name: str, taken: Container[str]) -> str:

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from .._arrays import Floats
-from .._checks import finite_array, read_only
-from .._files import PathLike, check_keys, read_document, unknown, write_csv, write_document
-from ..kit.estimates import Estimate, ratio_of_sums
-from ..sim.observation import check_announce
-from ..theory import Guarantee
-from .play import Outcome
+from ..._arrays import Floats
+from ..._checks import finite_array, read_only
+from ..._files import PathLike, check_keys, read_document, unknown, write_csv, write_document
+from ...kit.estimates import Estimate, ratio_of_sums
+from ...sim.observation import check_announce
+from ...theory import Guarantee
+from ..run.play import Outcome
 
 FORMAT_VERSION = 3
 # A report with none of these keys is stored as version 1, which earlier releases read.
@@ -255,7 +255,7 @@ class Report(Mapping[str, PolicyResult]):
         return len(self._results)
 
     def __repr__(self) -> str:
-        from .verdict import report_text
+        from .text import report_text
 
         return report_text(self)
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, Floats
-from ..model.trace import Trace
+from ..._arrays import Array, Floats
+from ...model.trace import Trace
 
 # For the percentile, waits are counted after rounding to 10 significant bits: by less than 0.1%,
 # and not at all for whole numbers up to 1,024. Such counts add up alike in any order.

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._jit import kernel
-from ..model.instance import Instance, pristine
-from ..model.trace import Trace
+from ..._arrays import Floats, Ints
+from ..._jit import kernel
+from ...model.instance import Instance, pristine
+from ...model.trace import Trace
 
 THIN = "THIN MARKET: "
 _FEW_CHOOSERS = 0.05  # of the participants

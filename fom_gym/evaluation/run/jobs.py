@@ -9,20 +9,20 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Ints
-from ..envs.own import OwnEnv
-from ..kit.agent import identity_of
-from ..kit.policy import Player
-from ..model.instance import Instance, pristine
-from ..model.trace import Trace
-from ..oracles.hindsight import hindsight_opt
-from ..oracles.lp import shared_solution
-from ..sweeps import Job, Result
+from ..._arrays import Array, Ints
+from ...envs.own import OwnEnv
+from ...kit.agent import identity_of
+from ...kit.policy import Player
+from ...model.instance import Instance, pristine
+from ...model.trace import Trace
+from ...oracles.hindsight import hindsight_opt
+from ...oracles.lp import shared_solution
+from ...sweeps import Job, Result
 from .play import PolicyError, play
-from .seating import Seat
-from .service import served, waits_of
 from .stopwatch import working_time
+from .targets import Seat
 from .thinness import choices
+from .waits import served, waits_of
 
 _LEAST_SECONDS = 1.4e-7  # for an arrival, by the fastest agents
 

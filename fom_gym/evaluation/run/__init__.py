@@ -1,0 +1,1 @@
+"""Cutting an evaluation into jobs, and playing them. Read ``plan`` first."""
