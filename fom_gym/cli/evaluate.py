@@ -12,9 +12,8 @@ from ..evaluation.evaluate import evaluate_many
 from ..evaluation.policies import REFERENCE_AGENTS
 from ..evaluation.report import Report, Study
 from ..evaluation.run.targets import as_target
+from ..logs import Replay
 from ..logs.api import replay_log
-from ..logs.misfit import POOR_FIT
-from ..logs.traces import Replay
 from ..scenarios import DEFAULT
 from ..scenarios.families import FAMILIES, family_instances
 from . import common
@@ -76,7 +75,7 @@ def evaluate(
     named, log, loaded = targets or ([] if family else [DEFAULT]), None, []
     if log_options or any(target.lower().endswith(_LOG_SUFFIXES) for target in named):
         unused = {"--family": family, "--set": settings, "--episodes": episodes}
-        log = _replay(targets or [], log_options, seed, unused, [json, csv])
+        log, log_remarks = _replay(targets or [], log_options, seed, unused, [json, csv])
     else:
         if settings and not named:
             raise ValueError("--set has no use with a family, whose instances are fixed")
@@ -101,8 +100,8 @@ def evaluate(
             flags = ", ".join(f"{key}={value}" for key, value in log_options.items())
             notes = [f"Read with {flags}", *log.notes, f"Episodes: {', '.join(log.labels)}"]
             added: dict[str, Any] = {"name": named[0], "notes": notes, "wait_unit": "seconds"}
-            if any(note.startswith(POOR_FIT) for note in log.notes):
-                added["remarks"] = [*result.remarks, f"{POOR_FIT}; the log's notes say how."]
+            if log_remarks:
+                added["remarks"] = [*result.remarks, *log_remarks]
             result = Report(result._record | added)
             print(f"{_episode_table(log, result)}\n\n{result}")
         else:
@@ -118,7 +117,7 @@ def _replay(
     seed: int,
     unused: dict[str, Any],
     outputs: list[Path | None],
-) -> Replay:
+) -> tuple[Replay, list[str]]:
     if len(targets) != 1:
         raise ValueError(
             f"a replay takes one log, got {len(targets)}; an instance file goes after --instance"
@@ -129,9 +128,9 @@ def _replay(
             raise ValueError(f"{flag} has no use with a log, whose episodes are the traces")
     if "schedule" in options and "instance" in options:
         raise ValueError("--schedule has no use with --instance, since nothing is fitted")
-    log = replay_log(targets[0], **options, seed=seed)[0]
+    log, notes = replay_log(targets[0], **options, seed=seed)
     say_notes(log.notes)
-    return log
+    return log, notes.remarks
 
 
 def _episode_table(log: Replay, report: Report) -> str:

@@ -148,10 +148,15 @@ def _divides_a_day(seconds: float) -> bool:
 
 @dataclass
 class Notes:
-    """What was done with a log. Python callers also get each of ``warnings`` as a warning."""
+    """What was done with a log.
+
+    Python callers also get each of ``warnings`` as a warning, and a report on the replay shows
+    ``remarks`` under its table.
+    """
 
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
     def add(self, line: str) -> None:
         self.lines.append(line)
