@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fom_gym.kit import (
+    EnvSettings,
     Features,
     Floats,
     Instance,
@@ -87,7 +88,7 @@ class Simulator:
         """Set up a new draw. The kernel that plays it says whether any two slots may match."""
         traces, slots = self.draw(), self.slots
         fresh, played = (
-            Markets.playing(self.instance, traces, "newcomer", slots, slots_only=True)
+            Markets.playing(self.instance, traces, EnvSettings(slots), slots_only=True)
             for _ in range(2)
         )
         return Arena(fresh.state, played.state, played.features, played.observe())

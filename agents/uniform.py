@@ -9,7 +9,7 @@ from fom_gym.kit import (
     Instance,
     Ints,
     Seen,
-    check_pairs,
+    check_setting,
     entry,
     kernel,
     uniform,
@@ -39,7 +39,7 @@ class RANDOM(Agent):
     reads = "mask"
 
     def __init__(self, pairs: str = "newcomer"):
-        self.pairs = check_pairs(pairs)
+        self.pairs = check_setting("pairs", pairs)
 
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
         masks = entry(info, "action_mask", np.dtype(np.int8), 2)

@@ -11,30 +11,15 @@ from ._arrays import Array
 from ._checks import whole
 from ._files import unknown
 from .sim.dynamics import action_of
-from .sim.markets import check_pairs, check_slots
-from .sim.observation import (
-    ANNOUNCED_SLOT,
-    BASIC_MARKET,
-    BASIC_SLOT,
-    OUTLOOK_MARKET,
-    OUTLOOK_SLOT,
-    check_announce,
-    check_observation,
-    observation_size,
-)
+from .sim.settings import BLOCKS, OFF, EnvSettings, block_starts, observation_size
 
 __all__ = ["FeatureLayout"]
 
 _PAIR = "pair_weight"
-_NEEDED_FOR = {
-    'pairs="any"': (_PAIR,),
-    'observation="full"': OUTLOOK_MARKET + OUTLOOK_SLOT,
-    "announce=True": ANNOUNCED_SLOT,
-}
 
 
 @dataclass(frozen=True)
-class FeatureLayout:
+class FeatureLayout(EnvSettings):
     """Where each feature lies in the flat observation of an env with these settings.
 
     A feature belongs to the market, to each slot, or to each pair of slots (``pair_weight``, with
@@ -49,49 +34,32 @@ class FeatureLayout:
     (64, 3)
     """
 
-    slots: int
-    pairs: str = "newcomer"
-    observation: str = "basic"
-    announce: bool = False
-
-    def __post_init__(self) -> None:
-        vars(self)["slots"] = check_slots(self.slots, check_pairs(self.pairs))
-        check_observation(self.observation)
-        vars(self)["announce"] = check_announce(self.announce)
-
     @property
     def size(self) -> int:
         """The length of an observation."""
-        return observation_size(self.slots, self.pairs == "any", self.observation, self.announce)
+        return observation_size(self)
 
     @property
     def market_names(self) -> tuple[str, ...]:
         """The features that are one number for the market."""
-        return BASIC_MARKET + OUTLOOK_MARKET * (self.observation == "full")
+        return tuple(name for block in BLOCKS if block.is_on(self) for name in block.of_market)
 
     @property
     def slot_names(self) -> tuple[str, ...]:
         """The features that are one number for each slot."""
-        return (
-            BASIC_SLOT
-            + OUTLOOK_SLOT * (self.observation == "full")
-            + ANNOUNCED_SLOT * self.announce
-        )
+        return tuple(name for block in BLOCKS if block.is_on(self) for name in block.of_slot)
 
     @cached_property
     def _places(self) -> dict[str, int | slice]:
         places: dict[str, int | slice] = {}
-        basic = observation_size(self.slots, self.pairs == "any")
-        blocks: list[tuple[int, tuple[str, ...], tuple[str, ...]]] = [(0, BASIC_MARKET, BASIC_SLOT)]
-        blocks += [(basic, OUTLOOK_MARKET, OUTLOOK_SLOT)] * (self.observation == "full")
-        blocks += [(self.size - self.slots, (), ANNOUNCED_SLOT)] * self.announce
-        for start, of_market, of_slot in blocks:
-            first, step = start + len(of_market), len(of_slot)
+        for block, start in zip(BLOCKS, block_starts(self), strict=True):
+            if start == OFF:
+                continue
+            first, step = start + len(block.of_market), len(block.of_slot)
             end = first + step * self.slots
-            places |= {name: start + i for i, name in enumerate(of_market)}
-            places |= {name: slice(first + i, end, step) for i, name in enumerate(of_slot)}
-            if self.pairs == "any" and not start:
-                places[_PAIR] = slice(end, basic, 1)
+            places |= {name: start + i for i, name in enumerate(block.of_market)}
+            places |= {name: slice(first + i, end, step) for i, name in enumerate(block.of_slot)}
+            places |= dict.fromkeys(block.of_pair, slice(end, start + block.size(self.slots), 1))
         return places
 
     @cached_property
@@ -125,8 +93,9 @@ class FeatureLayout:
     def _place(self, name: str) -> int | slice:
         if name in self._places:
             return self._places[name]
-        for setting, names in _NEEDED_FOR.items():
-            if name in names:
+        for needs, *groups in BLOCKS:
+            if needs and any(name in group for group in groups):
+                setting = f"{needs[0]}={needs[1]!r}".replace("'", '"')
                 raise ValueError(f"the feature {name} needs an env made with {setting}")
         raise ValueError(unknown("feature", name, self._places))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fom_gym.kit import Follower, Instance, Ints, PathLike, Seen, scenario
+from fom_gym.kit import Follower, Instance, Ints, PathLike, Seen, scenario, sojourns_of
 
 from .network import Network, choose_actions, load_network, make_workspace, version_of
 from .nodes import Knowledge, knowledge
@@ -31,7 +31,7 @@ def _shipped_for(instance: Instance) -> str:
     for name in sorted(_shipped().keys() - {GENERALIST}):
         home = scenario(name)
         if (
-            (home.arrival_rate, home._laws) == (instance.arrival_rate, instance._laws)
+            (home.arrival_rate, sojourns_of(home)) == (instance.arrival_rate, sojourns_of(instance))
             and np.allclose(home.arrival_probs, instance.arrival_probs, rtol=1e-9, atol=0)
             and np.allclose(home.weights, instance.weights, rtol=1e-9, atol=0)
         ):

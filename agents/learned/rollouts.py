@@ -14,6 +14,7 @@ import numpy as np
 
 from fom_gym.kit import (
     Array,
+    EnvSettings,
     Features,
     Floats,
     Instance,
@@ -191,7 +192,7 @@ def _compare(
 
 def _market(network: Network, instance: Instance, trace: Trace) -> _Market:
     slots = default_slots(instance)
-    batch = Markets.playing(instance, [trace], "any", slots, slots_only=True)
+    batch = Markets.playing(instance, [trace], EnvSettings(slots, "any"), slots_only=True)
     space = make_workspace(network, 1, slots, len(instance.names))
     return _Market(
         batch.state, batch.features, batch.observe(), space, trace.types, trace.last_steps

@@ -86,7 +86,7 @@ class OwnEnv:
         inert: list[type] = [OrderEnforcing, PassiveEnvChecker]
         inert += [TimeLimit] if self.core.pairs == "newcomer" else []  # a step is then an arrival
         self._active = [type(each).__name__ for each in wrappers if type(each) not in inert]
-        is_stock = type(self.core) is FullyOnlineMatchingEnv and not self.core._options["strict"]
+        is_stock = type(self.core) is FullyOnlineMatchingEnv and not self.core._markets.strict
         self.is_plain = is_stock and not self._active
         _freeze(env)
 

@@ -10,16 +10,16 @@ import numpy as np
 from .. import scenarios
 from .._arrays import Array, Bools, Info
 from .._checks import whole
-from ..feature_layout import FeatureLayout
 from ..model.instance import Instance
 from ..model.trace import Trace
 from ..sim.dynamics import TIME
 from ..sim.forks import ForkedMarket
-from ..sim.markets import ActionError, single_info
+from ..sim.info import single_info
+from ..sim.markets import ActionError
 from ..sim.tally import TalliedMarkets
 from . import frames
-from .source import InstanceOrGenerator, Script, Source, check_options, make_spaces
-from .specs import SerialisableSpec
+from .base import MarketEnv
+from .source import EpisodeSource, FixedEpisode, InstanceOrGenerator, check_options, make_spaces
 
 
 def as_action(action: Any) -> int:
@@ -37,7 +37,7 @@ def _unseeded(space: gym.Space[Any]) -> gym.Space[Any]:
     return space
 
 
-class FullyOnlineMatchingEnv(SerialisableSpec, gym.Env[Array, Any]):
+class FullyOnlineMatchingEnv(MarketEnv, gym.Env[Array, Any]):
     """Participants arrive at random, wait for a hidden time and leave; pair them for reward.
 
     The policy sees K slots. Slot 0 is the newcomer. The others hold those who wait, by falling
@@ -113,16 +113,9 @@ class FullyOnlineMatchingEnv(SerialisableSpec, gym.Env[Array, Any]):
     ):
         self.metadata = dict(self.metadata)  # Gymnasium's vector envs write to it
         self.render_mode = frames.check_mode(render_mode)
-        self._source = Source(instance, scenario, recipe)
-        self._options: dict[str, Any] = {
-            "strict": strict,
-            "observation": observation,
-            "announce": announce,
-        }
-        self._markets = self._source.markets(1, pairs, slots, **self._options)
-        self.pairs, self.slots = pairs, self._markets.slots
-        self.observation, self.announce = observation, self._markets.announce
-        self.features = FeatureLayout(self.slots, pairs, observation, self.announce)
+        self._source = EpisodeSource(instance, scenario, recipe)
+        settings = {"pairs": pairs, "observation": observation, "announce": announce}
+        self._open(self._source.markets(1, strict, slots, **settings))
         self.observation_space, self.action_space = make_spaces(self._markets)
         self._instance = self._source.first
         self._trace: Trace | None = None
@@ -184,8 +177,8 @@ class FullyOnlineMatchingEnv(SerialisableSpec, gym.Env[Array, Any]):
         random = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(now,)))
         fork = copy.copy(self)
         fork._markets = ForkedMarket(self._markets, self._instance, random)
-        if isinstance(self._source, Script):
-            fork._source = Source(self._instance, scenarios.DEFAULT, {})
+        if isinstance(self._source, FixedEpisode):
+            fork._source = EpisodeSource(self._instance, scenarios.DEFAULT, {})
         fork._trace, fork._action, fork.metadata = None, self._action.copy(), dict(self.metadata)
         fork._np_random = fork._np_random_seed = None
         fork.observation_space, fork.action_space = (
@@ -208,8 +201,8 @@ class FullyOnlineMatchingEnv(SerialisableSpec, gym.Env[Array, Any]):
 
     def _follow(self, instance: Instance, trace: Trace) -> TalliedMarkets:
         """Play this episode at each reset from now on, and give the record of it."""
-        markets = TalliedMarkets(1, instance, self.pairs, self.slots, **self._options)
-        self._source, self._markets = Script(instance, trace), markets
+        markets = TalliedMarkets(1, instance, self._markets.settings, strict=self._markets.strict)
+        self._source, self._markets = FixedEpisode(instance, trace), markets
         self._instance, self._trace = self._source.first, None
         self._started = self._running = False
         return markets

@@ -11,6 +11,7 @@ from .._files import unknown
 from ..model.instance import Instance, lent
 from ..model.trace import Trace
 from ..sim.markets import Markets
+from ..sim.settings import EnvSettings, observation_size
 from ..sim.slots import default_slots
 from .specs import read_instance
 
@@ -20,7 +21,7 @@ _MANY_ACTIONS = 100_000
 _USUAL_ROLLOUT = 2048  # steps of each env that Stable-Baselines3's PPO stores
 
 
-class Source:
+class EpisodeSource:
     """Hand out each episode's instance and trace."""
 
     def __init__(self, instance: InstanceOrGenerator | None, scenario: str, recipe: dict[str, Any]):
@@ -45,12 +46,13 @@ class Source:
             raise ValueError(f"the instance generator returned {instance!r}, not an Instance")
         return instance
 
-    def markets(self, count: int, pairs: str, slots: int | None, **options: Any) -> Markets:
-        """Make a batch that can hold this source's episodes."""
+    def markets(self, count: int, strict: bool, slots: int | None, **others: Any) -> Markets:
+        """Make a batch that can hold this source's episodes. The keywords are its settings."""
         if slots is None:
             probes = [self.first, *map(self._instance, range(1, _PROBES if self.varies else 1))]
             slots = max(map(default_slots, probes))
-        return Markets(count, self.first, pairs, slots, shared=not self.varies, **options)
+        settings = EnvSettings(slots, **others)
+        return Markets(count, self.first, settings, strict=strict, shared=not self.varies)
 
     def instance_for(self, random: np.random.Generator) -> Instance:
         """Give the instance of the episode that ``random`` is about to draw."""
@@ -72,7 +74,7 @@ class Source:
         return instance, trace
 
 
-class Script(Source):
+class FixedEpisode(EpisodeSource):
     """Hand out one given episode, whatever the seed and the options."""
 
     def __init__(self, instance: Instance, trace: Trace):
@@ -93,16 +95,17 @@ def check_options(options: Mapping[str, Any] | None, *known: str) -> Mapping[str
 
 def make_spaces(markets: Markets) -> tuple[spaces.Box, "spaces.Discrete[np.int64]"]:
     """Give one market's observation space and action space."""
-    return spaces.Box(0, 1, (markets.observation_size,), np.float32), spaces.Discrete(
-        markets.actions
-    )
+    shape = (observation_size(markets.settings),)
+    return spaces.Box(0, 1, shape, np.float32), spaces.Discrete(markets.actions)
 
 
 def too_many_actions(markets: Markets) -> str | None:
     """Say what training would cost with these default slots, if it is out of all proportion."""
     if markets.actions <= _MANY_ACTIONS:
         return None
-    size = 4 * _USUAL_ROLLOUT * markets.count * (markets.observation_size + markets.actions)
+    size = (
+        4 * _USUAL_ROLLOUT * markets.count * (observation_size(markets.settings) + markets.actions)
+    )
     return (
         f'with pairs="any", the default of {markets.slots:,} slots makes {markets.actions:,} '
         f"actions, and a rollout of {_USUAL_ROLLOUT:,} steps in {markets.count} envs takes "

@@ -7,9 +7,8 @@ from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
 
-from .._files import as_document
 from ..model import convert
-from ..model.instance import Instance
+from ..model.instance import Instance, document_of
 
 
 class InstanceSpec(EnvSpec):
@@ -45,7 +44,7 @@ class SerialisableSpec:
 
 def _written(instance: Any) -> Any:
     if isinstance(instance, Instance):
-        return as_document("instance", *convert.to_body(**instance._arguments()))
+        return document_of(instance)
     if isinstance(instance, Mapping):
         return instance
     name = f"{getattr(instance, '__module__', '')}:{getattr(instance, '__qualname__', '<')}"

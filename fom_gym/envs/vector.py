@@ -12,19 +12,16 @@ from gymnasium.vector.utils import batch_space
 from .. import scenarios
 from .._arrays import Array, Bools, Floats, Info
 from .._checks import whole
-from ..feature_layout import FeatureLayout
 from ..model.instance import Instance, generator
 from ..model.trace import Trace
-from ..sim.markets import batch_info, single_info
+from ..sim.info import batch_info, single_info
 from ..sim.observation import View
 from . import frames
-from .source import InstanceOrGenerator, Source, check_options, make_spaces, too_many_actions
-from .specs import SerialisableSpec
-
-_FLAGS = ("_action_mask", "_types", "_ages", "_time", "_hidden", "_invalid_actions")
+from .base import MarketEnv
+from .source import EpisodeSource, InstanceOrGenerator, check_options, make_spaces, too_many_actions
 
 
-class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Array]):
+class FullyOnlineMatchingVectorEnv(MarketEnv, VectorEnv[Array, Array, Array]):
     """Many markets stepped in one call. ``gym.make_vec(id, n)`` returns it.
 
     Under ``reset(seed=s)``, sub-env i equals a single env under seed s + i, across episode ends.
@@ -56,16 +53,9 @@ class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Arr
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = frames.check_mode(render_mode)
-        self._source = Source(instance, scenario, recipe)
-        self._options: dict[str, Any] = {
-            "strict": strict,
-            "observation": observation,
-            "announce": announce,
-        }
-        self._markets = self._source.markets(count, pairs, slots, **self._options)
-        self.pairs, self.slots = pairs, self._markets.slots
-        self.observation, self.announce = observation, self._markets.announce
-        self.features = FeatureLayout(self.slots, pairs, observation, self.announce)
+        self._source = EpisodeSource(instance, scenario, recipe)
+        settings = {"pairs": pairs, "observation": observation, "announce": announce}
+        self._open(self._source.markets(count, strict, slots, **settings))
         if slots is None and (advice := too_many_actions(self._markets)):
             warnings.warn(advice, RuntimeWarning, stacklevel=2)
         self.single_observation_space, self.single_action_space = make_spaces(self._markets)
@@ -77,8 +67,7 @@ class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Arr
         self._earned, self._steps = np.zeros(count), np.zeros(count, np.int64)
         unlimited = max_episode_steps in (None, -1)  # as gym.make reads it
         self._limit = 0 if unlimited else whole("max_episode_steps", max_episode_steps, 1)
-        self._flags = _FLAGS + (("_waited", "_clock") if self._markets.timed else ())
-        self._flags += ("_leaving",) * self.announce
+        self._marks: list[str] = []  # Gymnasium's keys for the sub-envs that have each key
         self._all_true, self._all_false = np.ones(count, np.bool_), np.zeros(count, np.bool_)
 
     @property
@@ -115,6 +104,7 @@ class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Arr
             self._start(i, *episode)
         self._finished = sorted(set(self._finished).difference(rows))
         view = self._markets.observe()
+        self._marks = [f"_{key}" for key in batch_info(view)]
         return view.obs, self._info(view)
 
     def _rows_of(self, reset_mask: Any) -> list[int]:
@@ -186,8 +176,8 @@ class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Arr
 
     def _info(self, view: View, extra: Info | None = None) -> Info:
         info, present = batch_info(view), self._all_true.copy()
-        for flag in self._flags:  # Gymnasium's marks for the sub-envs that have each key
-            info[flag] = present
+        for mark in self._marks:
+            info[mark] = present
         return info | extra if extra else info
 
     def _final_info(self, view: View, ended: Bools) -> Info:
@@ -197,7 +187,7 @@ class FullyOnlineMatchingVectorEnv(SerialisableSpec, VectorEnv[Array, Array, Arr
         info = batch_info(view)
         for values in info.values():
             values[~ended] = 0
-        info |= {flag: ended.copy() for flag in self._flags}
+        info |= {mark: ended.copy() for mark in self._marks}
         flags = {"_final_obs": ended.copy(), "_final_info": ended.copy()}
         return {"final_obs": observations, "final_info": info} | flags
 

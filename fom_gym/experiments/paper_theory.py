@@ -10,7 +10,7 @@ import numpy as np
 from .. import theory
 from ..evaluation.policies import agent_factory
 from ..kit.estimates import ratio_of_sums
-from ..model.instance import Instance
+from ..model.instance import Instance, sojourns_of
 from ..model.sojourn import named
 from ..model.trace import Trace
 from ..oracles.hindsight import hindsight_opt
@@ -58,7 +58,7 @@ def _guarantee_row(case: _Case, setup: Setup) -> Row:
     bound = math.nan if value is None else value
     return {
         "result": case.name,
-        "sojourn": str(instance._laws[0]),
+        "sojourn": str(sojourns_of(instance)[0]),
         "stated": case.stated,
         "gamma": case.gamma,
         "computed": value,

@@ -9,7 +9,7 @@ from .._checks import finite_array, whole, within
 from .._files import PathLike, check_keys, read_document, write_document
 from .._jit import inline, jit, kernel
 from .._version import __version__
-from ..model.instance import Instance, steady
+from ..model.instance import Instance, sojourns_of, steady
 from ..model.trace import Trace
 from ..oracles.blossom import max_weight_matching
 from ..oracles.edge_lp import EdgeLP
@@ -20,9 +20,11 @@ from ..scenarios import scenario
 from ..scenarios.awkward import TYPE_COUNTS, dimensions, instance_at
 from ..scenarios.random import mixed_instance
 from ..sim.dynamics import State, action_of, copy_market, is_finished, play
-from ..sim.markets import Markets, batch_info, check_pairs
+from ..sim.info import batch_info
+from ..sim.markets import Markets
 from ..sim.observation import Features, View, observe
 from ..sim.seen import Seen, clocks_in, entry, leaving_in, seen_in
+from ..sim.settings import EnvSettings, check_setting
 from ..sim.slots import default_slots
 from ..theory import (
     SAM_GAMMA,
@@ -54,10 +56,10 @@ __all__ = [  # noqa: RUF022
     "EdgeLP",
     # Simulating, on traces of its own
     "derive_seeds", "Trace", "hindsight_opt", "Estimate", "ratio_of_sums", "default_slots",
-    "Markets", "batch_info", "State", "Features", "View", "copy_market", "is_finished", "observe",
-    "play", "steady",
+    "EnvSettings", "Markets", "batch_info", "State", "Features", "View", "copy_market",
+    "is_finished", "observe", "play", "steady", "sojourns_of",
     # Kernels, arguments and files
     "jit", "kernel", "inline", "Array", "Bools", "Floats", "Info", "Ints",
-    "check_pairs", "finite_array", "whole", "within",
+    "check_setting", "finite_array", "whole", "within",
     "PathLike", "check_keys", "read_document", "write_document", "__version__",
 ]  # fmt: skip

@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._jit import inline, kernel
 from ..model.instance import Instance, steady
-from ..model.schedule import Schedule
+from ..model.schedule import Schedule, periods_of
 from ..oracles.waiting import usual_stay
 
 _WINDOWS = 12  # each twice as long as the last, from half a mean sojourn
@@ -56,15 +56,18 @@ def blank_history(rows: int) -> History:
 def demand_of(instance: Instance) -> tuple[Demand, list[Floats]]:
     """Describe the demand of an instance in continuous time, and list its distinct mixes."""
     rate = instance.arrival_rate or 1.0
-    day, mixes = instance.schedule or Schedule([0, 1 / rate], [rate]), [instance._probs]
-    rate, mix_of = float(day._rates[day._shares.argmax()]), np.zeros(len(day._rates), np.int64)
-    if day._mixes is not None:
-        distinct, places = np.unique(day._mixes, axis=0, return_inverse=True)
+    day = periods_of(instance.schedule or Schedule([0, 1 / rate], [rate]))
+    mixes = [instance.arrival_probs]
+    rate, mix_of = float(day.rates[day.shares.argmax()]), np.zeros(len(day.rates), np.int64)
+    if day.mixes is not None:
+        distinct, places = np.unique(day.mixes, axis=0, return_inverse=True)
         mixes, mix_of = [*mixes, *distinct], 1 + places.ravel()
-    sojourn = float(np.clip(instance._probs @ instance.mean_sojourns, 1e-9 / rate, 1e9 / rate))
+    sojourn = float(
+        np.clip(instance.arrival_probs @ instance.mean_sojourns, 1e-9 / rate, 1e9 / rate)
+    )
     low, high = np.rint(np.log2(np.array([_THINNEST, _THICKEST]) / (rate * sojourn))).tolist()
     rungs = int(min(low, 0)), int(max(high, 0))
-    return Demand(day._edges, day._rates, day._totals, mix_of, rate, sojourn, rungs), mixes
+    return Demand(day.edges, day.rates, day.totals, mix_of, rate, sojourn, rungs), mixes
 
 
 def stages_of(times: Ints, horizon: int) -> Ints:
@@ -78,7 +81,7 @@ def later_horizon(instance: Instance, stage: int) -> int:
     It grows with the episode, until its end has little effect on a plan.
     """
     so_far = _LONG_RUN[0] * 4 ** (stage - 1)
-    stay = usual_stay(steady(instance, instance.arrival_rate, instance._probs, so_far))
+    stay = usual_stay(steady(instance, instance.arrival_rate, instance.arrival_probs, so_far))
     enough = max(_LONG_RUN[0], int(_LONG_RUN[1] * stay))
     return max(instance.horizon, min(enough, so_far))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays import Info
 from ..model.instance import Instance, lent
-from ..sim.markets import check_pairs
+from ..sim.settings import check_setting
 from ..theory import Guarantee
 from .estimates import Estimate
 
@@ -119,7 +119,9 @@ class Player:
 
         self.policy = policy
         self.act: Callable[[Any, Info], Any] = getattr(policy, "act", policy)
-        self.pairs = (pairs := getattr(policy, "pairs", None) or None) and check_pairs(pairs)
+        self.pairs = (pairs := getattr(policy, "pairs", None) or None) and check_setting(
+            "pairs", pairs
+        )
         self.slots: int | None = getattr(policy, "slots", None) or None
         self.observation, self.knows = text("observation"), text("knows") or ""
         asks = getattr(policy, "announce", None)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..limits import check_limit
-from ..model.instance import Instance
+from ..model.instance import Instance, sojourns_of
 from ..model.schedule import Schedule
 from ..model.sojourn import Sojourn
 from .arrivals import Arrivals, read_arrivals
@@ -143,7 +143,7 @@ def adopt(log: Any, instance: Any, options: Options, notes: Notes) -> Fitted:
         instance = instance.replace(
             weights=np.pad(instance.weights, (0, len(new))),
             arrival_probs=np.pad(instance.arrival_probs, (0, len(new))),
-            sojourns=patience or [*instance._laws, *[instance._laws[0]] * len(new)],
+            sojourns=patience or [*sojourns_of(instance), *[sojourns_of(instance)[0]] * len(new)],
             names=[*instance.names, *new],
             schedule=schedule,
         )

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
-from ..model.instance import Instance
+from ..model.instance import Instance, distinct_sojourns
+from ..model.schedule import periods_of
 from ..model.trace import Trace
 from .demand import time_of_day
 from .options import Notes
@@ -45,7 +46,7 @@ def expected_by(instance: Instance, times: Floats) -> Floats:
     """Give the mean number of arrivals up to each time, from some fixed start."""
     if instance.schedule is None:
         return times * (instance.arrival_rate or 1.0)
-    return instance.schedule._expected_by(times)
+    return periods_of(instance.schedule).expected_by(times)
 
 
 def warn_of_misfit(
@@ -143,7 +144,7 @@ def _mix(
     mixes, which = instance.arrival_probs[None], np.zeros(len(days.types), np.int64)
     if (schedule := instance.schedule) and schedule.mixes is not None:
         mixes, of_period = np.unique(schedule.mixes, axis=0, return_inverse=True)
-        which = of_period.ravel()[schedule._period_at(days.times)]
+        which = of_period.ravel()[periods_of(schedule).period_at(days.times)]
     counts = np.bincount(which * mixes.shape[1] + days.types, minlength=mixes.size)
     counts = counts.reshape(mixes.shape)
     sizes, total = counts.sum(axis=1), len(days.types)
@@ -170,7 +171,7 @@ def _pools(instance: Instance, days: _Days, random: np.random.Generator) -> Iter
     """Compare how many come during a sojourn, whose mean is that of the pool with no matching."""
     count = len(days.types)
     rows = np.arange(count) if count <= _SAMPLE else random.integers(count, size=_SAMPLE)
-    laws, law_of = instance._distinct_laws
+    laws, law_of = distinct_sojourns(instance)
     uniforms = random.random(len(rows))
     stays = draw_sojourns(laws, law_of[days.types[rows]], uniforms, None, uniforms < 0)
     ends = days.times[days.lasts[np.searchsorted(days.lasts, rows)]]

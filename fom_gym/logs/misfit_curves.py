@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Ints
-from ..model.instance import Instance
+from ..model.instance import Instance, distinct_sojourns, sample_timed
 from ..model.trace import Trace
 from .demand import observed_rates
 from .fitting import Fitted
@@ -53,7 +53,7 @@ def curves(fitted: Fitted) -> Curves:
 def _waits(fitted: Fitted, spans: dict[str, tuple[int, int]]) -> Steps:
     """Give survival functions. The log's are Kaplan-Meier estimates, if it has waits."""
     instance, arrivals, _ = fitted
-    laws, law_of = instance._distinct_laws
+    laws, law_of = distinct_sojourns(instance)
     shares = np.bincount(law_of, instance.arrival_probs)
     longest = max(float(law.quantile(np.array([0.99]))[0]) for law in laws)
     edges = np.linspace(0, 1.1 * longest or 1.0, _POINTS + 1)
@@ -77,7 +77,7 @@ def _drawn_pools(instance: Instance, traces: Sequence[Trace]) -> Ints:
     for episode in np.resize(random.permutation(len(traces)), _DRAWN_EPISODES).tolist():
         ends = np.asarray(traces[episode].times)[[0, -1]]
         count = min(round(np.ptp(expected_by(instance, ends))) + 1, _DRAWN_ARRIVALS)
-        pools.append(pool_sizes(instance._sample_timed(random.random((count, 3)), ends[0])) - 1)
+        pools.append(pool_sizes(sample_timed(instance, random.random((count, 3)), ends[0])) - 1)
         if (left := left - count) <= 0:
             break
     return np.concatenate(pools)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._checks import whole
-from ..model.instance import Instance
+from ..model.instance import Instance, distinct_sojourns, sojourns_of
 from ..model.trace import Trace
 from ..sim.slots import default_slots
 from .demand import clock_starts
@@ -55,7 +55,7 @@ def make_replay(
     index = type_index(instance)
     types = np.array([index[name] for name in arrivals.names])[arrivals.types]
     uniforms = np.random.Generator(np.random.PCG64(whole("seed", seed))).random((len(types), 2))
-    laws, law_of = instance._distinct_laws
+    laws, law_of = distinct_sojourns(instance)
     sojourns = draw_sojourns(laws, law_of[types], uniforms[:, 0], arrivals.waits, arrivals.matched)
     order = np.lexsort((arrivals.places if ties == "file" else uniforms[:, 1], arrivals.instants))
     strangers = instance.arrival_probs[types] == 0
@@ -125,7 +125,7 @@ def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: Notes) ->
 def _note_draws(fitted: Fitted, first: int, ties: str, seed: int, notes: Notes) -> None:
     instance, arrivals, _ = fitted
     start = arrivals.bounds[first]
-    if arrivals.waits is None and any(law.family != "fixed" for law in instance._laws):
+    if arrivals.waits is None and any(law.family != "fixed" for law in sojourns_of(instance)):
         notes.add(f"Each patience was drawn from its distribution, with seed {seed}.")
     if censored := int(arrivals.matched[start:].sum()):
         notes.add(

@@ -1,25 +1,26 @@
 """An instance: the market that a policy may know in full."""
 
 import hashlib
-from collections.abc import Hashable, Iterable, Mapping
-from functools import cached_property
-from typing import Any, Self
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import cached_property, wraps
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats, Ints
 from .._checks import finite_array, positive, read_only, refuse_any, whole
-from .._files import PathLike, check_keys, write_document
+from .._files import PathLike, as_document, check_keys, write_document
 from ..limits import check_limit
 from . import convert
 from .arguments import checked_names, checked_probs, checked_sojourns, checked_weights, type_keys
 from .labels import by_label, matrix_by_label
 from .sampling import Tables, build_tables, draw_arrivals, draw_types
-from .schedule import Schedule, overall
+from .schedule import Schedule, overall, periods_of
 from .sojourn import Sojourn, is_stored_form
 from .trace import Immutable, Trace
 
+T = TypeVar("T")
 Seed = int | np.random.Generator | None
 _ADVICE = "Label it by the types' names, which names= or the labels of weights set"
 _SHOWN = ("weights", "arrival_probs", "mean_sojourns", "sojourn_variances", "mean_sojourn_steps")
@@ -143,41 +144,12 @@ class Instance(Immutable):
         """Draw a trace. A seed gives the trace that ``env.reset(seed=seed)`` plays."""
         random = generator(seed)
         if self.arrival_rate is not None:
-            return self._sample_timed(random.random((self.horizon, 3)))
+            return sample_timed(self, random.random((self.horizon, 3)))
         types, sojourns = np.empty(self.horizon, np.int64), np.empty(self.horizon, np.int64)
-        draw_arrivals(pristine(self)._tables, random.random((self.horizon, 2)), types, sojourns)
+        draw_arrivals(
+            sampling_tables(pristine(self)), random.random((self.horizon, 2)), types, sojourns
+        )
         return Trace._trusted(types, sojourns)
-
-    @cached_property
-    def _tables(self) -> Tables:
-        return build_tables(self._probs, self._laws, self.horizon)
-
-    def _sample_timed(self, uniforms: Floats, after: float | None = None) -> Trace:
-        """Draw the arrivals that follow the time ``after``, or else an episode's first ones."""
-        gaps, schedule = -np.log1p(-uniforms[:, 2]), self.schedule
-        types = draw_types(self._probs, uniforms[:, 0])
-        if schedule is None:
-            times = (after or 0.0) + np.cumsum(gaps / (self.arrival_rate or 1.0))
-        else:
-            so_far = 0.0 if after is None else schedule._expected_by(after)
-            times, periods = schedule._time_of(so_far + np.cumsum(gaps))
-            times = times if after is None else np.maximum(times, after)
-            if schedule._mixes is not None:
-                for period in np.unique(periods):
-                    rows = periods == period
-                    types[rows] = draw_types(schedule._mixes[period], uniforms[rows, 0])
-        laws, law_of = self._distinct_laws
-        which = law_of[types]
-        sojourns = np.empty(len(uniforms))
-        for index in np.unique(which):
-            sojourns[which == index] = laws[index].quantile(uniforms[which == index, 1])
-        return Trace._trusted(types, sojourns, times)
-
-    @cached_property
-    def _distinct_laws(self) -> tuple[list[Sojourn], Ints]:
-        """The distinct sojourn distributions, and each type's index among them."""
-        index = {law: i for i, law in enumerate(dict.fromkeys(self._laws))}
-        return list(index), np.array([index[law] for law in self._laws])
 
     def check_trace(self, trace: Trace) -> None:
         """Raise unless ``trace`` can be played on this instance."""
@@ -200,16 +172,6 @@ class Instance(Immutable):
                 arguments["arrival_probs"] = None
         return type(self)(**arguments | changes)
 
-    def _steady(self, period: int | None = None) -> "Instance":
-        """Give the market whose demand is always as in one period, or else as on average."""
-        if (schedule := self.schedule) is None:
-            return self
-        rate, probs = schedule.mean_rate, self._probs
-        if period is not None:
-            rate = float(schedule._rates[period]) or rate * 1e-6  # an instance's cannot be 0
-            probs = probs if schedule._mixes is None else schedule._mixes[period]
-        return steady(self, rate, probs, self.horizon)
-
     def _arguments(self) -> dict[str, Any]:
         arrays = {"weights": self._weights, "arrival_probs": self._probs, "sojourns": self._laws}
         others = ("horizon", "names", "arrival_rate", "schedule")
@@ -230,7 +192,7 @@ class Instance(Immutable):
         """A digest of the content: equal instances, and only they, share it."""
         if (source := pristine(self)) is not self:
             return source.fingerprint
-        laws, law_of = self._distinct_laws
+        laws, law_of = distinct_sojourns(self)
         grid = np.linspace(0.001, 0.999, 200)
         described = [
             (law.moments, law.quantile(grid).tolist()) if law.family == "custom" else law
@@ -313,6 +275,70 @@ def pristine(instance: Instance) -> Instance:
     return state["_pristine"]  # type: ignore[no-any-return]
 
 
+def once_per_instance(function: Callable[[Instance], T]) -> Callable[[Instance], T]:
+    """Keep a function's result on its instance, for as long as that lives."""
+    key = f"{function.__module__}:{function.__qualname__}"
+
+    @wraps(function)
+    def cached(instance: Instance) -> T:
+        if key not in vars(instance):
+            vars(instance)[key] = function(instance)
+        return vars(instance)[key]  # type: ignore[no-any-return]
+
+    return cached
+
+
+def sojourns_of(instance: Instance) -> tuple[Sojourn, ...]:
+    """Give each type's sojourn distribution."""
+    return instance._laws
+
+
+@once_per_instance
+def distinct_sojourns(instance: Instance) -> tuple[list[Sojourn], Ints]:
+    """Give the distinct sojourn distributions, and each type's index among them."""
+    index = {law: i for i, law in enumerate(dict.fromkeys(instance._laws))}
+    return list(index), np.array([index[law] for law in instance._laws])
+
+
+@once_per_instance
+def sampling_tables(instance: Instance) -> Tables:
+    """Give what ``draw_arrivals`` needs, in discrete time."""
+    return build_tables(instance._probs, instance._laws, instance.horizon)
+
+
+def sample_timed(instance: Instance, uniforms: Floats, after: float | None = None) -> Trace:
+    """Draw the arrivals that follow the time ``after``, or else an episode's first ones."""
+    gaps, day = -np.log1p(-uniforms[:, 2]), periods_of(instance.schedule)
+    types = draw_types(instance._probs, uniforms[:, 0])
+    if day is None:
+        times = (after or 0.0) + np.cumsum(gaps / (instance.arrival_rate or 1.0))
+    else:
+        so_far = 0.0 if after is None else day.expected_by(after)
+        times, periods = day.time_of(so_far + np.cumsum(gaps))
+        times = times if after is None else np.maximum(times, after)
+        if day.mixes is not None:
+            for period in np.unique(periods):
+                rows = periods == period
+                types[rows] = draw_types(day.mixes[period], uniforms[rows, 0])
+    laws, law_of = distinct_sojourns(instance)
+    which = law_of[types]
+    sojourns = np.empty(len(uniforms))
+    for index in np.unique(which):
+        sojourns[which == index] = laws[index].quantile(uniforms[which == index, 1])
+    return Trace._trusted(types, sojourns, times)
+
+
+def steady_in(instance: Instance, period: int | None = None) -> Instance:
+    """Give the market whose demand is always as in one period, or else as on average."""
+    if (day := periods_of(instance.schedule)) is None:
+        return instance
+    rate, probs = day.mean_rate, instance._probs
+    if period is not None:
+        rate = float(day.rates[period]) or rate * 1e-6  # an instance's cannot be 0
+        probs = probs if day.mixes is None else day.mixes[period]
+    return steady(instance, rate, probs, instance.horizon)
+
+
 def steady(instance: Instance, rate: float | None, probs: Floats, horizon: int) -> Instance:
     """Give the instance under another, steady demand. The two share their weights."""
     twin = object.__new__(Instance)
@@ -324,6 +350,11 @@ def steady(instance: Instance, rate: float | None, probs: Floats, horizon: int) 
 def lent(instance: Instance) -> Instance:
     """Give an equal instance to hand out, whose arrays nobody else reads."""
     return instance._twin(_pristine=pristine(instance))
+
+
+def document_of(instance: Instance) -> dict[str, Any]:
+    """Give what the instance's file would hold."""
+    return as_document("instance", *convert.to_body(**instance._arguments()))
 
 
 def _rebuild(kind: type[Instance], arguments: dict[str, Any]) -> Instance:

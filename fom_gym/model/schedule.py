@@ -2,14 +2,15 @@
 
 import math
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats, Ints
+from .._arrays import Floats
 from .._checks import finite_array, read_only, refuse_any
 from .labels import by_label, labels_of, order
+from .periods import Periods
 from .trace import Immutable
 
 
@@ -71,50 +72,15 @@ class Schedule(Immutable):
     @property
     def mean_rate(self) -> float:
         """The mean arrival rate over the day."""
-        return float(self._totals[-1] / self._length)
+        return self._periods.mean_rate
 
     def rate_at(self, clock: ArrayLike) -> Floats:
         """Give the arrival rate at each of some times."""
-        return self._rates[self._period_at(clock)]
+        return self._rates[self._periods.period_at(clock)]
 
     @cached_property
-    def _length(self) -> float:
-        return float(self._edges[-1] - self._edges[0])
-
-    @cached_property
-    def _totals(self) -> Floats:
-        """The mean number of arrivals up to each edge."""
-        return np.append(0.0, np.cumsum(self._rates * np.diff(self._edges)))
-
-    @cached_property
-    def _shares(self) -> Floats:
-        """Each period's share of the arrivals."""
-        return np.asarray(np.diff(self._totals) / self._totals[-1])
-
-    @cached_property
-    def _demands(self) -> tuple[Ints, Ints]:
-        """A period for each distinct rate and mix, and each period's index among those."""
-        rows = np.column_stack([self._rates, *([] if self._mixes is None else [self._mixes])])
-        _, firsts, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-        return firsts, which.ravel()
-
-    def _period_at(self, clock: ArrayLike) -> Ints:
-        into_day = (np.asarray(clock, np.float64) - self._edges[0]) % self._length
-        return np.asarray(np.searchsorted(self._edges[1:-1] - self._edges[0], into_day, "right"))
-
-    def _expected_by(self, clock: ArrayLike) -> Floats:
-        """Give the mean number of arrivals from the first edge to each time."""
-        days, into_day = np.divmod(np.asarray(clock, np.float64) - self._edges[0], self._length)
-        today = np.interp(into_day, self._edges - self._edges[0], self._totals)
-        return np.asarray(days * self._totals[-1] + today)
-
-    def _time_of(self, expected: Floats) -> tuple[Floats, Ints]:
-        """Invert ``_expected_by``, and give the periods too. None of them has a rate of 0."""
-        days, today = np.divmod(expected, self._totals[-1])
-        last = np.flatnonzero(self._rates)[-1]
-        periods = np.minimum(np.searchsorted(self._totals, today, "right") - 1, last)
-        times = self._edges[periods] + (today - self._totals[periods]) / self._rates[periods]
-        return np.maximum.accumulate(times + days * self._length), periods
+    def _periods(self) -> Periods:
+        return Periods(self._edges, self._rates, self._mixes)
 
     def _for_types(self, keys: list[Any], advice: str) -> Self:
         """Give the schedule with its mixes in the order of an instance's types."""
@@ -146,6 +112,15 @@ class Schedule(Immutable):
         return f"<Schedule of {count} period{'s' * (count > 1)}, rates {low:g} to {high:g}{mixes}>"
 
 
+@overload
+def periods_of(schedule: Schedule) -> Periods: ...
+@overload
+def periods_of(schedule: None) -> None: ...
+def periods_of(schedule: Schedule | None) -> Periods | None:
+    """Give what we compute with for a schedule, if there is one. It is not to be handed out."""
+    return None if schedule is None else schedule._periods
+
+
 def _checked_mixes(mixes: Any, periods: int) -> tuple[Floats, Any]:
     """Give the mixes as a table, and the labels of its columns if they have any."""
     labels = getattr(mixes, "columns", None)
@@ -170,7 +145,7 @@ def overall(schedule: Schedule, rate: float | None, probs: Any) -> tuple[float, 
         )
     if schedule._mixes is None:
         return schedule.mean_rate, probs
-    mixed = (schedule._shares[:, None] * schedule._mixes).sum(axis=0)
+    mixed = (schedule._periods.shares[:, None] * schedule._mixes).sum(axis=0)
     if probs is None:
         return schedule.mean_rate, mixed
     if not np.allclose(probs, mixed, rtol=0, atol=1e-6):

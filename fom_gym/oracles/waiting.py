@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._jit import inline, jit, kernel
-from ..model.instance import Instance
+from ..model.instance import Instance, distinct_sojourns
 from ..model.sojourn import Sojourn
 
 BINS = 128  # ages; the last one stands for all later ages
@@ -56,7 +56,7 @@ def _ageing_of(law: Sojourn, rate: float | None, horizon: int) -> tuple[float, F
 @lru_cache(maxsize=4)
 def ageing(instance: Instance) -> Ageing:
     """Tabulate how each type's chance of leaving changes with age."""
-    laws, law_of = instance._distinct_laws
+    laws, law_of = distinct_sojourns(instance)
     rows = [_ageing_of(law, instance.arrival_rate, instance.horizon) for law in laws]
     spans, stays, hazards = (np.array(column)[law_of] for column in zip(*rows, strict=True))
     return Ageing(1 / spans, spans * (instance.arrival_rate or 1.0), stays, hazards)

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._arrays import Array, Bools, Floats, Ints
 from .._jit import inline, jit, kernel
-from ..model.instance import Instance, pristine
+from ..model.instance import Instance, distinct_sojourns, pristine, steady_in
+from ..model.schedule import periods_of
 from ..model.sojourn import Sojourn
 from ..oracles.waiting import BINS, ageing, solve_values
 from ..sim.observation import usual_weight
@@ -56,12 +57,12 @@ class Demand(NamedTuple):
 
 
 def demand_at(instance: Instance, clock: Floats) -> Demand:
-    day, gaps = instance.schedule, np.diff(clock)
+    day, gaps = periods_of(instance.schedule), np.diff(clock)
     first_row = np.zeros(len(gaps), np.int64)
     if day is None:
         return Demand(gaps * (instance.arrival_rate or 1.0), first_row)
-    mix = first_row if day._mixes is None else day._period_at(clock[1:])
-    return Demand(np.diff(day._expected_by(clock)), mix)
+    mix = first_row if day.mixes is None else day.period_at(clock[1:])
+    return Demand(np.diff(day.expected_by(clock)), mix)
 
 
 def _outlasting(law: Sojourn, alive: Floats, per_time: float, rate: float) -> Floats:
@@ -85,8 +86,8 @@ def odds_of(instance: Instance, announce: bool) -> Odds:
     """
     mixes = None if instance.schedule is None else instance.schedule.mixes
     foresees = announce and instance.schedule is None
-    instance = pristine(instance)._steady()
-    (laws, law_of), rate = instance._distinct_laws, instance.arrival_rate or 0.0
+    instance = steady_in(pristine(instance))
+    (laws, law_of), rate = distinct_sojourns(instance), instance.arrival_rate or 0.0
     per_time = np.ones(len(laws))
     if rate:
         per_time[law_of] = ageing(instance).per_time * _GRID / BINS

@@ -12,7 +12,8 @@ from .._arrays import Array
 from ..envs import FullyOnlineMatchingEnv
 from ..envs.own import Env
 from ..feature_layout import FeatureLayout
-from ..sim.observation import MARKET_FEATURES, OBSERVATIONS, action_count
+from ..sim.observation import MARKET_FEATURES
+from ..sim.settings import CHOICES
 from ..wrappers import MaskedObservation, StructuredObservation
 
 Observation = Array | dict[str, Array]
@@ -85,8 +86,10 @@ def flat_layout(shape: tuple[int, ...], actions: int) -> Layout | None:
 def layout_of(shapes: dict[str, Any], actions: int) -> Layout | None:
     """Find the settings that give these observation shapes and this many actions."""
     modes = ("newcomer", actions), ("any", (1 + math.isqrt(8 * actions - 7)) // 2)
-    for (pairs, slots), observation, announce in product(modes, OBSERVATIONS, (False, True)):
-        if action_count(slots, pairs == "any") != actions:
+    for (pairs, slots), observation, announce in product(
+        modes, CHOICES["observation"], (False, True)
+    ):
+        if pairs == "any" and 1 + slots * (slots - 1) // 2 != actions:
             continue
         features = FeatureLayout(slots, pairs, observation, announce)
         flat, mask = (features.size,), {"action_mask": (actions,)}

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Bools, Floats
-from ..model.instance import Instance
+from ..model.instance import Instance, distinct_sojourns
+from ..model.schedule import periods_of
 from ..model.sojourn import Sojourn
 from .dynamics import EMPTY, LAST, MATCHED_LEAVING, SIZE, TIME, State
 
@@ -55,16 +56,16 @@ def chance_to_last(law: Sojourn, since: Floats, until: Floats) -> Floats:
 def time_after(instance: Instance, now: float, uniforms: Floats) -> Floats:
     """Give the time of the next arrival that each uniform would draw."""
     gaps = -np.log1p(-uniforms)
-    if (day := instance.schedule) is None:
+    if (day := periods_of(instance.schedule)) is None:
         return now + gaps / (instance.arrival_rate or 1.0)
     times, order = np.empty(len(gaps)), np.argsort(gaps)
-    times[order] = day._time_of(day._expected_by(now) + gaps[order])[0]
+    times[order] = day.time_of(day.expected_by(now) + gaps[order])[0]
     return np.maximum(times, now)
 
 
 def _log_chances(instance: Instance, pool: Present, told: Announced, uniforms: Floats) -> Floats:
     """Give, for each uniform, the log chances that the stayers stay and that the leavers leave."""
-    (laws, law_of), logs = instance._distinct_laws, np.zeros((2, len(uniforms)))
+    (laws, law_of), logs = distinct_sojourns(instance), np.zeros((2, len(uniforms)))
     until = np.append(pool.now, time_after(instance, pool.now, uniforms))
     which = np.where(told.leaving | told.staying, law_of[pool.types], -1)
     for index in np.unique(which[which >= 0]):

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array, Bools, Floats, Ints
 from .._jit import kernel
-from ..model.instance import Instance, pristine
+from ..model.instance import Instance, distinct_sojourns, pristine, sample_timed, sampling_tables
 from ..model.sampling import Tables, draw_arrivals
 from .announcements import (
     Announced,
@@ -23,8 +23,8 @@ from .markets import Markets, grown
 from .observation import View
 from .ranking import make_scratch
 
-_SETTINGS = ("count", "slots", "actions", "observation_size", "timed", "announce", "_options")
-_SHARED = ("features", "_outlook", "_shapes", "_no_columns", "_no_flags")  # never written to
+_FIXED = ("count", "settings", "strict", "slots", "actions", "timed", "_options", "_has_flags")
+_SHARED = ("features", "_outlook", "_shapes", "_no_columns", "_flags")  # never written to
 _KERNELS = ("_draw", "_start", "_step", "_observe")
 _STRETCHES = (64, 4096)  # arrivals drawn at once: at first, and at most
 
@@ -63,11 +63,11 @@ class ForkedMarket(Markets):
     """
 
     def __init__(self, source: Markets, instance: Instance, random: np.random.Generator):
-        vars(self).update({name: vars(source)[name] for name in _SETTINGS + _SHARED + _KERNELS})
+        vars(self).update({name: vars(source)[name] for name in _FIXED + _SHARED + _KERNELS})
         self._instance, self._instances = pristine(instance), list(source._instances)
         stays, self._random = random.spawn(2)  # so that the arrivals do not depend on the pool
         cursor, now = source.state.cursor.copy(), int(source.state.cursor[0, TIME])
-        told = announced(source.state, self.announce)
+        told = announced(source.state, self.settings.announce)
         length = cursor[0, LENGTH] = max(instance.horizon, now + 1 + int(told.staying.any()))
         pool = source.state.pool[:, : cursor[0, SIZE]].copy()
         self.state = source.state._replace(
@@ -82,7 +82,9 @@ class ForkedMarket(Markets):
         if self.timed:
             self._redraw_deadlines(source.features.times[0], told, uniforms, random)
         else:
-            _redraw_stays(self._instance._tables, pool[0], now + told.staying, length - 1, uniforms)
+            _redraw_stays(
+                sampling_tables(self._instance), pool[0], now + told.staying, length - 1, uniforms
+            )
             self._draw_stretch()
         lasts = self.state.pool[0, : len(lasts), LAST]
         lasts[:] = np.where(told.leaving, now, np.maximum(lasts, now + told.staying))
@@ -97,11 +99,11 @@ class ForkedMarket(Markets):
         arrived, now, first = pool[:, INDEX], float(past[self._drawn - 1]), None
         times[0, arrived], least = past[arrived], np.full(len(pool), now)
         self.features = self.features._replace(times=times)
-        if self.announce and self._drawn < length:
+        if self.settings.announce and self._drawn < length:
             came = Present(pool[:, TYPE], past[arrived], now)
             first = draw_next_arrival(instance, came, told, random.spawn(1)[0])
             least[told.staying] = time_after(instance, now, np.array([first]))
-        laws, law_of = instance._distinct_laws
+        laws, law_of = distinct_sojourns(instance)
         for index in np.unique(which := law_of[pool[:, TYPE]]):
             law, theirs, until = laws[index], arrived[which == index], least[which == index]
             alive = chance_to_last(law, past[theirs], until)
@@ -122,7 +124,9 @@ class ForkedMarket(Markets):
             self._draw_timed(new, start, first_gap)
         else:
             types, sojourns = np.empty((2, count), np.int64)
-            draw_arrivals(self._instance._tables, self._random.random((count, 2)), types, sojourns)
+            draw_arrivals(
+                sampling_tables(self._instance), self._random.random((count, 2)), types, sojourns
+            )
             last_steps = np.minimum(
                 start + np.arange(count) + sojourns, state.arrivals.shape[1] - 1
             )
@@ -138,7 +142,7 @@ class ForkedMarket(Markets):
             uniforms = self._random.random((len(new), 3))
             if first_gap is not None:
                 uniforms[0, 2] = first_gap
-            drawn = self._instance._sample_timed(uniforms, times[start - 1])
+            drawn = sample_timed(self._instance, uniforms, times[start - 1])
             times[start:end] = drawn.times
             new[:, TYPE], self._deadlines[start:end] = (
                 drawn.types,

@@ -12,20 +12,15 @@ import numpy as np
 from .._arrays import Array, Floats, Ints
 from .._jit import inline, kernel
 from ..limits import check_limit
-from ..model.instance import Instance
+from ..model.instance import Instance, steady_in
+from ..model.schedule import periods_of
 from ..oracles.waiting import BINS, ageing, solve_values, usual_stay
 from ..theory import priority_values
 from .dynamics import EMPTY, HIDDEN, RULES, SIZE, TIME, State
-from .observation import (
-    OUTLOOK_MARKET,
-    OUTLOOK_SLOT,
-    Features,
-    View,
-    usual_weight,
-    write_rest,
-)
+from .observation import Features, View, usual_weight, write_rest
+from .settings import BLOCKS, FULL
 
-_MARKET, _SLOT = len(OUTLOOK_MARKET), len(OUTLOOK_SLOT)
+_MARKET, _SLOT = len(BLOCKS[FULL].of_market), len(BLOCKS[FULL].of_slot)
 _HORIZON, _DAWN, _DAY, _PERIODS = range(4)  # columns of Outlook.of_market
 _STAY, _RATE = range(2)  # columns of Outlook.of_demand
 _SOON = 0.25  # of a type's mean sojourn
@@ -39,7 +34,7 @@ class Outlook(NamedTuple):
     demand_of: Ints  # [instances, periods]
     of_demand: Floats  # [instances, demands, 2]
     per_time: Floats  # [instances, demands, m] spans of age in a unit of time
-    of_age: Array  # [instances, demands, m, BINS, 4] the features of OUTLOOK_SLOT
+    of_age: Array  # [instances, demands, m, BINS, 4] each slot's features
 
 
 def blank_outlook(instances: int) -> Outlook:
@@ -57,16 +52,16 @@ def blank_outlook(instances: int) -> Outlook:
 def tabulate(instance: Instance) -> tuple[Array, ...]:
     """Work out an instance's row of each of ``Outlook``'s tables."""
     usual = usual_weight(instance)
-    if (day := instance.schedule) is None:
+    if (day := periods_of(instance.schedule)) is None:
         of_day = np.array([instance.horizon, 0, 1, 1]), np.zeros(1), np.zeros(1, np.int64)
         return *of_day, *(table[None] for table in _of_demand(instance, 1.0, usual))
-    (periods, demand_of), dawn = day._demands, day._edges[0]
+    (periods, demand_of), dawn = day.demands, day.edges[0]
     entries = len(periods) * len(instance.names) * BINS * _SLOT
     check_limit("entries in a schedule's tables", entries, 'observation="full"')
-    levels = day._rates / day.mean_rate
-    tables = [_of_demand(instance._steady(period), levels[period], usual) for period in periods]
-    of_market = np.array([instance.horizon, dawn, day._length, len(levels)])
-    return of_market, day._edges[:-1] - dawn, demand_of, *map(np.stack, zip(*tables, strict=True))
+    levels = day.rates / day.mean_rate
+    tables = [_of_demand(steady_in(instance, period), levels[period], usual) for period in periods]
+    of_market = np.array([instance.horizon, dawn, day.length, len(levels)])
+    return of_market, day.edges[:-1] - dawn, demand_of, *map(np.stack, zip(*tables, strict=True))
 
 
 def _of_demand(steady: Instance, level: float, usual: float) -> tuple[Floats, Floats, Array]:
@@ -125,7 +120,6 @@ def _write_outlook(state: State, outlook: Outlook, view: View, i: int, start: in
 @kernel
 def write_full_rest(state: State, features: Features, view: View, outlook: Outlook) -> None:
     """Do as ``write_rest`` does, and write the outlook too."""
-    width = _MARKET + _SLOT * state.slots.shape[1]
-    write_rest(state, features, view, width)
+    write_rest(state, features, view)
     for i in range(len(state.cursor)):
-        _write_outlook(state, outlook, view, i, view.obs.shape[1] - view.leaving.shape[1] - width)
+        _write_outlook(state, outlook, view, i, features.starts[FULL])

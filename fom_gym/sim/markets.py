@@ -1,16 +1,14 @@
 """A batch of markets: the arrays behind every env, and the calls into the kernels."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from .._arrays import Array, Bools, Floats, Info, Ints
-from .._checks import whole
-from .._files import unknown
+from .._arrays import Array, Bools, Floats, Ints
 from .._jit import Pinned, inline, kernel
 from ..limits import check_limit
-from ..model.instance import Instance, pristine
+from ..model.instance import Instance, pristine, sampling_tables
 from ..model.sampling import Tables, draw_arrivals
 from ..model.trace import Trace
 from .dynamics import (
@@ -26,20 +24,10 @@ from .dynamics import (
     start,
 )
 from .full_observation import Outlook, blank_outlook, tabulate, write_full_rest
-from .observation import (
-    Features,
-    View,
-    action_count,
-    check_announce,
-    describe,
-    empty_slots,
-    observation_size,
-    write_market,
-    write_rest,
-)
+from .observation import FIRST_FLAG, Features, View, describe, empty_slots, write_market, write_rest
 from .ranking import make_scratch
+from .settings import BLOCKS, FULL, OFF, EnvSettings, action_count, block_starts, observation_size
 
-PAIRS = ("newcomer", "any")
 _BOOL, _FLOAT32, _INT8, _INT32, _INT64 = map(np.dtype, ("?", "f4", "i1", "i4", "i8"))
 _zeros, _empty = np.zeros, np.empty  # looking them up is a fair part of a small array's cost
 
@@ -55,7 +43,7 @@ class ActionError(ValueError):
 @inline
 def _show_rest(state: State, features: Features, view: View, outlook: Outlook | None) -> None:
     if outlook is None:  # settled as it compiles, so the basic observation pays nothing
-        write_rest(state, features, view, 0)
+        write_rest(state, features, view)
     else:
         write_full_rest(state, features, view, outlook)
 
@@ -135,50 +123,36 @@ def _with_row(table: Array, row: int, values: Array) -> Array:
     return table
 
 
-def check_pairs(pairs: str) -> str:
-    if pairs not in PAIRS:
-        raise ValueError(unknown("pairs mode", pairs, PAIRS))
-    return pairs
-
-
-def check_slots(slots: int, pairs: str) -> int:
-    slots = whole("slots", slots, 1)
-    check_limit('slots with pairs="any"' if pairs == "any" else "slots", slots, "slots")
-    return slots
-
-
 class Markets:
     """Hold ``count`` markets and step them together.
 
     With ``shared``, all play one instance. With ``slots_only``, a view leaves out the observation
-    and the mask, whose size is quadratic in the slots under ``pairs="any"``. With ``announce``, a
-    view has ``leaving`` in either case.
+    and the mask, whose size is quadratic in the slots under ``pairs="any"``. It keeps the flags of
+    the slots, such as ``leaving``.
     """
 
     def __init__(
         self,
         count: int,
         instance: Instance,
-        pairs: str,
-        slots: int,
+        settings: EnvSettings,
         *,
         strict: bool = False,
         shared: bool = True,
         slots_only: bool = False,
-        observation: str = "basic",
-        announce: bool = False,
     ):
-        any_pair = check_pairs(pairs) == "any"
-        self.count, self.slots = count, check_slots(slots, pairs)
         check_limit("arrivals across a batch of envs", count * instance.horizon, "num_envs")
-        self.actions = action_count(self.slots, any_pair)
-        self.announce = check_announce(announce)
-        self.observation_size = observation_size(self.slots, any_pair, observation, self.announce)
+        self.count, self.settings, self.strict = count, settings, bool(strict)
+        self.slots, self.actions = settings.slots, action_count(settings)
         self.timed = instance.arrival_rate is not None
-        self._options = (self.actions, any_pair, bool(strict))
-        widths = (0, 0) if slots_only else (self.observation_size, self.actions)
+        self._options = (self.actions, settings.pairs == "any", self.strict)
+        widths = (0, 0) if slots_only else (observation_size(settings), self.actions)
         self._shapes = (*((count, n) for n in (*widths, self.slots, self.slots + 1)), (3, count))
-        self._no_columns, self._no_flags = np.zeros((count, 0)), np.zeros((count, 0), np.bool_)
+        shown = {name for block in BLOCKS if block.is_on(settings) for name in block.of_slot}
+        flags = View._fields[FIRST_FLAG:]
+        self._flags = tuple(_zeros((count, self.slots * (name in shown)), _BOOL) for name in flags)
+        self._has_flags, self._no_columns = bool(shown & {*flags}), np.zeros((count, 0))
+        starts = (OFF,) * len(BLOCKS) if slots_only else block_starts(settings)
         self._instances: list[Instance | None] = [None] * (1 if shared else count)
         rules = len(self._instances)
         self.state = State(
@@ -194,16 +168,16 @@ class Markets:
         )
         self.state.cursor[:, RULES] = np.arange(count) % rules
         self.features = Features(
-            np.zeros((rules, 2)), np.zeros((rules, 0, 3), np.float32), np.zeros((count, 0))
+            np.zeros((rules, 2)), np.zeros((rules, 0, 3), np.float32), np.zeros((count, 0)), starts
         )
-        self._outlook = blank_outlook(rules) if observation == "full" and not slots_only else None
+        self._outlook = blank_outlook(rules) if starts[FULL] != OFF else None
 
     @classmethod
     def playing(
-        cls, instance: Instance, traces: Sequence[Trace], pairs: str, slots: int, **options: Any
-    ) -> "Markets":
+        cls, instance: Instance, traces: Sequence[Trace], settings: EnvSettings, **options: Any
+    ) -> Self:
         """Make a batch with one market at the start of each trace."""
-        markets = cls(len(traces), instance, pairs, slots, **options)
+        markets = cls(len(traces), instance, settings, **options)
         for i, trace in enumerate(traces):
             markets.load(i, instance, trace)
         return markets
@@ -223,10 +197,8 @@ class Markets:
             return self.load(i, instance, instance.sample(random))
         instance, length = pristine(instance), instance.horizon
         i, uniforms = self._make_room(i, instance, length), random.random((length, 2))
-        drawn = np.empty((2, length), _INT64)
-        self._begin(
-            i, length, self._draw.call(self.state.arrivals[i], instance._tables, uniforms, drawn)
-        )
+        tables, drawn = sampling_tables(instance), np.empty((2, length), _INT64)
+        self._begin(i, length, self._draw.call(self.state.arrivals[i], tables, uniforms, drawn))
 
     def _make_room(self, i: int, instance: Instance, length: int) -> int:
         if self._instances[rules := i % len(self._instances)] is not instance:
@@ -275,9 +247,9 @@ class Markets:
             _zeros(slots, _INT32),
             _zeros(waited) if self.timed else self._no_columns,
             _empty(counters, _INT64),
-            _empty(slots, _BOOL) if self.announce else self._no_flags,
         )
-        return tuple.__new__(View, arrays)
+        flags = tuple(map(np.empty_like, self._flags)) if self._has_flags else self._flags
+        return tuple.__new__(View, arrays + flags)
 
     def observe(self) -> View:
         """Return new arrays that show every market."""
@@ -312,39 +284,3 @@ class Markets:
                 f"actions must be {self.count} integers, got {array.dtype} of shape {array.shape}"
             )
         return np.ascontiguousarray(array, _INT64)
-
-
-def batch_info(view: View) -> Info:
-    """Arrange a view as a vector env's ``info``."""
-    _, mask, types, ages, waited, counters, leaving = view
-    info = {
-        "action_mask": mask,
-        "types": types,
-        "ages": ages,
-        "time": counters[0],
-        "hidden": counters[1],
-        "invalid_actions": counters[2],
-    }
-    if waited.size:
-        info["waited"], info["clock"] = waited[:, :-1].copy(), waited[:, -1].copy()
-    if leaving.size:
-        info["leaving"] = leaving
-    return info
-
-
-def single_info(view: View, i: int) -> Info:
-    """Arrange one row of a view as a single env's ``info``."""
-    time, hidden, invalid_actions = view.counters[:, i].tolist()
-    info = {
-        "action_mask": view.mask[i],
-        "types": view.types[i],
-        "ages": view.ages[i],
-        "time": time,
-        "hidden": hidden,
-        "invalid_actions": invalid_actions,
-    }
-    if view.waited.shape[1]:
-        info["waited"], info["clock"] = view.waited[i, :-1], float(view.waited[i, -1])
-    if view.leaving.shape[1]:
-        info["leaving"] = view.leaving[i]
-    return info

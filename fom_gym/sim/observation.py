@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, Bools, Floats, Ints
-from .._files import unknown
 from .._jit import inline, kernel
-from ..model.instance import Instance
+from ..model.instance import Instance, once_per_instance
 from .dynamics import (
     EMPTY,
     HAS_EDGE,
@@ -23,17 +22,9 @@ from .dynamics import (
     is_leaving,
 )
 from .intrinsics import after
+from .settings import ANNOUNCED, BASIC, BLOCKS, OFF, PAIRS
 
-OBSERVATIONS = ("basic", "full")
-# An observation is BASIC_MARKET, BASIC_SLOT for each slot, and under pairs="any" each pair's
-# weight. The full one goes on with OUTLOOK_MARKET, and OUTLOOK_SLOT for each slot. With
-# announce=True, either ends with ANNOUNCED_SLOT for each slot.
-BASIC_MARKET = ("time_left", "filled")
-BASIC_SLOT = ("weight", "mean_weight", "age", "mean_sojourn")
-OUTLOOK_MARKET = ("time_to_end", "hidden", "rate")
-OUTLOOK_SLOT = ("value", "waiting_value", "hazard", "later_hazard")
-ANNOUNCED_SLOT = ("leaving",)
-MARKET_FEATURES, SLOT_FEATURES = len(BASIC_MARKET), len(BASIC_SLOT)
+MARKET_FEATURES, SLOT_FEATURES = len(BLOCKS[BASIC].of_market), len(BLOCKS[BASIC].of_slot)
 _USUAL_SOJOURN = 10.0  # steps
 
 # Columns of Features.of_market and Features.of_type.
@@ -47,6 +38,7 @@ class Features(NamedTuple):
     of_market: Floats  # [instances, 2]
     of_type: Array  # [instances, m, 3]
     times: Floats  # [traces, T], with no columns in discrete time
+    starts: tuple[int, ...]  # where each of ``BLOCKS`` begins in an observation, or OFF
 
 
 class View(NamedTuple):
@@ -58,32 +50,11 @@ class View(NamedTuple):
     ages: Array
     waited: Floats  # [n, K + 1] in continuous time: each slot's wait, then the clock
     counters: Ints  # [3, n]: time, hidden, invalid actions
-    leaving: Bools  # [n, K] if departures are announced
+    # The rest are flags, [n, K]. Each name is a feature in ``BLOCKS`` and a key of ``info``.
+    leaving: Bools
 
 
-def action_count(slots: int, any_pair: bool) -> int:
-    return 1 + slots * (slots - 1) // 2 if any_pair else slots
-
-
-def check_observation(observation: str) -> str:
-    if observation not in OBSERVATIONS:
-        raise ValueError(unknown("observation", observation, OBSERVATIONS))
-    return observation
-
-
-def check_announce(announce: bool) -> bool:
-    if not isinstance(announce, bool | np.bool_):
-        raise ValueError(f"announce must be True or False, got {announce!r}")
-    return bool(announce)
-
-
-def observation_size(
-    slots: int, any_pair: bool, observation: str = "basic", announce: bool = False
-) -> int:
-    pairs = action_count(slots, True) - 1 if any_pair else 0
-    is_full = check_observation(observation) == "full"
-    outlook = len(OUTLOOK_MARKET) + len(OUTLOOK_SLOT) * slots if is_full else 0
-    return MARKET_FEATURES + SLOT_FEATURES * slots + pairs + outlook + slots * announce
+FIRST_FLAG = View._fields.index("leaving")
 
 
 def usual_weight(instance: Instance) -> float:
@@ -94,14 +65,9 @@ def usual_weight(instance: Instance) -> float:
     return float(overall / edge_chance) if overall > 0 else 1.0
 
 
+@once_per_instance  # it takes several passes over the weights
 def describe(instance: Instance) -> tuple[Floats, Floats]:
     """Give a pristine instance's rows of ``Features.of_market`` and ``Features.of_type``."""
-    if "_described" not in vars(instance):  # it takes several passes over the weights
-        vars(instance)["_described"] = _describe(instance)
-    return vars(instance)["_described"]  # type: ignore[no-any-return]
-
-
-def _describe(instance: Instance) -> tuple[Floats, Floats]:
     probs = instance.arrival_probs
     mean_weights = (instance.weights * probs).sum(axis=1)
     overall = (mean_weights * probs).sum()
@@ -175,7 +141,7 @@ def write_market(state: State, features: Features, view: View, i: int) -> None:
 def _write_pairs(state: State, features: Features, view: View, i: int, reach: int) -> None:
     rules, types = state.cursor[i, RULES], view.types[i]
     usual, slots = features.of_market[rules, _USUAL_WEIGHT], len(types)
-    pairs = view.obs[i, MARKET_FEATURES + SLOT_FEATURES * slots - 1 :]  # indexed by action
+    pairs = view.obs[i, features.starts[PAIRS] - 1 :]  # indexed by action
     base = 0  # invariant: the action that matches ``first`` with ``second`` is base + second
     for first in range(reach):
         if types[first] != EMPTY:
@@ -194,26 +160,23 @@ def empty_slots(view: View) -> None:
 
 
 @inline
-def _write_leaving(state: State, view: View) -> None:
-    """Announce who is leaving, in the view's flags and in the observation's last columns."""
+def _write_leaving(state: State, view: View, start: int) -> None:
+    """Announce who is leaving, in the view's flags and in the observation."""
     slots = view.leaving.shape[1]
-    start = view.obs.shape[1] - slots
     for i in range(len(state.cursor) if slots else 0):
         for slot in range(slots):
             view.leaving[i, slot] = is_leaving(state, i, slot)
-        for slot in range(slots if start > 0 else 0):
+        for slot in range(slots if start != OFF else 0):
             view.obs[i, np.uintp(start + slot)] = view.leaving[i, slot]
 
 
 @kernel
-def write_rest(state: State, features: Features, view: View, outlook_width: int) -> None:
-    """Write the pairs' weights and the announcements, where the view has room for them."""
-    slots = state.slots.shape[1]
-    basic_width = view.obs.shape[1] - outlook_width - view.leaving.shape[1]
-    if basic_width > MARKET_FEATURES + SLOT_FEATURES * slots:
+def write_rest(state: State, features: Features, view: View) -> None:
+    """Write the pairs' weights and the announcements, if they are on."""
+    if features.starts[PAIRS] != OFF:
         for i in range(len(state.cursor)):
-            _write_pairs(state, features, view, i, min(state.cursor[i, SIZE], slots))
-    _write_leaving(state, view)
+            _write_pairs(state, features, view, i, min(state.cursor[i, SIZE], state.slots.shape[1]))
+    _write_leaving(state, view, features.starts[ANNOUNCED])
 
 
 @kernel
@@ -222,4 +185,4 @@ def observe(state: State, features: Features, view: View) -> None:
     empty_slots(view)
     for i in range(len(state.cursor)):
         write_market(state, features, view, i)
-    write_rest(state, features, view, 0)
+    write_rest(state, features, view)

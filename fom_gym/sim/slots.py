@@ -5,7 +5,8 @@ import numpy as np
 from .._arrays import Floats
 from .._jit import kernel
 from ..limits import LIMITS
-from ..model.instance import Instance, pristine
+from ..model.instance import Instance, distinct_sojourns, pristine
+from ..model.schedule import periods_of
 
 OVERFLOW_CHANCE = 1e-9
 _MOMENTS = 256  # of a day, at which a schedule's pool is sized, beside the ends of its periods
@@ -38,17 +39,17 @@ def default_slots(instance: Instance) -> int:
 
 def _peak_pool(instance: Instance) -> float:
     """Give the mean number who wait in continuous time, or on a schedule a close bound on it."""
-    if (day := instance.schedule) is None:
+    if (day := periods_of(instance.schedule)) is None:
         return float(instance.arrival_probs @ instance.mean_sojourn_steps)
-    (laws, law_of), edges = instance._distinct_laws, day._edges - day._edges[0]
-    mixes = instance.arrival_probs[None] if day._mixes is None else day._mixes
-    moments = np.append(edges, np.linspace(0, day._length, _MOMENTS))[:, None]
+    (laws, law_of), edges = distinct_sojourns(instance), day.edges - day.edges[0]
+    mixes = instance.arrival_probs[None] if day.mixes is None else day.mixes
+    moments = np.append(edges, np.linspace(0, day.length, _MOMENTS))[:, None]
     pools = np.zeros(len(moments))
     for index, law in enumerate(laws):
-        rates = day._rates * mixes[:, law_of == index].sum(axis=1)
+        rates = day.rates * mixes[:, law_of == index].sum(axis=1)
         totals = np.append(0.0, np.cumsum(rates * np.diff(edges)))
         # Those who stay for d and wait at t came since t - d. Each d is rounded up to a quantile.
-        days, since = np.divmod(moments - law.quantile(_SHARES), day._length)
+        days, since = np.divmod(moments - law.quantile(_SHARES), day.length)
         came = np.interp(moments, edges, totals) - np.interp(since, edges, totals)
         waiting = (came - days * totals[-1]) @ np.diff(_SHARES, prepend=0)
         pools += np.minimum(waiting, rates.max() * law.moments[0])
@@ -57,7 +58,7 @@ def _peak_pool(instance: Instance) -> float:
 
 def _chances_of_presence(instance: Instance) -> Floats:
     """Give the chance that the arrival 1, 2, ... steps before the last is still there."""
-    laws, law_of = instance._distinct_laws
+    laws, law_of = distinct_sojourns(instance)
     tables = [law.table(instance.horizon) for law in laws]
     shares = np.bincount(law_of, instance.arrival_probs)
     stays = np.minimum(np.concatenate([values for values, _ in tables]), instance.horizon - 1)

@@ -38,8 +38,8 @@ def _note(state: State, actions: Ints, choices: int, tally: Tally) -> None:
 class TalliedMarkets(Markets):
     """Markets with a ``tally``, and the reward that each has ``earned``."""
 
-    def __init__(self, count: int, *settings: Any, **options: Any):
-        super().__init__(count, *settings, **options)
+    def __init__(self, count: int, *arguments: Any, **options: Any):
+        super().__init__(count, *arguments, **options)
         steps, crowded = np.zeros((2, count), np.int64)
         self.tally = Tally(steps, crowded, np.zeros((count, 0, 2), np.int32))
         self.earned, self._note = np.zeros(count), Pinned(_note)

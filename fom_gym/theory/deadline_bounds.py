@@ -7,7 +7,7 @@ and a short horizon take nothing from them.
 import numpy as np
 
 from .._arrays import Bools
-from ..model.instance import Instance, pristine
+from ..model.instance import Instance, pristine, sojourns_of
 from .guarantee import Guarantee
 
 _NO_PAIR = Guarantee(None, "no two participants can ever be matched")
@@ -34,7 +34,7 @@ def postponed_bound(instance: Instance) -> Guarantee:
         return _NO_PAIR
 
     def has(kind: int) -> str:
-        return f"type {instance.names[kind]!r} has {instance._laws[kind]}"
+        return f"type {instance.names[kind]!r} has {sojourns_of(instance)[kind]}"
 
     needs, means = "its bound needs one fixed sojourn for all", instance.mean_sojourns
     if len(varied := kinds[instance.sojourn_variances[kinds] > 0]):

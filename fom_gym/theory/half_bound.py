@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Floats
 from .._checks import read_only
 from .._jit import jit
-from ..model.instance import Instance, pristine
+from ..model.instance import Instance, distinct_sojourns, pristine
 from ..oracles.lp import shared_solution
 from .guarantee import STEADY, Guarantee, horizon_warning
 from .remainders import check_remainder
@@ -95,7 +95,7 @@ def priority_bound(instance: Instance) -> Guarantee:
         return Guarantee(None, "its bound is proven in continuous time only")
     if instance.schedule is not None:
         return Guarantee(None, f"its bound needs {STEADY}")
-    laws, law_of = instance._distinct_laws
+    laws, law_of = distinct_sojourns(instance)
     arriving, doubts = np.flatnonzero(instance.arrival_probs), set()
     for index, first in zip(*np.unique(law_of[arriving], return_index=True), strict=True):
         holds, remark = check_remainder(laws[index])

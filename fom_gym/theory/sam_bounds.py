@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats
 from .._checks import within
-from ..model.instance import Instance, pristine
+from ..model.instance import Instance, pristine, sojourns_of
 from .guarantee import STEADY, Guarantee, horizon_warning, waiting_moments
 
 SAM_GAMMA = 0.36
@@ -189,9 +189,9 @@ def _wide(instance: Instance, most: Floats, rule: str) -> str | None:
 def _other_law(instance: Instance, fails: Bools, rule: str) -> str | None:
     if (x := _culprit(instance, fails)) is None:
         return None
-    return f"{rule}, but type {instance.names[x]!r} has {instance._laws[x]}"
+    return f"{rule}, but type {instance.names[x]!r} has {sojourns_of(instance)[x]}"
 
 
 def _other_family(instance: Instance, family: str, rule: str) -> str | None:
-    fails = [law.family != family or "loc" in law.parameters for law in instance._laws]
+    fails = [law.family != family or "loc" in law.parameters for law in sojourns_of(instance)]
     return _other_law(instance, np.array(fails), rule)

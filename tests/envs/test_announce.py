@@ -11,8 +11,10 @@ from scipy import stats
 from support import ID, MODES, assert_same
 
 from fom_gym import FeatureLayout, Instance, Schedule, Trace, empirical
-from fom_gym.sim.markets import Markets, batch_info
+from fom_gym.sim.info import batch_info
+from fom_gym.sim.markets import Markets
 from fom_gym.sim.seen import leaving_in, seen_in
+from fom_gym.sim.settings import EnvSettings
 from fom_gym.wrappers import MaskedObservation, StructuredObservation
 
 WEIGHTS, PROBS = [[1, 2], [2, 0]], [0.3, 0.7]
@@ -113,7 +115,9 @@ def test_wrappers_specs_and_frames_carry_it():
 
 def test_bare_markets_announce_to_an_agent_that_checks_the_flags():
     traces = [Trace([0, 0], [0, 0]), Trace([0, 0], [1, 0])]
-    markets = Markets.playing(STEPPED, traces, "any", 2, slots_only=True, announce=True)
+    markets = Markets.playing(
+        STEPPED, traces, EnvSettings(2, "any", announce=True), slots_only=True
+    )
     info = batch_info(markets.observe())
     seen = seen_in(info, STEPPED)
     assert leaving_in(info, seen, "A").tolist() == [[True, False], [False, False]]

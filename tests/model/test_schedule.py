@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from fom_gym import Instance, Schedule
+from fom_gym.model.schedule import periods_of
 
 MIXES = [[1, 0], [0.5, 0.5], [0.2, 0.8]]
 
@@ -27,7 +28,9 @@ def test_arrivals_follow_the_rates_and_the_mixes_day_after_day():
     assert (into_day < 10).mean() == pytest.approx(0.2, abs=0.005)
     assert not trace.types[into_day < 10].any()
     assert trace.types[into_day > 15].mean() == pytest.approx(0.8, abs=0.005)
-    assert stats.kstest(np.diff(schedule._expected_by(trace.times)), "expon").pvalue > 0.001
+    assert (
+        stats.kstest(np.diff(periods_of(schedule).expected_by(trace.times)), "expon").pvalue > 0.001
+    )
 
 
 @pytest.mark.parametrize(("mixes", "probs"), [(MIXES, None), (None, [0.3, 0.7])])

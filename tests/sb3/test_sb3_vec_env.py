@@ -22,7 +22,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 from fom_gym.sb3 import make_vec_env
 from fom_gym.sb3.spaces import flat_layout
-from fom_gym.sim.observation import action_count
+from fom_gym.sim.settings import action_count
 
 ID = "fom_gym/FullyOnlineMatching-v0"
 WEIGHTS = [[0, 3, 1], [3, 1, 0], [1, 0, 2]]
@@ -177,7 +177,7 @@ def test_the_spaces_tell_every_setting():
         range(2, 60), ("newcomer", "any"), ("basic", "full"), (False, True)
     ):
         features = fom_gym.FeatureLayout(slots, *settings)
-        found = flat_layout((features.size,), action_count(slots, features.pairs == "any"))
+        found = flat_layout((features.size,), action_count(features))
         assert found[:4] == (features.pairs, slots, *settings[1:])
 
 

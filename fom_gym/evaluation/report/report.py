@@ -11,7 +11,7 @@ from ..._arrays import Floats
 from ..._checks import finite_array, read_only
 from ..._files import PathLike, check_keys, read_document, unknown, write_csv, write_document
 from ...kit.estimates import Estimate, ratio_of_sums
-from ...sim.observation import check_announce
+from ...sim.settings import check_setting
 from ...theory import Guarantee
 from ..run.play import Outcome
 
@@ -219,7 +219,7 @@ class Report(Mapping[str, PolicyResult]):
         )
         shares = np.array(self._record["arrivals"]) / self._record["instance"]["horizon"]
         bound = guarantee.value or self.guarantee.value or math.nan
-        announce = check_announce(entry.get("announce", False))
+        announce = check_setting("announce", entry.get("announce", False))
         service = self._service(entry["service"]) if "service" in entry else (None,) * 3
         share_matched, mean_wait, wait_p90 = service
         return PolicyResult(

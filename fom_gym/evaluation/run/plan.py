@@ -19,7 +19,7 @@ from ...kit.seeds import derive_seeds
 from ...model.instance import Instance
 from ...model.trace import Trace
 from ...oracles.ceiling import refusal
-from ...sim.observation import observation_size
+from ...sim.settings import EnvSettings, observation_size
 from ...sweeps import Job, Result
 from ...theory import Guarantee, theorem_4_6
 from ..report import Report
@@ -117,8 +117,10 @@ class EvaluationPlan:
             seat = usher.seat(instance)
             usual = len(episodes) if player.batched and not seat.env else _UNBATCHED_EPISODES
             most = whole("episodes_per_job", player.episodes_per_job or usual, 1)
-            shows_pairs = seat.pairs == "any" and player.reads != "slots"
-            features = observation_size(seat.slots, shows_pairs, seat.observation, seat.announce)
+            pairs = "newcomer" if player.reads == "slots" else seat.pairs
+            features = observation_size(
+                EnvSettings(seat.slots, pairs, seat.observation, seat.announce)
+            )
             is_bounded = bool(self.tunings) and not seat.announce
             for block in self._blocks(episodes, most, features):
                 bare = seat._replace(env=None)

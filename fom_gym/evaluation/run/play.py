@@ -14,7 +14,9 @@ from ...kit.policy import Player
 from ...model.instance import Instance
 from ...model.trace import Trace
 from ...sim.dynamics import INVALID, LENGTH, TIME
-from ...sim.markets import ActionError, batch_info, single_info
+from ...sim.info import batch_info, single_info
+from ...sim.markets import ActionError
+from ...sim.settings import EnvSettings, keywords_of
 from ...sim.tally import TalliedMarkets
 from .stopwatch import working_time
 from .targets import Seat
@@ -108,12 +110,8 @@ def _in_bare_markets(
     player: Player, seat: Seat, instance: Instance, traces: Sequence[Trace]
 ) -> TalliedMarkets:
     """Play a batch. A market that has finished stays empty until the others finish."""
-    options = {"slots_only": player.reads == "slots", "observation": seat.observation}
-    markets = TalliedMarkets(
-        len(traces), instance, seat.pairs, seat.slots, announce=seat.announce, **options
-    )
-    for i, trace in enumerate(traces):
-        markets.load(i, instance, trace)
+    settings, slots_only = EnvSettings(**keywords_of(seat)), player.reads == "slots"
+    markets = TalliedMarkets.playing(instance, traces, settings, slots_only=slots_only)
     view, live, left = markets.observe(), np.ones(len(traces), np.bool_), len(traces)
     while left:
         try:

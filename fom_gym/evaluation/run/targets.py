@@ -10,8 +10,7 @@ from ...envs.ids import find_spec
 from ...envs.own import OwnEnv
 from ...kit.policy import Player
 from ...model.instance import Instance, generator, pristine
-from ...sim.markets import check_pairs, check_slots
-from ...sim.observation import check_observation
+from ...sim.settings import EnvSettings, check_setting
 from ...sim.slots import default_slots
 from ..policies import by_label
 
@@ -86,7 +85,7 @@ class Usher:
     """Seats one policy. ``pairs`` and ``slots`` are what the caller asked for."""
 
     def __init__(self, player: Player, target: Target, pairs: str, slots: int | None):
-        self._player, self._pairs, self._slots = player, check_pairs(pairs), slots
+        self._player, self._pairs, self._slots = player, check_setting("pairs", pairs), slots
         self._env = target.env if player.reads == "everything" else None
         is_its_own = player.plays_in is not None
         if is_its_own:
@@ -120,8 +119,10 @@ class Usher:
         asked = None if self._pairs == "newcomer" or player.plays_in is not None else self._pairs
         pairs = player.pairs or asked or usual.get("pairs", "newcomer")
         slots = player.slots or (usual.get("slots") if self._slots is None else self._slots)
-        slots = check_slots(default_slots(instance) if slots is None else slots, pairs)
-        observation = check_observation(player.observation or usual.get("observation", "basic"))
+        slots = EnvSettings(default_slots(instance) if slots is None else slots, pairs).slots
+        observation = check_setting(
+            "observation", player.observation or usual.get("observation", "basic")
+        )
         is_its_env = player.plays_in is not None and usual["announce"]
         return Seat(pairs, slots, observation, bool(player.announce or is_its_env))
 

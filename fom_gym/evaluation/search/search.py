@@ -13,7 +13,7 @@ from ..._files import unknown
 from ..._terminal import for_console, text_table
 from ...kit.policy import Player
 from ...kit.seeds import derive_seeds
-from ...model.instance import Instance, pristine
+from ...model.instance import Instance, pristine, sojourns_of
 from ...scenarios.awkward import (
     RESTRICTIONS,
     TYPE_COUNTS,
@@ -65,7 +65,9 @@ class WorstCase:
         instance, result = self.instance, self.report[self.policy]
         rows = [
             (x, f"{instance.arrival_probs[x]:.3g}", _in_words(law), *(f"{w:.3g}" for w in row))
-            for x, (law, row) in enumerate(zip(instance._laws, instance.weights, strict=True))
+            for x, (law, row) in enumerate(
+                zip(sojourns_of(instance), instance.weights, strict=True)
+            )
         ]
         header = ["Type", "Share", "Sojourn", *(f"w with {x}" for x in instance.names)]
         own = result.guarantee.value

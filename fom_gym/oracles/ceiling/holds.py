@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ...model.instance import Instance
+from ...model.instance import Instance, distinct_sojourns
 from ...model.sojourn import Sojourn
 from ...model.trace import Trace
 
@@ -39,7 +39,7 @@ def holds_of(instance: Instance, trace: Trace) -> Holds:
         table, firsts, lasts = _stay_table(instance, len(trace))
         entries = firsts[trace.types][who] + steps - who
         return holds._replace(chances=table[np.minimum(entries, lasts[trace.types][who])])
-    laws, law_of = instance._distinct_laws
+    laws, law_of = distinct_sojourns(instance)
     following = np.minimum(steps + 1, len(trace) - 1)
     which, chances = law_of[trace.types][who], np.empty(len(who))
     order = np.argsort(which, kind="stable")
@@ -62,7 +62,7 @@ def _stays_by_age(law: Sojourn, horizon: int) -> Floats:
 @lru_cache(maxsize=4)
 def _stay_table(instance: Instance, horizon: int) -> tuple[Floats, Ints, Ints]:
     """Lay each law's chances by age end to end, and give each type's first and last entry."""
-    laws, law_of = instance._distinct_laws
+    laws, law_of = distinct_sojourns(instance)
     rows = [_stays_by_age(law, horizon) for law in laws]
     sizes = np.array([len(row) for row in rows])
     ends = np.cumsum(sizes)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Array, Floats, Ints
-from ...model.instance import Instance
+from ...model.instance import Instance, sojourns_of
 
 MAX_STATES = 1_000_000
 MAX_STATE_STEPS = 1_000_000_000
@@ -82,7 +82,7 @@ def _lives(instance: Instance) -> _Lives:
     matters = arrives & ((instance.weights > 0) & arrives).any(axis=1)
     lives = _Lives(np.full(len(arrives), NOBODY), np.zeros(len(arrives)))
     for x in np.flatnonzero(matters):
-        law, last = instance._laws[x], instance.horizon - 1
+        law, last = sojourns_of(instance)[x], instance.horizon - 1
         if law.family == "geom" and max(law.support[0], 1) <= last:
             lives.last_age[x], lives.leaves[x] = max(law.support[0] - 1, 0), law.parameters["p"]
         else:
