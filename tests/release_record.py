@@ -14,6 +14,7 @@ import typer
 
 import fom_gym
 from fom_gym.cli import app
+from fom_gym.evaluation.report import OnlineBound
 from fom_gym.scenarios import RECIPES
 
 MODULES = ["fom_gym", "fom_gym.wrappers", "fom_gym.theory", "fom_gym.logs", "fom_agents"]
@@ -49,7 +50,13 @@ def _results():
     online, result = fom_gym.online_opt(instance), report["GRD"]
     envs = fom_gym.FullyOnlineMatchingEnv(), fom_gym.FullyOnlineMatchingVectorEnv()
     kinds = report, result, result.ratio, result.outcome, best, best.duals, online, online.agent
-    return *kinds, *envs, fom_gym.solve_lp(instance)
+    suite = fom_gym.evaluate_suite(
+        {"GRD": "GRD"}, {"one": fom_gym.scenario("Tiny", horizon=9)}, 2, progress=False
+    )
+    found = fom_gym.worst_case("GRD", candidates=2, episodes=2, progress=False)
+    bound = OnlineBound(1.0, 1.0, (1.0, 1.0))
+    others = result.guarantee, bound, suite, found, fom_gym.evaluate_many("GRD", [instance], 2)
+    return *kinds, *envs, fom_gym.solve_lp(instance), *others
 
 
 def public_names():
@@ -59,6 +66,7 @@ def public_names():
             name, value = f"{module.__name__}.{short}", getattr(module, short)
             names[name] = parameters(value) if callable(value) else None
             names |= dict(_members(name, value)) if inspect.isclass(value) else {}
+    names |= dict(_members("fom_gym.kit.Policy", fom_gym.kit.Policy))
     for value in _results():
         name = f"a {type(value).__name__}"
         names |= dict(_members(name, type(value)))
@@ -89,10 +97,45 @@ def rollout(name, pairs):
     return digest.hexdigest()[:32]
 
 
+def summed_rollout(name, pairs, observation, announce):
+    """Digest the whole numbers of a rollout, and sum up each of its other entries.
+
+    Values of waiting and clocks differ in their last bits between processors, so that a digest of
+    them would too. Each sum weighs the steps and the places differently.
+    """
+    settings = {"pairs": pairs, "observation": observation, "announce": announce == "announced"}
+    env, digest, sums = gym.make(name, slots=12, **settings), hashlib.sha256(), {}
+    (obs, info), reward, ended = env.reset(seed=7), 0.0, False
+    for choice in np.random.Generator(np.random.PCG64(0)).random(1500):
+        features = {f"obs {key}": v for key, v in env.unwrapped.features.split(obs).items()}
+        entries = {"reward": reward, "obs": obs, **features, **info}
+        for key, value in entries.items():
+            if (values := np.ravel(value)).dtype.kind == "f":
+                weighed = values @ np.cos(np.arange(len(values))) ** 2 * choice
+                sums[key] = sums.get(key, 0.0) + float(weighed)
+            else:
+                digest.update(repr((key, values.dtype, values.tolist())).encode())
+        legal = np.flatnonzero(info["action_mask"])
+        action = legal[int(choice * 4 * len(legal))] if choice < 0.25 else int(choice > 0.95)
+        if ended:
+            (obs, info), reward, ended = env.reset(), 0.0, False
+        else:
+            obs, reward, ended, _, info = env.step(action)
+    return [digest.hexdigest()[:32], {key: float(f"{total:.9g}") for key, total in sums.items()}]
+
+
 if __name__ == "__main__":
     ids = [name for name in gym.registry if name.startswith("fom_gym/")]
-    rollouts = {f"{n} {pairs}": rollout(n, pairs) for n in ids for pairs in ("newcomer", "any")}
-    for title, record in (('{\n"names"', public_names()), ('},\n"rollouts"', rollouts)):
-        lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
-        print(f"{title}: {{\n" + ",\n".join(lines))
-    print("}\n}")
+    modes = ["newcomer full unannounced", "any full announced", "newcomer basic announced"]
+    modes += ["any basic unannounced"]
+    cases = [f"{name} {mode}" for name in ids for mode in modes]
+    records = {
+        "names": public_names(),
+        "summed rollouts": {case: summed_rollout(*case.split()) for case in cases},
+    }
+    parts = (
+        f'"{title}": {{\n'
+        + ",\n".join(f" {json.dumps(k)}: {json.dumps(v)}" for k, v in record.items())
+        for title, record in records.items()
+    )
+    print("{\n" + "\n},\n".join(parts) + "\n}\n}")

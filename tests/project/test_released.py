@@ -6,7 +6,15 @@ import pytest
 import release_record
 from support import ROOT
 
-RELEASED = json.loads((ROOT / "tests" / "formats" / "release-0.1.0.json").read_text())
+RECORDS = {
+    path.stem: json.loads(path.read_text())
+    for path in sorted((ROOT / "tests" / "formats").glob("release-*.json"))
+}
+
+
+def recorded(title):
+    cases = [each for record in RECORDS.values() for each in record.get(title, {}).items()]
+    return [pytest.param(*case, id=case[0]) for case in cases]
 
 
 def accepts(now, then):
@@ -27,8 +35,9 @@ def accepts(now, then):
 def test_every_released_name_takes_what_it_took():
     now = release_record.public_names()
     has_sb3 = "fom_gym.sb3" in release_record.MODULES
-    names = {n: then for n, then in RELEASED["names"].items() if has_sb3 or ".sb3." not in n}
-    assert [n for n, then in names.items() if n not in now or not accepts(now[n], then)] == []
+    for record in RECORDS.values():
+        names = {n: then for n, then in record["names"].items() if has_sb3 or ".sb3." not in n}
+        assert [n for n, then in names.items() if n not in now or not accepts(now[n], then)] == []
 
 
 def test_the_comparison_notices_a_break():
@@ -44,6 +53,13 @@ def test_the_comparison_notices_a_break():
         assert not accepts(release_record.parameters(broken), then)
 
 
-@pytest.mark.parametrize("case", RELEASED["rollouts"])
-def test_a_released_id_plays_as_it_did(case):
-    assert release_record.rollout(*case.split()) == RELEASED["rollouts"][case]
+@pytest.mark.parametrize(("case", "digest"), recorded("rollouts"))
+def test_a_released_id_plays_as_it_did(case, digest):
+    assert release_record.rollout(*case.split()) == digest
+
+
+@pytest.mark.parametrize(("case", "then"), recorded("summed rollouts"))
+def test_a_released_id_plays_as_it_did_under_each_setting(case, then):
+    digest, sums = release_record.summed_rollout(*case.split())
+    assert digest == then[0]
+    assert sums == pytest.approx(then[1], rel=1e-6)

@@ -23,8 +23,8 @@ FINGERPRINTS = {
     "fom_gym/PaperPoisson-v0": "a75fe4993b249a6f",
     "fom_gym/TwoThirds-v0": "718e7f4852349f89",
     "fom_gym/OneThird-v0": "9144b3a2193c659d",
-    "fom_gym/OneHalf-v0": "e3c8466e2d3e7d09",
-    "fom_gym/RushHour-v0": "e410f50ae9274428",
+    "fom_gym/OneHalf-v0": "6d76a156ebe200ee",
+    "fom_gym/RushHour-v0": "0bee6db50cc1b3eb",
     "fom_gym/City-v0": "162c22788fa2afc0",
 }
 
@@ -36,13 +36,16 @@ def fingerprint(name):
         env = gym.make(name, pairs=pairs, slots=few_slots(name, pairs))
         (obs, info), ended, reward = env.reset(seed=2023), False, 0.0
         mixer, sums, uniforms = np.cos(np.arange(len(obs))), np.zeros(2), np.random.default_rng(0)
+        times = np.zeros(2)
         while not ended:
+            times += np.sum(info.pop("waited", 0)), info.pop("clock", 0)
             digest.update(b"".join(np.asarray(value, "<i8").tobytes() for value in info.values()))
             legal = np.flatnonzero(info["action_mask"])
             action = legal[int(uniforms.random() * len(legal))] * (uniforms.random() < 0.5)
             sums += obs @ mixer, reward
             obs, reward, ended, _, info = env.step(action)
         digest.update(f"{len(obs)} {sums[0]:.3f} {sums[1]:.5f}".encode())
+        digest.update(f"{times[0]:.10g} {times[1]:.10g}".encode() * bool(times.any()))
     return digest.hexdigest()[:16]
 
 
