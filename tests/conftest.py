@@ -1,5 +1,7 @@
 import pytest
 
+from fom_gym import _terminal
+
 
 @pytest.fixture(autouse=True, scope="session")
 def private_cache(tmp_path_factory):
@@ -7,3 +9,9 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture(autouse=True)
+def no_progress_lines(monkeypatch):
+    """Keep what a test reads on standard error the same on a slow machine."""
+    monkeypatch.setattr(_terminal, "QUIET_SECONDS", float("inf"))

@@ -12,6 +12,7 @@ import cloudpickle
 import numpy as np
 
 from .._arrays import Array
+from .._terminal import progress_allowed
 from .installed import OUR_PACKAGES, environment, package_stamp, users_code_by_value
 from .job import Job, Result
 
@@ -69,7 +70,8 @@ def run_order(order: Order, *arrays: Array) -> tuple[int, Result]:
     except Exception as error:
         return order.place, job.failed(error)
     _check_stamps(order.stamps)  # unpacking may have imported more
-    return order.place, replace(job, **values).run()
+    with progress_allowed(False):  # the sweep shows its own
+        return order.place, replace(job, **values).run()
 
 
 def _stamps() -> tuple[str, ...]:
