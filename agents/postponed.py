@@ -19,6 +19,7 @@ from fom_gym.kit import (
     kernel,
     leaving_in,
     postponed_bound,
+    record_dtype,
 )
 
 from .bat import Plans, needs_plan, next_action, plan_matching
@@ -26,7 +27,7 @@ from .warned import LotDrawer, oldest_first
 
 _UNDECIDED, _SELLER, _BUYER = range(3)
 # A participant's record. Others are named by their arrival's index plus 1, so that 0 is nobody.
-_RECORD = np.dtype(
+_RECORD = record_dtype(
     [
         ("price", "f8"),
         ("until", "f8"),  # once matched, it takes bids up to this time
@@ -36,8 +37,7 @@ _RECORD = np.dtype(
         ("next", "i4"),  # in the list of the matched who still take bids, which record 0 heads
         ("role", "i1"),
         ("heads", "?"),  # its coin
-    ],
-    align=True,
+    ]
 )
 
 

@@ -1,21 +1,26 @@
-"""The decorators that every Numba kernel in the project goes through."""
+"""The decorators that every Numba kernel in the project goes through.
+
+Our own kernels are cached on disk. A user's are compiled anew in each process, so that they never
+keep an old constant.
+"""
 
 import importlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
-from ._kernel_cache import KernelCache
+from ._kernel_cache import attach_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _compile(function: F, **options: Any) -> F:
+    if numba.config.DISABLE_JIT:  # compiled arithmetic wraps and divides by zero with no warning
+        return np.errstate(all="ignore")(function)
     compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
-    with suppress(RuntimeError, OSError):  # no folder to write to, or no source to stamp it with
-        compiled._cache = KernelCache(function)
+    attach_cache(compiled, options)
     return cast(F, compiled)
 
 
@@ -36,6 +41,23 @@ def kernel(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a small ``kernel`` that only other kernels call, into its callers."""
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def record_dtype(fields: Sequence[Any]) -> np.dtype[np.void]:
+    """Make a structured dtype whose fields a kernel reads as attributes, compiled or not."""
+    dtype = np.dtype(list(fields), align=True)
+    return np.dtype((_PlainRecord, dtype)) if numba.config.DISABLE_JIT else dtype
+
+
+class _PlainRecord(np.void):  # type: ignore[misc]
+    """A record under NUMBA_DISABLE_JIT. Unlike ``np.record``, it allows a field named ``size``."""
+
+    def __getattribute__(self, name: str) -> Any:
+        is_field = name in np.void.__getattribute__(self, "dtype").fields
+        return self[name] if is_field else np.void.__getattribute__(self, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
 
 
 class Pinned:

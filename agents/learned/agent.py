@@ -1,7 +1,7 @@
 """LEARNED: a trained network that scores pairs."""
 
 from functools import cache
-from pathlib import Path
+from importlib import resources
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,16 @@ from .nodes import Knowledge, knowledge
 from .trust import tune_trust
 
 GENERALIST = "generalist"
-_SHIPPED = Path(__file__).parent / "weights"
 
 
 @cache
 def _shipped() -> dict[str, tuple[Network, dict[str, Any]]]:
-    return {path.stem: load_network(path) for path in sorted(_SHIPPED.glob("*.json"))}
+    networks = {}
+    for entry in sorted((resources.files(__package__) / "weights").iterdir(), key=str):
+        if entry.name.endswith(".json"):
+            with resources.as_file(entry) as path:  # a copy, if the package is zipped
+                networks[entry.name.removesuffix(".json")] = load_network(path)
+    return networks
 
 
 def _load(weights: PathLike) -> tuple[Network, dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import json
 from functools import cache
-from pathlib import Path
+from importlib import resources
 
 import numpy as np
 
@@ -22,7 +22,7 @@ _HORIZON = 3000
 @cache
 def found_points() -> list[list[float]]:
     """Give the points at which ``benchmarks/gaps.py`` found an earlier generalist far behind."""
-    return json.loads(Path(__file__).with_name("found.json").read_text())  # type: ignore[no-any-return]
+    return json.loads((resources.files(__package__) / "found.json").read_text())  # type: ignore[no-any-return]
 
 
 def lesson(number: int) -> Instance:

@@ -16,6 +16,7 @@ from numba.core import event
 
 from .. import scenarios
 from .._files import is_stream, printable
+from .._kernel_cache import is_cacheable
 from ..envs.ids import find_spec
 from ..evaluation.policies import agent_factory, import_policy, search_first
 from ..evaluation.report import unused_name
@@ -66,8 +67,8 @@ def say(message: str) -> None:
 class _CompileNotice(event.Listener):  # type: ignore[misc]
     said = False
 
-    def on_start(self, _: object) -> None:
-        if not self.said:
+    def on_start(self, started: Any) -> None:
+        if not self.said and is_cacheable(started.data["dispatcher"].py_func):
             self.said = True
             say(
                 "Compiling Numba kernels. This takes about half a minute, and they are then cached."

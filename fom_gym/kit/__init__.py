@@ -7,7 +7,8 @@ agents that run as compiled kernels, and may change with them.
 from .._arrays import Array, Bools, Floats, Info, Ints
 from .._checks import finite_array, whole, within
 from .._files import PathLike, check_keys, read_document, write_document
-from .._jit import inline, jit, kernel
+from .._jit import inline, jit, kernel, record_dtype
+from .._terminal import progress_bar
 from .._version import __version__
 from ..model.instance import Instance, sojourns_of, steady
 from ..model.trace import Trace
@@ -59,7 +60,7 @@ __all__ = [  # noqa: RUF022
     "EnvSettings", "Markets", "batch_info", "State", "Features", "View", "copy_market",
     "is_finished", "observe", "play", "steady", "sojourns_of",
     # Kernels, arguments and files
-    "jit", "kernel", "inline", "Array", "Bools", "Floats", "Info", "Ints",
+    "jit", "kernel", "inline", "record_dtype", "Array", "Bools", "Floats", "Info", "Ints",
     "check_setting", "finite_array", "whole", "within",
-    "PathLike", "check_keys", "read_document", "write_document", "__version__",
+    "PathLike", "check_keys", "read_document", "write_document", "progress_bar", "__version__",
 ]  # fmt: skip

@@ -1,15 +1,21 @@
 """A cached kernel is compiled anew when any of its sources changes, and only then."""
 
+import errno
 import importlib
 import os
 import shutil
 import subprocess
 import sys
+from collections import namedtuple
+from types import ModuleType
 
+import numba
+import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
 from support import ROOT
 
+from fom_gym import _kernel_cache
 from fom_gym._kernel_cache import sources_of
 
 STEP = """
@@ -57,23 +63,124 @@ def test_an_upgrade_recompiles_the_simulator_and_leaves_no_old_files(tmp_path):
     assert run(STEP, tmp_path, "") == ["6.0", "False"]
 
 
-def test_an_agents_own_package_is_followed_too(tmp_path):
-    files = {
-        "__init__": "",
-        "constants": "SIZE = 1",
-        "middle": "from .constants import (\n    SIZE,\n)",
-        "agent": "import numba\nfrom fom_gym._jit import kernel\nfrom . import middle\n"
-        "@kernel\ndef size(): return middle.SIZE\n"
-        "@numba.njit(cache=True)\ndef theirs(): return 0",
-    }
-    (tmp_path / "mine").mkdir()
-    for name, source in files.items():
-        (tmp_path / "mine" / f"{name}.py").write_text(source)
-    code = "from mine.agent import *; print(theirs() + size(), len(theirs.stats.cache_misses))"
-    assert run(code, tmp_path, tmp_path / "cache") == ["1", "1"]
-    edit(tmp_path / "mine" / "constants.py", "1", "2")
-    assert run(code, tmp_path, tmp_path / "cache") == ["2", "0"]
-    assert len(list((tmp_path / "cache").rglob("*.nbi"))) == 2
+def test_a_users_kernel_never_keeps_an_old_constant(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import os\nfrom fom_gym.kit import kernel\nSIZE = int(os.environ['SIZE'])\n"
+        "@kernel\ndef size(): return SIZE"
+    )
+    code = "import os; os.environ['SIZE'] = '{}'; import mine; print(mine.size())"
+    assert [run(code.format(size), tmp_path, "") for size in (1, 2)] == [["1"], ["2"]]
+
+
+SOURCE = """
+from fom_gym._jit import kernel
+SIZE = 1
+@kernel
+def inner(x): return x[0] + x[1] + SIZE - 1
+@kernel
+def outer(x): return inner(x)
+@kernel
+def first(pair): return pair.a
+def make(table):
+    def size(): return table[0]
+    return kernel(size)
+"""
+INTS, FLOATS = np.array([1, 2]), np.array([1.0, 2.0])
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Give a function that runs a small module of ours afresh, as a new process would."""
+    package = ModuleType("ours")
+    package.__file__, package.__path__ = str(tmp_path / "__init__.py"), [str(tmp_path)]
+    (tmp_path / "kernels.py").write_text(SOURCE)
+    monkeypatch.setitem(sys.modules, "ours", package)
+    monkeypatch.setattr(_kernel_cache, "OUR_PACKAGES", ("ours",))
+    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    _kernel_cache._file_of.cache_clear()
+
+    def load():
+        monkeypatch.setattr(_kernel_cache, "_first_seen", {})
+        module = ModuleType("ours.kernels")
+        exec(compile(SOURCE, tmp_path / "kernels.py", "exec"), vars(module))
+        return module
+
+    return load
+
+
+def test_kernels_saved_at_once_are_all_loaded_rightly(load, monkeypatch):
+    one, other, write = load(), load(), _kernel_cache.atomic_path
+
+    def interrupted(path):  # the other process saves after this one has chosen its file
+        monkeypatch.setattr(_kernel_cache, "atomic_path", write)
+        other.inner(FLOATS)
+        return write(path)
+
+    monkeypatch.setattr(_kernel_cache, "atomic_path", interrupted)
+    one.inner(INTS)
+    inner = load().inner
+    assert [repr(inner(x)) for x in (INTS, FLOATS)] == ["3", "3.0"]
+    assert len(inner.stats.cache_hits) == 2
+
+
+def test_a_constant_set_from_outside_is_honoured_and_spoils_no_later_run(load):
+    for size in (5, 1, 7, 5):
+        module = load()
+        module.SIZE = size
+        assert module.outer(INTS) == size + 2
+    assert module.outer.stats.cache_hits
+    module = load()
+    module.inner(FLOATS)
+    module.SIZE = 7  # too late for ``inner``, so this ``outer`` must not be stored
+    assert module.outer(FLOATS) == 3
+    module = load()
+    module.SIZE = 7
+    assert module.outer(FLOATS) == 9
+
+
+def test_a_factorys_kernels_are_not_cached(load):
+    kernels = [load().make((size,)) for size in (1, 2)]
+    assert [(size(), size.stats.cache_path) for size in kernels] == [(1, None), (2, None)]
+
+
+def test_named_tuples_of_one_name_are_told_apart(load):
+    assert [load().first(namedtuple("Pair", f)(1, 2)) for f in ("a b", "b a")] == [1, 2]
+
+
+@pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-99], lambda b: b[:-1] + b"?"])
+def test_a_damaged_file_is_reported_and_replaced(load, damage, tmp_path, caplog):
+    load().inner(INTS)
+    [file] = tmp_path.rglob("*.nbc")
+    file.write_bytes(damage(file.read_bytes()))
+    assert load().inner(INTS) == 3
+    assert f"{file} is damaged" in caplog.text
+    inner = load().inner
+    assert inner(INTS) == 3 and inner.stats.cache_hits
+
+
+def full_disk(*_):
+    raise OSError(errno.ENOSPC, "No space left on device")
+
+
+@pytest.mark.parametrize(
+    ("cause", "break_it"),
+    [
+        ("No space left", lambda patch: patch.setattr(os, "fsync", full_disk)),
+        ("CacheImpl", lambda patch: patch.delattr("numba.core.caching.CompileResultCacheImpl")),
+        ("zipped", lambda patch: patch.setattr(sys.modules["ours"], "__file__", "a.zip/ours/_.py")),
+    ],
+)
+def test_it_runs_without_the_cache_and_says_so_once(
+    load, cause, break_it, tmp_path, monkeypatch, caplog
+):
+    _kernel_cache._read.cache_clear()
+    _kernel_cache._stamp.cache_clear()
+    break_it(monkeypatch)
+    assert load().outer(INTS) == 3
+    [message] = caplog.messages
+    assert "without its cache" in message and cause in message
+    assert not list(tmp_path.glob("__pycache__/*"))
 
 
 KERNEL_FILES = [
@@ -92,3 +199,6 @@ def test_a_stamp_covers_every_kernel_in_reach(path):
     values = vars(importlib.import_module(name)).values()
     homes = {value.py_func.__module__ for value in values if isinstance(value, Dispatcher)}
     assert {name, "fom_gym._jit", *homes} <= set(sources_of(name))
+    for value in values:
+        if isinstance(value, Dispatcher):  # an address in its key would differ in each process
+            assert " at 0x" not in _kernel_cache._describe(value)

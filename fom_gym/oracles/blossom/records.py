@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Array, Ints
-from ..._jit import inline, jit
+from ..._jit import inline, jit, record_dtype
 from .compiling import constant
 from .graph import Graph
 
@@ -26,7 +26,7 @@ EVEN, FREE, ODD = constant(-1), constant(0), constant(1)
 
 
 def _record(*fields: str) -> np.dtype[np.void]:
-    return np.dtype([(field, np.int64) for field in fields], align=True)
+    return record_dtype([(field, np.int64) for field in fields])
 
 
 VERTEX = _record(

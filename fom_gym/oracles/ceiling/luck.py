@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Array, Floats, Ints
-from ..._jit import inline, kernel
+from ..._jit import inline, kernel, record_dtype
 from .holds import Holds
 from .outlook import Outlook, bin_of, fade_at
 from .whatif import ROUNDS, Members, Talk, foresee, new_members, new_talk, vectorised
@@ -41,20 +41,20 @@ def _floats(*fields: str) -> list[tuple[str, type]]:
     return [(field, np.float64) for field in fields]
 
 
-_POOLED_LUCK = np.dtype(
+_POOLED_LUCK = record_dtype(
     [*_floats("stay", "stay_bid", "bid", "winning_bid"), ("gain", np.float64, ROUNDS + 1)]
 )
-LUCK = np.dtype(
+LUCK = record_dtype(
     [
         *_floats("stay", "stay_priced", "gap"),
         ("offer", np.float64, len(_LEVELS)),
         ("pooled", _POOLED_LUCK, len(READINGS)),
     ]
 )
-_POOLED_CONTEXT = np.dtype(
+_POOLED_CONTEXT = record_dtype(
     _floats("gain", "prospect", "focus", "partner_hazard", "partner_price", "partner_presence")
 )
-CONTEXT = np.dtype(
+CONTEXT = record_dtype(
     [
         *_floats("one", "hazard", "small_hazard", "later_hazard", "price", "fresh_price"),
         *_floats("price_left", "share", "crowd", "fade", "ending"),
