@@ -9,13 +9,13 @@ from .._files import printable
 from ..evaluation.report import Study
 from ..experiments import paper_figures, paper_theory
 from ..experiments.paper_published import comparison, read_published
-from ..experiments.paper_setup import Setup, Table
+from ..experiments.paper_setup import PaperSetup, ResultTable
 from ..scenarios.families import FIGURE_1, FIGURE_2
 from . import common
 from .evaluate import finish
 from .sweep_options import Cluster, Store, Workers, command_sweep
 
-_QUICK = Setup(types=20, horizon=100, episodes=4)
+_QUICK = PaperSetup(types=20, horizon=100, episodes=4)
 _PICTURES = ("figure1", "figure2", "table1")
 _TABLES = (*_PICTURES, "ranges", "claims", "guarantees", "hardness", "published")
 
@@ -33,7 +33,7 @@ def reproduce(
         ),
     ] = False,
     episodes: Annotated[
-        int | None, typer.Option(min=2, help=f"Traces a point. [default: {Setup.episodes}]")
+        int | None, typer.Option(min=2, help=f"Traces a point. [default: {PaperSetup.episodes}]")
     ] = None,
     seed: common.Seed = 0,
     instance_seed: Annotated[int, typer.Option(min=0, help="Chooses the graphs.")] = 0,
@@ -54,10 +54,10 @@ def reproduce(
     if compare and compare.resolve() in [file.resolve() for file in files]:
         raise ValueError(f"{compare} would be overwritten; choose another --out")
     published = read_published(compare, paper_figures.agents()) if compare else None
-    size = _QUICK if quick else Setup()
+    size = _QUICK if quick else PaperSetup()
     with command_sweep(workers, cluster, store) as sweep:
         count = episodes or size.episodes
-        setup = Setup(size.types, size.horizon, count, seed, instance_seed, sweep)
+        setup = PaperSetup(size.types, size.horizon, count, seed, instance_seed, sweep)
         print(f"{setup.types} types, {setup.horizon} arrivals, {count} traces a point, seed {seed}")
         study = paper_figures.run_points(setup)
         finish(study, out / "study.json", None)
@@ -73,12 +73,12 @@ def reproduce(
     print(f"Wrote the pictures and the tables to {printable(out)}")
 
 
-def _show(table: Table, path: Path) -> None:
+def _show(table: ResultTable, path: Path) -> None:
     table.to_csv(path)
     print(f"\n{table}", flush=True)
 
 
-def _draw_figures(study: Study, setup: Setup, out: Path) -> None:
+def _draw_figures(study: Study, setup: PaperSetup, out: Path) -> None:
     from ..plots.reproduction import draw_ratios
 
     size = f"m = {setup.types}, T = {setup.horizon}"
@@ -91,7 +91,7 @@ def _draw_figures(study: Study, setup: Setup, out: Path) -> None:
         draw_ratios(out / f"{name}.png", title, table.rows, across)
 
 
-def _draw_table_1(setup: Setup, out: Path) -> None:
+def _draw_table_1(setup: PaperSetup, out: Path) -> None:
     from ..plots.reproduction import draw_seconds
 
     table = paper_figures.table_1(setup)

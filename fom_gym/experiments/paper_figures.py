@@ -20,7 +20,7 @@ from ..oracles.hindsight import hindsight_opt
 from ..oracles.lp import shared_solution
 from ..scenarios.families import FIGURE_2, POINTS, TABLE_1, Point
 from ..sim.slots import default_slots
-from .paper_setup import Setup, Table
+from .paper_setup import PaperSetup, ResultTable
 
 BASELINES = ("RCP", "GRD-paper", "BAT")
 PAPER_SECONDS = {
@@ -35,13 +35,15 @@ def agents() -> dict[str, Any]:
     return named | {f"SAM{gamma}": agent_factory("SAM")(gamma=gamma) for gamma in (0.42, 0.5, 0.6)}
 
 
-def run_points(setup: Setup) -> Study:
+def run_points(setup: PaperSetup) -> Study:
     """Evaluate every agent at every point of both figures."""
     instances = {point.name: setup.instance(point) for point in POINTS}
     return evaluate_many(agents(), instances, setup.episodes, setup.seed, sweep=setup.sweep)
 
 
-def figure_table(title: str, points: Sequence[Point], study: Study, setup: Setup) -> Table:
+def figure_table(
+    title: str, points: Sequence[Point], study: Study, setup: PaperSetup
+) -> ResultTable:
     """Give a row for each point and agent."""
     shared = {key: getattr(setup, key) for key in ("types", "horizon", "episodes", "seed")}
     rows = [
@@ -52,10 +54,10 @@ def figure_table(title: str, points: Sequence[Point], study: Study, setup: Setup
         for point in points
         for name, result in study[point.name].items()
     ]
-    return Table(title, rows)
+    return ResultTable(title, rows)
 
 
-def table_1(setup: Setup) -> Table:
+def table_1(setup: PaperSetup) -> ResultTable:
     """Time each algorithm on one trace at a time in this process, as the paper does."""
     instance, count = setup.instance(TABLE_1), min(setup.episodes, _TIMED_TRACES)
     traces = list(map(instance.sample, derive_seeds("evaluation", setup.seed, count)))
@@ -74,7 +76,9 @@ def table_1(setup: Setup) -> Table:
         {"algorithm": name, "seconds": _seconds(calls), "paper": PAPER_SECONDS.get(name)}
         for name, calls in jobs.items()
     ]
-    return Table(f"Table 1: seconds a trace, over {count} traces played one at a time", rows, 1, 5)
+    return ResultTable(
+        f"Table 1: seconds a trace, over {count} traces played one at a time", rows, 1, 5
+    )
 
 
 def _seconds(calls: Sequence[Callable[[], object]]) -> Estimate:
@@ -87,7 +91,7 @@ def _seconds(calls: Sequence[Callable[[], object]]) -> Estimate:
     return ratio_of_sums(np.array(seconds), np.ones(len(seconds)), 0)
 
 
-def claims(study: Study) -> Table:
+def claims(study: Study) -> ResultTable:
     """Count the settings in which each comparison of the paper's text comes out as it says."""
     rest, sams = (*BASELINES, "SAM"), ("SAM", "SAM0.42", "SAM0.5", "SAM0.6")
     comparisons = [
@@ -103,7 +107,9 @@ def claims(study: Study) -> Table:
         verdicts = [_beats(study, point, name, factor, others) for point in points]
         counts = {"yes": verdicts.count(True), "no": verdicts.count(False)}
         rows.append({"claim": claim, "paper": paper} | counts | {"unclear": verdicts.count(None)})
-    return Table("The text's claims: settings in which they hold, by paired 95% intervals", rows, 2)
+    return ResultTable(
+        "The text's claims: settings in which they hold, by paired 95% intervals", rows, 2
+    )
 
 
 def _beats(
@@ -119,7 +125,7 @@ def _beats(
     return False if any(high < 0 for _, high in leads) else None
 
 
-def ranges(study: Study) -> Table:
+def ranges(study: Study) -> ResultTable:
     """Give each agent's lowest and highest ratio over both figures."""
     rows = []
     for name in study[TABLE_1.name]:
@@ -127,4 +133,4 @@ def ranges(study: Study) -> Table:
         defined = [r[name].ratio for r in study.values() if not math.isnan(r[name].ecr)]
         highest = max(defined, default=lowest)
         rows.append({"policy": name, "lowest_at": where, "lowest": lowest, "highest": highest})
-    return Table("Ratio to the hindsight optimum over Figures 1 and 2", rows, 2)
+    return ResultTable("Ratio to the hindsight optimum over Figures 1 and 2", rows, 2)

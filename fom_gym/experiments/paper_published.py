@@ -10,7 +10,7 @@ from statistics import fmean
 from .._files import check_keys
 from ..evaluation.report import Study
 from ..scenarios.families import POINTS, Point
-from .paper_setup import Table
+from .paper_setup import ResultTable
 
 Published = dict[tuple[Point, str], float]
 
@@ -49,7 +49,7 @@ def _add_row(published: Published, row: dict[str, str]) -> None:
             published[point, policy] = float(text)
 
 
-def comparison(study: Study, published: Published) -> Table:
+def comparison(study: Study, published: Published) -> ResultTable:
     """Average our ratio less the published one, for each sojourn family and policy."""
     differences = defaultdict(list)
     for (point, policy), ratio in published.items():
@@ -64,4 +64,4 @@ def comparison(study: Study, published: Published) -> Table:
         }
         for (sojourn, policy), each in differences.items()
     ]
-    return Table("Our ratio less the published one", rows, 2)
+    return ResultTable("Our ratio less the published one", rows, 2)

@@ -19,7 +19,7 @@ Row = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Setup:
+class PaperSetup:
     """The size and the seeds of a run. The defaults are the paper's size."""
 
     types: int = 100
@@ -38,7 +38,7 @@ class Setup:
         return evaluate({"agent": agent}, instance, count, self.seed, batch_size=count)
 
 
-class Table(NamedTuple):
+class ResultTable(NamedTuple):
     """Rows to print and to store. In a file, an ``Estimate`` takes three columns."""
 
     title: str

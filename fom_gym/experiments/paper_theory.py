@@ -18,10 +18,10 @@ from ..oracles.lp import solve_lp
 from ..oracles.online import online_opt
 from ..scenarios import scenario
 from ..scenarios.families import EPSILONS, TABLE_1
-from .paper_setup import Row, Setup, Table
+from .paper_setup import PaperSetup, ResultTable, Row
 
 
-class _Case(NamedTuple):
+class _GuaranteeCase(NamedTuple):
     """A bound, sojourns that meet its assumptions, and the γ and figure of its source."""
 
     name: str
@@ -32,25 +32,27 @@ class _Case(NamedTuple):
     arrival_rate: float | None = None
 
 
-def guarantees(setup: Setup) -> Table:
+def guarantees(setup: PaperSetup) -> ResultTable:
     """Compute each bound on Table 1's graph, and play SAM there at that γ."""
     poisson, geometric = named("poisson", mu=5), named("geom", p=0.2)
     binomial, exponential = named("binom", n=20, p=0.25), named("expon", scale=0.5)
     cases = [
-        _Case("Theorem 4.6", theory.theorem_4_6, geometric, 0.36, None),
-        _Case("Corollary 4.7", theory.corollary_4_7, poisson, 0.36, "0.155"),
-        _Case("Corollary 4.7", theory.corollary_4_7, poisson, 0.5, "0.141"),
-        _Case("Corollary 4.8", theory.corollary_4_8, 5, 0.373, "0.159"),
-        _Case("Corollary 4.9", theory.corollary_4_9, geometric, 0.35, "0.122 + 0.066 p"),
-        _Case("Corollary 4.10", theory.corollary_4_10, binomial, 0.4, "0.154 + 0.038 / n"),
-        _Case("Continuous time", theory.theorem_4_6, exponential, 0.36, None, arrival_rate=10),
-        _Case("Journal manuscript", theory.journal_bound, geometric, 0.42, "0.192"),
+        _GuaranteeCase("Theorem 4.6", theory.theorem_4_6, geometric, 0.36, None),
+        _GuaranteeCase("Corollary 4.7", theory.corollary_4_7, poisson, 0.36, "0.155"),
+        _GuaranteeCase("Corollary 4.7", theory.corollary_4_7, poisson, 0.5, "0.141"),
+        _GuaranteeCase("Corollary 4.8", theory.corollary_4_8, 5, 0.373, "0.159"),
+        _GuaranteeCase("Corollary 4.9", theory.corollary_4_9, geometric, 0.35, "0.122 + 0.066 p"),
+        _GuaranteeCase("Corollary 4.10", theory.corollary_4_10, binomial, 0.4, "0.154 + 0.038 / n"),
+        _GuaranteeCase(
+            "Continuous time", theory.theorem_4_6, exponential, 0.36, None, arrival_rate=10
+        ),
+        _GuaranteeCase("Journal manuscript", theory.journal_bound, geometric, 0.42, "0.192"),
     ]
     title = "Guarantees, each with SAM's ratio to the LP on one instance that meets its assumptions"
-    return Table(title, [_guarantee_row(case, setup) for case in cases], 3)
+    return ResultTable(title, [_guarantee_row(case, setup) for case in cases], 3)
 
 
-def _guarantee_row(case: _Case, setup: Setup) -> Row:
+def _guarantee_row(case: _GuaranteeCase, setup: PaperSetup) -> Row:
     graph = setup.instance(TABLE_1)
     instance = graph.replace(sojourns=case.sojourn, arrival_rate=case.arrival_rate)
     value = case.bound(instance, case.gamma).value
@@ -68,7 +70,7 @@ def _guarantee_row(case: _Case, setup: Setup) -> Row:
     }
 
 
-def hardness(setup: Setup) -> Table:
+def hardness(setup: PaperSetup) -> ResultTable:
     """Compute Theorems 5.1 and 5.2 with no sampling, and play the best online policy beside."""
     rows = []
     for epsilon in EPSILONS:
@@ -80,10 +82,12 @@ def hardness(setup: Setup) -> Table:
     row = _hardness_row(instance, enumerated_opt(instance), "LP", setup)
     rows.append(labels | row | {"stated": 1 / 3})
     title = "Hardness: exact expected rewards and a played mean. Theorem 5.1 is stated as T grows"
-    return Table(title, rows, 3)
+    return ResultTable(title, rows, 3)
 
 
-def _hardness_row(instance: Instance, opt: float, against: str, setup: Setup) -> dict[str, Any]:
+def _hardness_row(
+    instance: Instance, opt: float, against: str, setup: PaperSetup
+) -> dict[str, Any]:
     best, values = online_opt(instance), {"OPT": opt, "LP": solve_lp(instance).value}
     rewards = setup.evaluate(best.agent, instance, times=4)["agent"].rewards
     return {

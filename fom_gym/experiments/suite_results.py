@@ -11,8 +11,8 @@ from .._checks import finite_array
 from .._files import PathLike, read_document, unknown, write_csv, write_document
 from .._terminal import for_console, text_table
 from ..evaluation.report.text import apart
-from ..evaluation.seed_statistics import Block, mean_ratio, suite_score
 from ..kit.estimates import Estimate
+from .suite_statistics import ScenarioRuns, mean_ratio, suite_score
 
 FORMAT_VERSION = 1
 SCORE = "Suite score"
@@ -39,7 +39,7 @@ class Suite:
                 rewards = finite_array("rewards", stored, 2)
                 if rewards.shape[1] != len(optima) or len(optima) < 2 or not optima.any():
                     raise ValueError(f"{method} needs a reward for each of two or more optima")
-                self._blocks[method, entry["name"]] = Block(rewards, optima)
+                self._blocks[method, entry["name"]] = ScenarioRuns(rewards, optima)
         self.methods: list[str] = list(dict.fromkeys(method for method, _ in self._blocks))
         self.scenarios: list[str] = [entry["name"] for entry in record["scenarios"]]
         if not 0 < len(self._blocks) == len(self.methods) * len(self.scenarios):
@@ -49,7 +49,7 @@ class Suite:
             raise ValueError(unknown("method", strays[0], self.methods))
         self.episodes, self.seed = len(record["scenarios"][0]["opt"]), record["seed"]
 
-    def _block(self, method: str, scenario: str) -> Block:
+    def _block(self, method: str, scenario: str) -> ScenarioRuns:
         if method not in self.methods:
             raise KeyError(unknown("method", method, self.methods))
         if scenario not in self.scenarios:

@@ -12,7 +12,12 @@ from typer.testing import CliRunner
 import fom_gym
 from fom_agents import SAM
 from fom_gym.cli import app
-from fom_gym.evaluation.seed_statistics import Block, interquartile_mean, mean_ratio, suite_score
+from fom_gym.experiments.suite_statistics import (
+    ScenarioRuns,
+    interquartile_mean,
+    mean_ratio,
+    suite_score,
+)
 from fom_gym.experiments.suites import read_curve
 
 MARKETS = {"a": small_instance(4), "b": small_instance(7)}
@@ -21,7 +26,7 @@ MARKETS = {"a": small_instance(4), "b": small_instance(7)}
 def block(random, mean, spread, runs=3, traces=20):
     optima = random.gamma(50, size=traces)
     luck = random.normal(0, 0.02, traces) + random.normal(0, 0.01, (runs, traces))
-    return Block(optima * (mean + random.normal(0, spread, (runs, 1)) + luck), optima)
+    return ScenarioRuns(optima * (mean + random.normal(0, spread, (runs, 1)) + luck), optima)
 
 
 @pytest.mark.parametrize("spread", [0, 0.005, 0.05])

@@ -16,7 +16,7 @@ from ..kit.estimates import Estimate
 _RESAMPLES = 4000
 
 
-class Block(NamedTuple):
+class ScenarioRuns(NamedTuple):
     rewards: Floats  # [runs, traces]
     optima: Floats  # [traces]
 
@@ -25,7 +25,7 @@ class Block(NamedTuple):
         return np.asarray(self.rewards.sum(axis=1) / self.optima.sum())
 
 
-def mean_ratio(block: Block, baseline: Block | None = None) -> Estimate:
+def mean_ratio(block: ScenarioRuns, baseline: ScenarioRuns | None = None) -> Estimate:
     """Estimate the mean over runs of the ratio, less a baseline's on the same traces.
 
     The variances between each block's runs and between traces add up, and Welch's formula gives the
@@ -67,7 +67,7 @@ def _stretch(count: int, strata: int) -> float:
     return float(math.sqrt(count / (count - 1)) * stdtrit(freedom, 0.975) / ndtri(0.975))
 
 
-def suite_score(blocks: Sequence[Block]) -> Estimate:
+def suite_score(blocks: Sequence[ScenarioRuns]) -> Estimate:
     """Give the interquartile mean of all runs' ratios, each scenario counting the same.
 
     A stratified bootstrap redraws the runs and the traces within each scenario.
