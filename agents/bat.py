@@ -1,7 +1,6 @@
 """BAT: the batching algorithm of Ashlagi et al. (2019)."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,56 +11,16 @@ from fom_gym.kit import (
     Instance,
     Ints,
     Seen,
-    action_of,
-    inline,
     jit,
     max_weight_matching,
 )
 
-
-class Plans(NamedTuple):
-    """Each env's pairs still to match at the arrival ``time``, which is -1 with no plan."""
-
-    actions: Ints
-    left: Ints
-    time: Ints
-
-
-def blank_plans(rows: int, slots: int) -> Plans:
-    actions = np.zeros((rows, slots // 2), np.int64)
-    return Plans(actions, np.zeros(rows, np.int64), np.full(rows, -1))
-
-
-@inline
-def needs_plan(plans: Plans, seen: Seen, row: int) -> bool:
-    """Start an empty plan for the env, unless it is in the middle of one."""
-    if plans.time[row] == seen.time[row]:
-        return False
-    plans.time[row], plans.left[row] = seen.time[row], 0
-    return True
-
-
-@inline
-def plan_matching(plans: Plans, row: int, slots: Ints, mates: Ints, size: int) -> None:
-    """Add a matching among ``slots`` to the plan. ``size`` is the env's number of slots."""
-    for a in range(len(slots)):
-        if mates[a] > a:
-            plans.actions[row, plans.left[row]] = action_of(slots[a], slots[mates[a]], size)
-            plans.left[row] += 1
-
-
-@inline
-def next_action(plans: Plans, row: int) -> int:
-    if plans.left[row] == 0:
-        plans.time[row] = -1
-        return 0
-    plans.left[row] -= 1
-    return plans.actions[row, plans.left[row]]  # type: ignore[no-any-return]
+from .common.pending import PendingPairs, blank_pending, needs_plan, next_action, plan_matching
 
 
 @jit
 def _match_batches(
-    weights: Floats, rule: tuple[int, int, bool], seen: Seen, plans: Plans, actions: Ints
+    weights: Floats, rule: tuple[int, int, bool], seen: Seen, pending: PendingPairs, actions: Ints
 ) -> None:
     batch, horizon, carry_over = rule
     size = seen.types.shape[1]
@@ -69,7 +28,7 @@ def _match_batches(
     last_steps = np.empty(size, np.int64)
     for row in range(len(actions)):
         time, members = seen.time[row], 0
-        if needs_plan(plans, seen, row) and ((time + 1) % batch == 0 or time + 1 == horizon):
+        if needs_plan(pending, seen, row) and ((time + 1) % batch == 0 or time + 1 == horizon):
             for slot in range(size):
                 if seen.types[row, slot] >= 0 and (
                     carry_over or seen.ages[row, slot] <= time % batch
@@ -79,8 +38,8 @@ def _match_batches(
         if members > 1:
             last_steps[:members] = members - 1
             mates, _ = max_weight_matching(weights, types[:members], last_steps[:members])
-            plan_matching(plans, row, slots[:members], mates, size)
-        actions[row] = next_action(plans, row)
+            plan_matching(pending, row, slots[:members], mates, size)
+        actions[row] = next_action(pending, row)
 
 
 class BAT(Agent):
@@ -106,11 +65,11 @@ class BAT(Agent):
         self._batch = int(min(mean * (1 + 1e-11), 2.0**62)) + 1
 
     def _clear(self, rows: int, slots: int) -> None:
-        self._plans = blank_plans(rows, slots)
+        self._pending = blank_pending(rows, slots)
 
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
         rule = (self._batch, instance.horizon, bool(self.carry_over))
-        _match_batches(instance.weights, rule, seen, self._plans, actions)
+        _match_batches(instance.weights, rule, seen, self._pending, actions)
 
 
 def bat_carry() -> BAT:

@@ -2,13 +2,23 @@
 
 import math
 
-from fom_gym.kit import Floats, Follower, Instance, Ints, Seen, within
+from fom_gym.kit import (
+    GREEDY,
+    Floats,
+    Instance,
+    Ints,
+    PlanningAgent,
+    Seen,
+    WaitingValues,
+    blank_search,
+    solve_values,
+    within,
+)
 
-from .surplus import NO_EXTRAS, Market, blank_ledger, largest_surplus, market_of
-from .tariff import GREEDY, prices, tune_tariff
+from .common.prices import NO_EXTRAS, largest_surplus, prices, tuned_rule
 
 
-class PRICE(Follower[tuple[Market, Floats]]):
+class PRICE(PlanningAgent[tuple[WaitingValues, Floats]]):
     """Match any two whose weight exceeds the sum of their prices, the largest surplus first.
 
     A price is c times the participant's value of waiting at its age, plus a premium while it is
@@ -28,13 +38,15 @@ class PRICE(Follower[tuple[Market, Floats]]):
     def __init__(self, scale: float | None = None):
         self.scale = None if scale is None else within("scale", scale, 0, math.inf, "[)")
 
-    def _plan(self, instance: Instance) -> tuple[Market, Floats]:
-        tariff = tune_tariff(instance) if self.scale is None else GREEDY._replace(scale=self.scale)
-        return market_of(instance, instance.horizon), prices(instance, tariff)
+    def _plan(self, instance: Instance) -> tuple[WaitingValues, Floats]:
+        rule = tuned_rule(instance) if self.scale is None else GREEDY._replace(scale=self.scale)
+        return solve_values(instance), prices(instance, rule)
 
     def _clear(self, rows: int, slots: int) -> None:
         super()._clear(rows, slots)
-        self._ledger = blank_ledger(rows, len(self._instance.names), slots)
+        self._search = blank_search(rows, len(self._instance.names), slots)
 
-    def _play(self, plan: tuple[Market, Floats], seen: Seen, rows: Ints, actions: Ints) -> None:
-        largest_surplus(*plan, NO_EXTRAS, seen, rows, self._ledger, actions)
+    def _play(
+        self, plan: tuple[WaitingValues, Floats], seen: Seen, rows: Ints, actions: Ints
+    ) -> None:
+        largest_surplus(*plan, NO_EXTRAS, seen, rows, self._search, actions)

@@ -3,10 +3,10 @@
 from fom_gym.kit import (
     Array,
     Floats,
-    Follower,
     Guarantee,
     Instance,
     Ints,
+    PlanningAgent,
     Seen,
     kernel,
     priority_bound,
@@ -28,7 +28,7 @@ def _take_largest_surplus(
                 best, chosen, actions[row] = surplus, x, slot
 
 
-class PRIORITY(Follower[Floats]):
+class PRIORITY(PlanningAgent[Floats]):
     """Give the newcomer the waiting type of largest positive surplus, w[x, y] - v[x] - v[y].
 
     The values v are ``fom_gym.theory.priority_values``. It needs no tuning and no LP.

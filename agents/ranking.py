@@ -16,8 +16,8 @@ from fom_gym.kit import (
     ranking_bound,
 )
 
-from .bat import Plans, needs_plan, next_action, plan_matching
-from .warned import LotDrawer, oldest_first
+from .common.announced import RandomizedAgent, oldest_first
+from .common.pending import PendingPairs, needs_plan, next_action, plan_matching
 
 
 @jit
@@ -40,21 +40,21 @@ def _mates(weights: Floats, seen: Seen, leaving: Bools, row: int, ranks: Floats)
 
 @jit
 def _play(
-    weights: Floats, seen: Seen, leaving: Bools, drawn: tuple[Floats, Floats], plans: Plans
+    weights: Floats, seen: Seen, leaving: Bools, drawn: tuple[Floats, Floats], pending: PendingPairs
 ) -> Ints:
-    (lots, ranks), (rows, size) = drawn, seen.types.shape
+    (draws, ranks), (rows, size) = drawn, seen.types.shape
     actions = np.empty(rows, np.int64)
     for row in range(rows):
-        if needs_plan(plans, seen, row):
-            ranks[row, seen.time[row]] = lots[row]
+        if needs_plan(pending, seen, row):
+            ranks[row, seen.time[row]] = draws[row]
             if leaving[row].any():
                 mates = _mates(weights, seen, leaving, row, ranks[row])
-                plan_matching(plans, row, np.arange(size), mates, size)
-        actions[row] = next_action(plans, row)
+                plan_matching(pending, row, np.arange(size), mates, size)
+        actions[row] = next_action(pending, row)
     return actions
 
 
-class RANKING(LotDrawer, NoteTaker):
+class RANKING(RandomizedAgent, NoteTaker):
     """Give each arrival a random rank, and one who is leaving its partner of lowest rank.
 
     Any positive weight makes a partner, and its size plays no part.
@@ -67,9 +67,9 @@ class RANKING(LotDrawer, NoteTaker):
         return ranking_bound(instance)
 
     def _clear(self, rows: int, slots: int) -> None:
-        LotDrawer._clear(self, rows, slots)
+        RandomizedAgent._clear(self, rows, slots)
         NoteTaker._clear(self, rows, slots)
 
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
-        leaving, drawn = leaving_in(info, seen, self), (self._lots(seen), self._notes_for(seen))
+        leaving, drawn = leaving_in(info, seen, self), (self._draws(seen), self._notes_for(seen))
         actions[:] = _play(instance.weights, seen, leaving, drawn, self._pending)

@@ -27,7 +27,7 @@ _LARGE = 20_000  # edges; the LP has a row for each, and HiGHS takes minutes on 
 _BUDGET = 10_000  # the edges that HiGHS gets over all rounds; more below 1,000 types
 
 
-class Labels(NamedTuple):
+class _CompatibleSets(NamedTuple):
     """Type i's label l accepts the types j with ``ranks[i, j] <= l``."""
 
     ranks: Array
@@ -91,9 +91,9 @@ def solve_rates(instance: Instance) -> Floats:
 
 
 @lru_cache(maxsize=2)
-def _labels(instance: Instance) -> Labels:
+def _labels(instance: Instance) -> _CompatibleSets:
     probs, stays, rates = instance.arrival_probs, instance.mean_sojourn_steps, solve_rates(instance)
-    labels = Labels(np.full(rates.shape, len(probs), np.int32), np.ones(rates.shape))
+    labels = _CompatibleSets(np.full(rates.shape, len(probs), np.int32), np.ones(rates.shape))
     for i in np.flatnonzero(rates.any(axis=1)):
         partners = np.flatnonzero(rates[i])
         z = (rates[i, partners] / 4) / (probs[partners] / 2)
@@ -107,7 +107,9 @@ def _labels(instance: Instance) -> Labels:
 
 
 @kernel
-def _play(labels: Labels, seen: Seen, drawn: Floats, streams: Array, actions: Ints) -> None:
+def _play(
+    labels: _CompatibleSets, seen: Seen, drawn: Floats, streams: Array, actions: Ints
+) -> None:
     """``drawn`` holds each active participant's label, and -1 for a passive one."""
     for row in range(len(actions)):
         types, time = seen.types[row], seen.time[row]

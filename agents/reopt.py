@@ -8,10 +8,10 @@ from fom_gym.kit import (
     Array,
     Bools,
     Floats,
-    Follower,
     Info,
     Instance,
     Ints,
+    PlanningAgent,
     Seen,
     inline,
     jit,
@@ -21,12 +21,12 @@ from fom_gym.kit import (
     priority_values,
 )
 
-from .bat import Plans, blank_plans, needs_plan, next_action, plan_matching
+from .common.pending import PendingPairs, blank_pending, needs_plan, next_action, plan_matching
 
 _TIE = 1e-9  # the share of a surplus by which an end that is leaving wins a tie
 
 
-class Pool(NamedTuple):
+class _PricedSlots(NamedTuple):
     """One env's slots, and what each asks of a match."""
 
     types: Array
@@ -35,13 +35,13 @@ class Pool(NamedTuple):
 
 
 @inline
-def _surplus(weights: Floats, pool: Pool, a: int, b: int) -> float:
+def _surplus(weights: Floats, pool: _PricedSlots, a: int, b: int) -> float:
     surplus = max(weights[pool.types[a], pool.types[b]] - (pool.asks[a] + pool.asks[b]), 0.0)
     return float(surplus * (1 + (_TIE * pool.leaving[a] + _TIE * pool.leaving[b])))
 
 
 @kernel
-def _within_reach(weights: Floats, pool: Pool, slots: Ints) -> int:
+def _within_reach(weights: Floats, pool: _PricedSlots, slots: Ints) -> int:
     """List the slots that a path of surpluses joins to someone leaving, and count them.
 
     No other slot affects the matches of those who are leaving.
@@ -61,7 +61,7 @@ def _within_reach(weights: Floats, pool: Pool, slots: Ints) -> int:
 
 
 @jit
-def _urgent_mates(weights: Floats, pool: Pool, slots: Ints) -> Ints:
+def _urgent_mates(weights: Floats, pool: _PricedSlots, slots: Ints) -> Ints:
     """Find the matching of largest surplus, and keep its pairs that have a leaving end."""
     size = len(slots)
     surpluses, last_steps = np.empty((size, size)), np.empty(size, np.int64)
@@ -78,23 +78,28 @@ def _urgent_mates(weights: Floats, pool: Pool, slots: Ints) -> Ints:
 
 @jit
 def _reoptimise(
-    market: tuple[Floats, Floats], seen: Seen, flags: Bools, rows: Ints, plans: Plans, actions: Ints
+    market: tuple[Floats, Floats],
+    seen: Seen,
+    flags: Bools,
+    rows: Ints,
+    pending: PendingPairs,
+    actions: Ints,
 ) -> None:
     (weights, values), size = market, seen.types.shape[1]
     slots, asks = np.empty(size, np.int64), np.empty(size)
     for row in rows:
-        if needs_plan(plans, seen, row):
-            pool = Pool(seen.types[row], flags[row], asks)
+        if needs_plan(pending, seen, row):
+            pool = _PricedSlots(seen.types[row], flags[row], asks)
             for slot in range(size):
                 asks[slot] = 0.0 if pool.leaving[slot] else values[max(pool.types[slot], 0)]
             count = _within_reach(weights, pool, slots)
             if count > 1:
                 mates = _urgent_mates(weights, pool, slots[:count])
-                plan_matching(plans, row, slots[:count], mates, size)
-        actions[row] = next_action(plans, row)
+                plan_matching(pending, row, slots[:count], mates, size)
+        actions[row] = next_action(pending, row)
 
 
-class REOPT(Follower[Floats]):
+class REOPT(PlanningAgent[Floats]):
     """When someone is leaving, solve the pool's matching and make its pairs with a leaving end.
 
     Among matchings of equal weight it prefers those that serve the leaving.
@@ -118,7 +123,7 @@ class REOPT(Follower[Floats]):
 
     def _clear(self, rows: int, slots: int) -> None:
         super()._clear(rows, slots)
-        self._pending = blank_plans(rows, slots)
+        self._pending = blank_pending(rows, slots)
 
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
         self._leaving = leaving_in(info, seen, self)

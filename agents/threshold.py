@@ -5,22 +5,39 @@ from functools import lru_cache
 
 import numpy as np
 
-from fom_gym.kit import Floats, Follower, Instance, Ints, Seen, is_finished, kernel, play, within
+from fom_gym.kit import (
+    Floats,
+    Instance,
+    Ints,
+    PlanningAgent,
+    Seen,
+    is_finished,
+    kernel,
+    play,
+    within,
+)
 
+from .common.simulation import (
+    TuningMarkets,
+    TuningTraces,
+    is_clearly_better,
+    is_over,
+    look,
+    restart,
+)
 from .grd import is_best_above, take_best_above
-from .tuning import Arena, Simulator, is_clearly_better, is_over, look, restart
 
 
 @kernel
-def _try_levels(weights: Floats, levels: Floats, arena: Arena, totals: Floats) -> None:
+def _try_levels(weights: Floats, levels: Floats, markets: TuningMarkets, totals: Floats) -> None:
     for place in range(len(levels)):
-        restart(arena)
-        while not is_over(arena):
-            types = look(arena).types
+        restart(markets)
+        while not is_over(markets):
+            types = look(markets).types
             for row in range(len(types)):
-                if not is_finished(arena.state, row):
+                if not is_finished(markets.state, row):
                     action = int(is_best_above(weights, types, row, levels[place]))
-                    totals[place, row] += play(arena.state, row, action, False)
+                    totals[place, row] += play(markets.state, row, action, False)
 
 
 @lru_cache(maxsize=16)
@@ -33,7 +50,7 @@ def tune_threshold(instance: Instance) -> float:
     order = np.argsort(weights, kind="stable")
     masses = np.outer(instance.arrival_probs, instance.arrival_probs)[positive][order]
     from_top = np.cumsum(masses[::-1]) / (masses.sum() or 1.0)
-    simulator = Simulator(instance, 30_000)
+    tuning = TuningTraces(instance, 30_000)
 
     def thresholds(shares: Floats) -> Floats:
         """Give the thresholds that about these shares of the positive pairs exceed."""
@@ -41,8 +58,8 @@ def tune_threshold(instance: Instance) -> float:
         return np.asarray(np.append(weights[order][::-1], 0.0)[places])
 
     def rewards(levels: Floats) -> Floats:
-        totals = np.zeros((len(levels), simulator.count))
-        _try_levels(instance.weights, levels, simulator.arena(), totals)
+        totals = np.zeros((len(levels), tuning.count))
+        _try_levels(instance.weights, levels, tuning.markets(), totals)
         return totals
 
     shares = np.geomspace(1.01, 0.002, 14)
@@ -50,13 +67,13 @@ def tune_threshold(instance: Instance) -> float:
         best = shares[rewards(thresholds(shares)).sum(axis=1).argmax()]
         shares = best * np.geomspace(spread, 1 / spread, 9)
     levels = np.append(0.0, thresholds(shares))
-    draws = -(-4 // simulator.count)  # a few traces, even where each is long
+    draws = -(-4 // tuning.count)  # a few traces, even where each is long
     greedy, *others = np.hstack([rewards(levels) for _ in range(draws)])
     winner = int(np.sum(others, axis=1).argmax())
     return float(levels[1 + winner]) if is_clearly_better(others[winner], greedy) else 0.0
 
 
-class THRESHOLD(Follower[float]):
+class THRESHOLD(PlanningAgent[float]):
     """Give the newcomer its heaviest edge if that is above a threshold, or wait.
 
     Parameters

@@ -1,4 +1,7 @@
-"""LEARNED and its training. Read ``nodes``, ``pool``, ``features``, ``network``, ``rollouts``."""
+"""LEARNED and its training.
+
+Read ``versions``, ``nodes``, ``pool``, ``features``, ``network``, then ``rollouts``.
+"""
 
 from .agent import LEARNED
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fom_gym.kit import Follower, Instance, Ints, PathLike, Seen, scenario, sojourns_of
+from fom_gym.kit import Instance, Ints, PathLike, PlanningAgent, Seen, scenario, sojourns_of
 
 from .network import Network, choose_actions, load_network, make_workspace, version_of
-from .nodes import Knowledge, knowledge
-from .trust import tune_trust
+from .nodes import Inputs, inputs_of
+from .shrinkage import tune_scale
 
 GENERALIST = "generalist"
 
@@ -43,7 +43,7 @@ def _shipped_for(instance: Instance) -> str:
     return GENERALIST
 
 
-class LEARNED(Follower[tuple[Network, Knowledge]]):
+class LEARNED(PlanningAgent[tuple[Network, Inputs]]):
     """Score each promising pair with a small network, and match the best if it beats waiting.
 
     The network's weights are shared by all pairs, so it takes any number of slots and types. It
@@ -78,14 +78,14 @@ class LEARNED(Follower[tuple[Network, Knowledge]]):
         self._network, self._is_generalist = self._read(chosen)[0], chosen == GENERALIST
         super()._prepare(instance)
 
-    def _plan(self, instance: Instance) -> tuple[Network, Knowledge]:
+    def _plan(self, instance: Instance) -> tuple[Network, Inputs]:
         network = self._network
-        known = knowledge(instance, version_of(network) > 1)
-        return tune_trust(network, known, instance) if self._is_generalist else network, known
+        inputs = inputs_of(instance, version_of(network))
+        return tune_scale(network, inputs, instance) if self._is_generalist else network, inputs
 
     def _clear(self, rows: int, slots: int) -> None:
         super()._clear(rows, slots)
         self._space = make_workspace(self._network, rows, slots, len(self._instance.names))
 
-    def _play(self, plan: tuple[Network, Knowledge], seen: Seen, rows: Ints, actions: Ints) -> None:
+    def _play(self, plan: tuple[Network, Inputs], seen: Seen, rows: Ints, actions: Ints) -> None:
         choose_actions(*plan, seen, rows, self._space, actions)

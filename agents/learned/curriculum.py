@@ -25,7 +25,7 @@ def found_points() -> list[list[float]]:
     return json.loads((resources.files(__package__) / "found.json").read_text())  # type: ignore[no-any-return]
 
 
-def lesson(number: int) -> Instance:
+def training_instance(number: int) -> Instance:
     """Give one of ``BANK`` instances.
 
     Of every ten, six are ``random_instance``'s and one is the same with a large pool. Two are

@@ -3,14 +3,14 @@
 Values are given as shares of the pair's weight, so one network serves any scale of weights, any
 pool and any number of types. A row holds the pair's features, those of each end, and those that
 rest on PRICE's tuned asks, which weights of version 1 do not read. To add a feature, declare it
-below, ``_put`` it, and raise ``network.FORMAT_VERSION``. A row's length must stay a multiple of 4.
+below, ``_put`` it, and add a version to ``versions``. A row's length must stay a multiple of 4.
 """
 
 from typing import NamedTuple
 
 from fom_gym.kit import BINS, Array, gain_at, inline, kernel
 
-from .nodes import AGE, ASK, PRESENT, TYPE, Knowledge, Pool
+from .nodes import AGE, ASK, PRESENT, TYPE, Inputs, PoolGraph
 from .pool import (
     best_other,
     hazard_of,
@@ -121,76 +121,79 @@ def _contrast(first: float, second: float, weight: float) -> float:
 
 @kernel
 def _next_arrival(
-    known: Knowledge, pool: Pool, edge: int, nodes: int
+    inputs: Inputs, pool: PoolGraph, edge: int, nodes: int
 ) -> tuple[float, float, float]:
     """Give what the next arrival would add to each end alone and to the pair, rivals included."""
     a, b, elsewhere = pool.ends[edge, 0], pool.ends[edge, 1], pool.elsewhere
-    value_arrivals(known, pool, nodes, a, b)
-    of_a, of_b = known.weights[pool.members[a, TYPE]], known.weights[pool.members[b, TYPE]]
+    value_arrivals(inputs, pool, nodes, a, b)
+    of_a, of_b = (
+        inputs.values.weights[pool.members[a, TYPE]],
+        inputs.values.weights[pool.members[b, TYPE]],
+    )
     price_a, price_b, bonus = price_of(pool, a), price_of(pool, b), max(margin(pool, edge, 0), 0.0)
-    hold_a = price_a + pool.messages[edge, 0, 0] + bonus
-    hold_b = price_b + pool.messages[edge, 0, 1] + bonus
+    hold_a = price_a + pool.messages[0, edge, 0] + bonus
+    hold_b = price_b + pool.messages[0, edge, 1] + bonus
     to_a = to_b = to_pair = 0.0
     for y in range(len(elsewhere)):
         with_a, with_b = of_a[y] - elsewhere[y], of_b[y] - elsewhere[y]
-        to_a += known.probs[y] * max(with_a - price_a, 0.0)
-        to_b += known.probs[y] * max(with_b - price_b, 0.0)
-        to_pair += known.probs[y] * max(with_a - hold_a, with_b - hold_b, 0.0)
+        to_a += inputs.values.probs[y] * max(with_a - price_a, 0.0)
+        to_b += inputs.values.probs[y] * max(with_b - price_b, 0.0)
+        to_pair += inputs.values.probs[y] * max(with_a - hold_a, with_b - hold_b, 0.0)
     return to_a, to_b, to_pair
 
 
 @kernel
 def _write_end(
-    known: Knowledge, pool: Pool, edge: int, end: int, with_rivals: float, out: Array
+    inputs: Inputs, pool: PoolGraph, edge: int, end: int, with_rivals: float, out: Array
 ) -> float:
     """Describe one end of a pair, and return what it stands to gain from the next arrival."""
-    node, weight = pool.ends[edge, end], weight_of(known, pool, edge)
+    node, weight = pool.ends[edge, end], weight_of(inputs, pool, edge)
     x, age = pool.members[node, TYPE], pool.members[node, AGE]
-    price, hazard, curve = price_of(pool, node), hazard_of(pool, node), known.values.gains[x]
-    holding = price + max(pool.surpluses[edge, 0] - pool.messages[edge, 0, 1 - end], 0.0)
-    gain, chance = gain_at(curve, known.values.tops[x], holding)
-    without_rivals, _ = gain_at(curve, known.values.tops[x], price)
+    price, hazard, curve = price_of(pool, node), hazard_of(pool, node), inputs.values.gains[x]
+    holding = price + max(pool.surpluses[0, edge] - pool.messages[0, edge, 1 - end], 0.0)
+    gain, chance = gain_at(curve, inputs.values.tops[x], holding)
+    without_rivals, _ = gain_at(curve, inputs.values.tops[x], price)
     other_surplus, other_hazard = best_other(pool, edge, end)
     _put(out, PRICE, price / weight)
-    _put(out, FIRST_PRICE, known.fresh[x] / weight)
+    _put(out, FIRST_PRICE, inputs.values.fresh[x] / weight)
     _put(out, HAZARD, hazard)
     _put(out, SMALL_HAZARD, hazard)
-    _put(out, LATER_HAZARD, known.ages.hazards[x, min(age + _SOON, BINS - 1)])
-    _put(out, ELSEWHERE, pool.messages[edge, 0, end] / weight)
-    _put(out, LATER_ELSEWHERE, pool.messages[edge, 1, end] / weight)
+    _put(out, LATER_HAZARD, inputs.values.ages.hazards[x, min(age + _SOON, BINS - 1)])
+    _put(out, ELSEWHERE, pool.messages[0, edge, end] / weight)
+    _put(out, LATER_ELSEWHERE, pool.messages[1, edge, end] / weight)
     _put(out, OTHER_SURPLUS, max(other_surplus / weight, -1.0))
     _put(out, OTHER_HAZARD, other_hazard)
     _put(out, GAIN, gain / weight)
     _put(out, GAIN_CHANCE, chance)
-    _put(out, TYPE_VALUE, known.fresh[x] / known.usual_price)
+    _put(out, TYPE_VALUE, inputs.values.fresh[x] / inputs.usual_price)
     _put(out, RIVALRY, _contrast(with_rivals, without_rivals, weight))
     return gain
 
 
 @inline
-def head_start(known: Knowledge, pool: Pool, edge: int) -> float:
+def head_start(inputs: Inputs, pool: PoolGraph, edge: int) -> float:
     """Score a pair by PRICE's rule. The network's score is added to this.
 
     Someone who stays long meets many decisions, and one early match among them spoils the wait.
     So the rule counts in proportion to the longer stay. A pair that is behind another at one of
     its ends scores less than that one.
     """
-    if not len(known.asks):
+    if not inputs.version.reads_prices:
         return 0.0
-    surplus, (top, weight, top_stay) = over_asks(known, pool, edge), top_at(pool, edge)
-    stay = max(stay_of(known, pool, edge), _SURE_AFTER)
+    surplus, (top, weight, top_stay) = over_asks(inputs, pool, edge), top_at(pool, edge)
+    stay = max(stay_of(inputs, pool, edge), _SURE_AFTER)
     if top <= max(surplus, 0.0):
-        return _shown(OVER_ASKS, surplus / weight_of(known, pool, edge)) * stay / _SURE_AFTER
+        return _shown(OVER_ASKS, surplus / weight_of(inputs, pool, edge)) * stay / _SURE_AFTER
     ahead = _shown(OVER_ASKS, top / weight) * max(top_stay, _SURE_AFTER)
     behind = _shown(OVER_ASKS, (top - surplus) / weight) * max(top_stay, stay)
     return (ahead - behind) / _SURE_AFTER
 
 
 @inline
-def _write_asks(known: Knowledge, pool: Pool, edge: int, leader: int, out: Array) -> None:
+def _write_asks(inputs: Inputs, pool: PoolGraph, edge: int, leader: int, out: Array) -> None:
     weight, surplus, top = (
-        weight_of(known, pool, edge),
-        over_asks(known, pool, edge),
+        weight_of(inputs, pool, edge),
+        over_asks(inputs, pool, edge),
         top_at(pool, edge)[0],
     )
     _put(out, OVER_ASKS, surplus / weight)
@@ -200,31 +203,31 @@ def _write_asks(known: Knowledge, pool: Pool, edge: int, leader: int, out: Array
     a, b = pool.ends[edge, leader], pool.ends[edge, 1 - leader]
     _put(out, FIRST_MARKUP, _contrast(pool.nodes[a, ASK], price_of(pool, a), weight))
     _put(out, SECOND_MARKUP, _contrast(pool.nodes[b, ASK], price_of(pool, b), weight))
-    _put(out, FIRST_STAY, known.stays[pool.members[a, TYPE]])
-    _put(out, SECOND_STAY, known.stays[pool.members[b, TYPE]])
+    _put(out, FIRST_STAY, inputs.values.mean_stays[pool.members[a, TYPE]])
+    _put(out, SECOND_STAY, inputs.values.mean_stays[pool.members[b, TYPE]])
 
 
 @kernel
-def write_features(known: Knowledge, pool: Pool, edge: int, nodes: int, out: Array) -> None:
+def write_features(inputs: Inputs, pool: PoolGraph, edge: int, nodes: int, out: Array) -> None:
     """Describe a pair, and then its ends, first the one that is likelier to leave."""
-    a, b, weight = pool.ends[edge, 0], pool.ends[edge, 1], weight_of(known, pool, edge)
-    hazard_a, hazard_b, surplus = hazard_of(pool, a), hazard_of(pool, b), pool.surpluses[edge, 0]
+    a, b, weight = pool.ends[edge, 0], pool.ends[edge, 1], weight_of(inputs, pool, edge)
+    hazard_a, hazard_b, surplus = hazard_of(pool, a), hazard_of(pool, b), pool.surpluses[0, edge]
     b_leads = (hazard_b, price_of(pool, b)) > (hazard_a, price_of(pool, a))
-    to_a, to_b, to_pair = _next_arrival(known, pool, edge, nodes)
+    to_a, to_b, to_pair = _next_arrival(inputs, pool, edge, nodes)
     gain = 0.0
     for end in range(2):
         place = PAIR_FEATURES + END_FEATURES * (end != b_leads)
-        gain += _write_end(known, pool, edge, end, to_b if end else to_a, out[place:])
-    if len(known.asks):
-        _write_asks(known, pool, edge, int(b_leads), out[BASIC_FEATURES:])
+        gain += _write_end(inputs, pool, edge, end, to_b if end else to_a, out[place:])
+    if inputs.version.reads_prices:
+        _write_asks(inputs, pool, edge, int(b_leads), out[BASIC_FEATURES:])
     at_risk = (hazard_a + hazard_b) * max(margin(pool, edge, 0), _LEAST_STAKE * weight)
     _put(out, SURPLUS, surplus / weight)
     _put(out, MARGIN, margin(pool, edge, 0) / weight)
     _put(out, LATER_MARGIN, margin(pool, edge, 1) / weight)
     _put(out, RISK_AGAINST_GAIN, _contrast(at_risk, gain, weight))
-    _put(out, WEIGHT, weight / known.usual_price)
-    _put(out, CROWDING, pool.counts[PRESENT] / (1 + _POOL_A_STAY * known.usual_stay))
-    _put(out, USUAL_STAY, known.usual_stay)
+    _put(out, WEIGHT, weight / inputs.usual_price)
+    _put(out, CROWDING, pool.counts[PRESENT] / (1 + _POOL_A_STAY * inputs.values.usual_stay))
+    _put(out, USUAL_STAY, inputs.values.usual_stay)
     _put(out, SURPLUS_AT_RISK, min(hazard_a, hazard_b) * max(surplus, 0.0) / weight)
     _put(out, RISK_AGAINST_PAIR_GAIN, _contrast(at_risk, to_pair, weight))
     _put(out, PAIR_GAIN, to_pair / weight)

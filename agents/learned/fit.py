@@ -24,7 +24,7 @@ def _network(tensors: list[torch.Tensor]) -> Network:
     return Network(*(tensor.detach().numpy().copy() for tensor in tensors))
 
 
-class Learner:
+class RankingOptimizer:
     """Adam on a cost-sensitive ranking loss.
 
     The loss is logistic in the two actions' difference of scores, and weighs each comparison by
@@ -62,10 +62,10 @@ class Learner:
         return {"network": to_lists(self.network), "steps": steps, "adam": adam}
 
     @classmethod
-    def restored(cls, stored: dict[str, Any]) -> "Learner":
-        learner = cls(from_lists(stored["network"]))
+    def restored(cls, stored: dict[str, Any]) -> "RankingOptimizer":
+        optimizer = cls(from_lists(stored["network"]))
         for key, moments in stored["adam"].items():
-            for layer, moment in zip(learner._layers, from_lists(moments), strict=True):
+            for layer, moment in zip(optimizer._layers, from_lists(moments), strict=True):
                 step = torch.tensor(float(stored["steps"]))
-                learner._adam.state[layer].update({key: torch.tensor(moment), "step": step})
-        return learner
+                optimizer._adam.state[layer].update({key: torch.tensor(moment), "step": step})
+        return optimizer

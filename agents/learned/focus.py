@@ -8,7 +8,7 @@ import numpy as np
 
 from fom_gym.kit import Floats, inline, kernel
 
-from .nodes import ASK, HAZARD, SLOT, TYPE, Pool
+from .nodes import ASK, HAZARD, SLOT, TYPE, PoolGraph
 
 WHOLE_POOL = 48  # a pool up to this size is looked at whole
 _AT_RISK = 2
@@ -16,7 +16,7 @@ _GOLDEN = 0.6180339887498949  # its multiples spread evenly, so everyone at risk
 
 
 @inline
-def _bring(pool: Pool, node: int, size: int) -> int:
+def _bring(pool: PoolGraph, node: int, size: int) -> int:
     """Move a node to the end of the focus, which is the first ``size``, and give the new size."""
     if node < size:
         return size
@@ -30,7 +30,7 @@ def _bring(pool: Pool, node: int, size: int) -> int:
 
 
 @inline
-def _bring_at_risk(pool: Pool, count: int, size: int, share: float) -> int:
+def _bring_at_risk(pool: PoolGraph, count: int, size: int, share: float) -> int:
     total = 0.0
     for node in range(size, count):
         total += pool.nodes[node, HAZARD]
@@ -43,7 +43,7 @@ def _bring_at_risk(pool: Pool, count: int, size: int, share: float) -> int:
 
 
 @inline
-def _bring_partners(weights: Floats, pool: Pool, count: int, size: int) -> int:
+def _bring_partners(weights: Floats, pool: PoolGraph, count: int, size: int) -> int:
     """Bring in the two from outside the focus who offer most, given a node's row of weights."""
     best, next_best, first, second = -np.inf, -np.inf, 0, 0
     for node in range(size, count):
@@ -59,7 +59,7 @@ def _bring_partners(weights: Floats, pool: Pool, count: int, size: int) -> int:
 
 @kernel
 def narrow(
-    weights: Floats, pool: Pool, count: int, priced: tuple[int, int], time: int
+    weights: Floats, pool: PoolGraph, count: int, priced: tuple[int, int], time: int
 ) -> tuple[int, int]:
     """Put the focus first among ``count`` nodes, and give its size and its number of seeds."""
     size = 0

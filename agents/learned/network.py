@@ -21,12 +21,12 @@ from fom_gym.kit import (
 
 from .features import BASIC_FEATURES, FEATURES, head_start, write_features
 from .focus import WHOLE_POOL
-from .nodes import SLOT, Knowledge, Pool, make_pool
+from .nodes import SLOT, Inputs, PoolGraph, make_pool
 from .pool import hazard_of, is_candidate, read_pool
+from .versions import LATEST, VERSIONS, WeightsVersion
 
-FORMAT_VERSION = 2  # a change to the features or the layers needs a new version
 WIDTH = 32
-_SCORED = 10  # the most pairs that a network of version 2 scores at a decision
+_SCORED = 10  # the most pairs that are scored at a decision, where work is limited
 WAIT = -1  # stands in for an edge; waiting always scores 0
 
 
@@ -48,22 +48,22 @@ def _shapes(features: int) -> dict[str, tuple[int, ...]]:
     }
 
 
-def version_of(network: Network) -> int:
-    """Give 1 for a network that reads no tuned prices, and looks at any pool whole."""
-    return 1 if len(network.direct) == BASIC_FEATURES else 2
+def version_of(network: Network) -> WeightsVersion:
+    """Tell a network's version by the number of features that it reads."""
+    return VERSIONS[1 if len(network.direct) == BASIC_FEATURES else 2]
 
 
 class Workspace(NamedTuple):
     """What one decision needs. ``scores`` is by edge, and -inf for a pair not considered."""
 
-    pool: Pool
+    pool: PoolGraph
     features: Array
     hidden: Array
     scores: Floats
 
 
 def make_workspace(network: Network, rows: int, slots: int, types: int) -> Workspace:
-    nodes = slots if version_of(network) == 1 else min(slots, WHOLE_POOL)
+    nodes = min(slots, WHOLE_POOL) if version_of(network).limits_work else slots
     pairs = max(nodes * (nodes - 1) // 2, 1)
     features, hidden = np.zeros(FEATURES, np.float32), np.zeros((2, WIDTH), np.float32)
     return Workspace(make_pool(rows, slots, types, pairs), features, hidden, np.zeros(pairs))
@@ -96,22 +96,23 @@ def from_lists(stored: Any) -> Network:
 
 def save_network(path: PathLike, network: Network, training: dict[str, Any]) -> None:
     """Write a weights file, with the record of how it was trained."""
-    write_document(path, "weights", version_of(network), {"training": training} | to_lists(network))
+    body = {"training": training} | to_lists(network)
+    write_document(path, "weights", version_of(network).number, body)
 
 
 def load_network(path: PathLike) -> tuple[Network, dict[str, Any]]:
-    with read_document(path, "weights", FORMAT_VERSION, ["training", *Network._fields]) as body:
+    with read_document(path, "weights", LATEST.number, ["training", *Network._fields]) as body:
         training = body.pop("training")
         return from_lists(body), training
 
 
 @kernel
-def _layer(inputs: Array, layer: Array, outputs: Array) -> None:
+def _layer(values: Array, layer: Array, outputs: Array) -> None:
     """Add whole rows, four at a time: that vectorises and still rounds alike on every processor."""
     for unit in range(WIDTH):
         outputs[unit] = layer[-1, unit]
-    for i in range(0, len(inputs), 4):
-        a, b, c, d = inputs[i], inputs[i + 1], inputs[i + 2], inputs[i + 3]
+    for i in range(0, len(values), 4):
+        a, b, c, d = values[i], values[i + 1], values[i + 2], values[i + 3]
         rows = layer[i : i + 4]
         for unit in range(len(outputs)):
             outputs[unit] += (a * rows[0, unit] + b * rows[1, unit]) + (
@@ -134,13 +135,15 @@ def score(network: Network, features: Array, hidden: Array) -> float:
 
 
 @inline
-def _shortlist(known: Knowledge, pool: Pool, scores: Floats) -> None:
+def _shortlist(inputs: Inputs, pool: PoolGraph, scores: Floats) -> None:
     """Give the pairs to score their head starts, and all others -inf."""
     count = 0
     for edge in range(len(scores)):
-        scores[edge] = head_start(known, pool, edge) if is_candidate(known, pool, edge) else -np.inf
+        scores[edge] = (
+            head_start(inputs, pool, edge) if is_candidate(inputs, pool, edge) else -np.inf
+        )
         count += scores[edge] > -np.inf
-    if count <= _SCORED or not len(known.asks):
+    if count <= _SCORED or not inputs.version.limits_work:
         return
     cutoff = (np.inf, 0.0, 0)
     for _ in range(_SCORED):
@@ -155,7 +158,7 @@ def _shortlist(known: Knowledge, pool: Pool, scores: Floats) -> None:
 
 
 @inline
-def _rank(pool: Pool, scores: Floats, edge: int) -> tuple[float, float, int]:
+def _rank(pool: PoolGraph, scores: Floats, edge: int) -> tuple[float, float, int]:
     """Among equals, prefer the pair that is likelier to lose an end."""
     risk = hazard_of(pool, pool.ends[edge, 0]) + hazard_of(pool, pool.ends[edge, 1])
     return scores[edge], risk, -edge
@@ -163,16 +166,16 @@ def _rank(pool: Pool, scores: Floats, edge: int) -> tuple[float, float, int]:
 
 @kernel
 def choose(
-    network: Network, known: Knowledge, seen: Seen, row: int, space: Workspace
+    network: Network, inputs: Inputs, seen: Seen, row: int, space: Workspace
 ) -> tuple[int, int, int]:
     """Score one env's pairs. Return the best edge or WAIT, and the counts of nodes and edges."""
-    nodes, edges = read_pool(known, seen, row, space.pool)
-    is_last = seen.time[row] == known.horizon - 1  # then any match beats none
+    nodes, edges = read_pool(inputs, seen, row, space.pool)
+    is_last = seen.time[row] == inputs.values.horizon - 1  # then any match beats none
     best, best_score = WAIT, -np.inf if is_last else 0.0
-    _shortlist(known, space.pool, space.scores[:edges])
+    _shortlist(inputs, space.pool, space.scores[:edges])
     for edge in range(edges):
         if space.scores[edge] > -np.inf:
-            write_features(known, space.pool, edge, nodes, space.features)
+            write_features(inputs, space.pool, edge, nodes, space.features)
             space.scores[edge] += score(network, space.features, space.hidden)
             if space.scores[edge] > best_score:
                 best, best_score = edge, space.scores[edge]
@@ -180,7 +183,7 @@ def choose(
 
 
 @inline
-def action_for(pool: Pool, edge: int) -> int:
+def action_for(pool: PoolGraph, edge: int) -> int:
     if edge == WAIT:
         return 0
     first, second = pool.members[pool.ends[edge, 0], SLOT], pool.members[pool.ends[edge, 1], SLOT]
@@ -189,7 +192,7 @@ def action_for(pool: Pool, edge: int) -> int:
 
 @kernel
 def choose_actions(
-    network: Network, known: Knowledge, seen: Seen, rows: Ints, space: Workspace, actions: Ints
+    network: Network, inputs: Inputs, seen: Seen, rows: Ints, space: Workspace, actions: Ints
 ) -> None:
     for row in rows:
-        actions[row] = action_for(space.pool, choose(network, known, seen, row, space)[0])
+        actions[row] = action_for(space.pool, choose(network, inputs, seen, row, space)[0])

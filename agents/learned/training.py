@@ -21,14 +21,15 @@ from fom_gym.kit import (
     write_document,
 )
 
-from ..tuning import with_horizon
-from .curriculum import BANK, lesson
-from .fit import Learner
+from ..common.simulation import with_horizon
+from .curriculum import BANK, training_instance
+from .fit import RankingOptimizer
 from .network import Network, initial_network, save_network, version_of
-from .nodes import Knowledge, knowledge
+from .nodes import Inputs, ending_at, inputs_of
 from .rollouts import Comparisons, collect, total_reward
+from .versions import LATEST
 
-CHECKPOINT_VERSION = 2  # a checkpoint has the version of its weights
+CHECKPOINT_VERSION = LATEST.number  # a checkpoint has the version of its weights
 _EPISODES = 8  # a round
 _PASSES = 4  # over a round's comparisons
 _RATE = 3e-3
@@ -39,7 +40,7 @@ _WORK = 1200  # an episode's arrivals times its mean stay squared, in thousands,
 _FEWEST, _STAYS = 400, 4  # but an episode has so many arrivals, and lasts so many stays
 
 
-class Training:
+class PolicyIteration:
     """Train on one instance, or on those of ``curriculum`` if it is None.
 
     A run goes on from the checkpoint in ``folder``, and ends as it would have without the pause.
@@ -58,9 +59,9 @@ class Training:
         }
         seeds = derive_seeds("training", seed, _VALIDATION_TRACES + rounds * _EPISODES)
         self._validation_seeds, self._seeds = seeds[:_VALIDATION_TRACES], seeds[_VALIDATION_TRACES:]
-        self._validation: list[tuple[Knowledge, Instance, Trace, float]] = []
-        self._known: dict[Instance, Knowledge] = {}
-        self._learner = Learner(initial_network(np.random.default_rng(seed)))
+        self._validation: list[tuple[Inputs, Instance, Trace, float]] = []
+        self._inputs: dict[Instance, Inputs] = {}
+        self._optimizer = RankingOptimizer(initial_network(np.random.default_rng(seed)))
         self.curve: list[Estimate] = []  # before the first round, and after each
         if self._checkpoint.exists():
             self._resume()
@@ -78,29 +79,32 @@ class Training:
                         f"it is from a run whose {key} is {body['settings'][key]}, not {value}; "
                         "repeat that run's command, or choose another folder"
                     )
-            self._learner = Learner.restored(body["learner"])
+            self._optimizer = RankingOptimizer.restored(body["learner"])
             points = np.array(body["curve"], float).tolist()  # null stands for NaN
             self.curve = [Estimate(value, (low, high)) for value, low, high in points]
 
-    def _episode(self, seed: int) -> tuple[Knowledge, Instance, Trace]:
+    def _episode(self, seed: int) -> tuple[Inputs, Instance, Trace]:
         """Draw a training episode, shorter where a large pool makes each step slow."""
-        is_tuned = version_of(self._learner.network) > 1
-        instance = self._instance or (lesson(seed % BANK) if is_tuned else mixed_instance(seed))
+        version = version_of(self._optimizer.network)
+        is_wide = version.trains_widely
+        instance = self._instance or (
+            training_instance(seed % BANK) if is_wide else mixed_instance(seed)
+        )
         longest = instance.mean_sojourn_steps[instance.arrival_probs > 0].max()
         affordable = int(1000 * _WORK / max(usual_stay(instance), 1) ** 2)
-        least = max(_FEWEST, int(_STAYS * longest) * is_tuned)
+        least = max(_FEWEST, int(_STAYS * longest) * is_wide)
         shorter = with_horizon(
             instance, min(instance.horizon, max(min(_ARRIVALS, affordable), least))
         )
-        if is_tuned and instance not in self._known:
-            self._known[instance] = knowledge(with_horizon(instance, instance.horizon), True)
-        known = self._known[instance] if is_tuned else knowledge(shorter, False)
+        if is_wide and instance not in self._inputs:
+            self._inputs[instance] = inputs_of(with_horizon(instance, instance.horizon), version)
+        inputs = self._inputs[instance] if is_wide else inputs_of(shorter, version)
         trace = shorter.sample(seed + 1)  # ``seed`` itself may have drawn the instance
-        return known._replace(horizon=shorter.horizon), shorter, trace
+        return ending_at(inputs, shorter.horizon), shorter, trace
 
     def _collect(self, network: Network, seed: int) -> Comparisons:
         found = collect(network, *self._episode(seed), seed)
-        if self._instance is None and version_of(network) > 1 and len(found.advantages):
+        if self._instance is None and version_of(network).trains_widely and len(found.advantages):
             noise = float(np.sqrt(np.mean(found.advantages**2)))
             found.advantages[:] *= min(_NOISE / noise, 1.0)
         return found
@@ -110,10 +114,10 @@ class Training:
         if not self._validation:
             episodes = map(self._episode, self._validation_seeds)
             self._validation = [(*each, hindsight_opt(*each[1:]).value) for each in episodes]
-        network = self._learner.network
+        network = self._optimizer.network
         ratios = [
-            total_reward(network, known, instance, trace) / opt
-            for known, instance, trace, opt in self._validation
+            total_reward(network, inputs, instance, trace) / opt
+            for inputs, instance, trace, opt in self._validation
             if opt
         ]
         return ratio_of_sums(np.array(ratios), np.ones(len(ratios)), 0, 1)
@@ -124,7 +128,7 @@ class Training:
         curve, done, network = (
             self.curve or [self._validate()],
             self.rounds_done,
-            self._learner.network,
+            self._optimizer.network,
         )
         seeds = self._seeds[done * _EPISODES : (done + 1) * _EPISODES]
         threads = joblib.Parallel(self._workers, backend="threading", batch_size=1)
@@ -132,12 +136,12 @@ class Training:
         data = Comparisons(*map(np.concatenate, zip(*parts, strict=True)))
         random = np.random.default_rng([self._seed, done])
         for _ in range(_PASSES):
-            self._learner.learn(data, _RATE * min(1.5 * (1 - done / self.rounds), 1), random)
+            self._optimizer.learn(data, _RATE * min(1.5 * (1 - done / self.rounds), 1), random)
         self.curve = [*curve, self._validate()]
         points = [[None if np.isnan(x) else x for x in (p.value, *p.ci)] for p in self.curve]
-        settings = self._settings | {"weights_version": version_of(network)}
-        body = {"settings": settings, "curve": points, "learner": self._learner.stored()}
-        write_document(self._checkpoint, "checkpoint", version_of(network), body)
+        settings = self._settings | {"weights_version": version_of(network).number}
+        body = {"settings": settings, "curve": points, "learner": self._optimizer.stored()}
+        write_document(self._checkpoint, "checkpoint", version_of(network).number, body)
 
     def save_weights(self, command: str) -> None:
         record: dict[str, Any] = {
@@ -146,4 +150,4 @@ class Training:
             "episodes": self.rounds_done * _EPISODES,
             "versions": {"fom-gym": __version__, "torch": str(torch.__version__)},
         }
-        save_network(self.weights_path, self._learner.network, record)
+        save_network(self.weights_path, self._optimizer.network, record)

@@ -16,7 +16,18 @@ from ..oracles.blossom import max_weight_matching
 from ..oracles.edge_lp import EdgeLP
 from ..oracles.hindsight import hindsight_opt
 from ..oracles.lp import degree_rows, maximise, settle_duals, solve_by_columns, solve_lp
-from ..oracles.waiting import BINS, Ageing, Values, ageing, gain_at, solve_values, usual_stay
+from ..pricing.ages import BINS, Ageing, age_bin, age_of, even_age_bin
+from ..pricing.best_pair import PairSearch, best_pair, blank_search
+from ..pricing.messages import BEST, pass_messages
+from ..pricing.rule import GREEDY, PriceRule, premium_bases, price_table, scarcity
+from ..pricing.values import (
+    WaitingValues,
+    gain_at,
+    scaled_values,
+    share_of_value_left,
+    solve_values,
+    usual_stay,
+)
 from ..scenarios import scenario
 from ..scenarios.awkward import TYPE_COUNTS, dimensions, instance_at
 from ..scenarios.random import mixed_instance
@@ -38,18 +49,23 @@ from ..theory import (
 )
 from .agent import Agent, NoteTaker, uniform
 from .estimates import Estimate, ratio_of_sums
-from .follower import Follower
+from .planning import PlanningAgent
 from .policy import Policy, Training
 from .seeds import derive_seeds
 
 __all__ = [  # noqa: RUF022
     # What a policy is, and a base for batched ones
-    "Policy", "Training", "Agent", "NoteTaker", "Follower", "Seen", "entry", "seen_in",
+    "Policy", "Training", "Agent", "NoteTaker", "PlanningAgent", "Seen", "entry", "seen_in",
     "clocks_in", "leaving_in", "action_of", "uniform",
     # What it may know
-    "Instance", "scenario", "mixed_instance", "solve_lp", "priority_values",
-    "BINS", "Ageing", "Values", "ageing", "gain_at", "solve_values", "usual_stay",
+    "Instance", "scenario", "mixed_instance", "solve_lp",
     "Guarantee", "SAM_GAMMA", "postponed_bound", "priority_bound", "ranking_bound", "theorem_4_6",
+    # Ages, values and prices
+    "BINS", "Ageing", "age_bin", "age_of", "even_age_bin",
+    "WaitingValues", "solve_values", "scaled_values", "gain_at", "share_of_value_left",
+    "usual_stay", "priority_values",
+    "GREEDY", "PriceRule", "premium_bases", "price_table", "scarcity",
+    "PairSearch", "best_pair", "blank_search", "BEST", "pass_messages",
     # Instances to train on
     "TYPE_COUNTS", "dimensions", "instance_at",
     # Solvers

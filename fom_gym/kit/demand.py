@@ -1,8 +1,8 @@
 """Which steady demand a market is under now, by its schedule and by the arrivals seen so far.
 
 The rate is the model's unless the arrivals in some recent window refute that. It is then the rate
-over the longest window that agrees with all shorter ones. Rates are rounded to a ladder whose
-rungs are a factor of 2 apart, so that an agent needs only a few plans.
+over the longest window that agrees with all shorter ones. Rates are rounded to levels that
+are a factor of 2 apart, so that an agent needs only a few plans.
 """
 
 from typing import NamedTuple
@@ -12,8 +12,9 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._jit import inline, kernel
 from ..model.instance import Instance, steady
+from ..model.periods import expected_by, period_at
 from ..model.schedule import Schedule, periods_of
-from ..oracles.waiting import usual_stay
+from ..pricing.values import usual_stay
 
 _WINDOWS = 12  # each twice as long as the last, from half a mean sojourn
 _MEMORY = 4096  # arrivals
@@ -21,39 +22,39 @@ _MEMORY = 4096  # arrivals
 # window with a chance below 24 exp(-17), or one in a million, at each arrival.
 _REFUTES, _DISAGREES = 17.0, 4.0
 _LEEWAY = 1.5  # real arrivals are burstier than the model's, and a plan bears this factor well
-_THINNEST, _THICKEST = 1 / 16, 4096  # arrivals in a mean sojourn, on the ladder's ends
+_THINNEST, _THICKEST = 1 / 16, 4096  # arrivals in a mean sojourn, at the lowest and highest levels
 _LONG_RUN = (400, 6)  # a horizon of so many arrivals, and of so many stays, has little of an end
 
 
-class Demand(NamedTuple):
+class DemandModel(NamedTuple):
     """An instance's demand as kernels read it. A steady one has one period."""
 
     edges: Floats
     rates: Floats
     totals: Floats  # the mean number of arrivals up to each edge
     mix_of: Ints  # each period's place among the mixes, of which 0 is the instance's own
-    usual_rate: float  # the ladder's rung 0
+    usual_rate: float  # of level 0
     sojourn: float
-    rungs: tuple[int, int]  # the lowest and the highest
+    levels: tuple[int, int]  # the lowest and the highest
 
 
-class History(NamedTuple):
+class ArrivalHistory(NamedTuple):
     """A row for each env."""
 
     clocks: Floats  # [n, _MEMORY] arrival t's time is at t % _MEMORY
     first: Ints  # the arrivals from ``first`` to ``last`` were seen
     last: Ints
-    regimes: Ints  # [n, 2] the rung and the mix
+    regimes: Ints  # [n, 2] the level and the mix
     windows: Floats  # [_WINDOWS, 2] room for each window's count and span
 
 
-def blank_history(rows: int) -> History:
+def blank_history(rows: int) -> ArrivalHistory:
     first, last = np.full((2, rows), -2)
     regimes = np.zeros((rows, 2), np.int64)
-    return History(np.zeros((rows, _MEMORY)), first, last, regimes, np.zeros((_WINDOWS, 2)))
+    return ArrivalHistory(np.zeros((rows, _MEMORY)), first, last, regimes, np.zeros((_WINDOWS, 2)))
 
 
-def demand_of(instance: Instance) -> tuple[Demand, list[Floats]]:
+def demand_of(instance: Instance) -> tuple[DemandModel, list[Floats]]:
     """Describe the demand of an instance in continuous time, and list its distinct mixes."""
     rate = instance.arrival_rate or 1.0
     day = periods_of(instance.schedule or Schedule([0, 1 / rate], [rate]))
@@ -66,8 +67,8 @@ def demand_of(instance: Instance) -> tuple[Demand, list[Floats]]:
         np.clip(instance.arrival_probs @ instance.mean_sojourns, 1e-9 / rate, 1e9 / rate)
     )
     low, high = np.rint(np.log2(np.array([_THINNEST, _THICKEST]) / (rate * sojourn))).tolist()
-    rungs = int(min(low, 0)), int(max(high, 0))
-    return Demand(day.edges, day.rates, day.totals, mix_of, rate, sojourn, rungs), mixes
+    levels = int(min(low, 0)), int(max(high, 0))
+    return DemandModel(day.edges, day.rates, day.totals, mix_of, rate, sojourn, levels), mixes
 
 
 def stages_of(times: Ints, horizon: int) -> Ints:
@@ -87,16 +88,8 @@ def later_horizon(instance: Instance, stage: int) -> int:
 
 
 @inline
-def _place(demand: Demand, clock: float) -> tuple[int, float]:
-    """Give a time's period, and the mean number of arrivals from the first edge until then."""
-    edges, totals = demand.edges, demand.totals
-    days = np.floor((clock - edges[0]) / (edges[-1] - edges[0]))
-    today, low, high = clock - days * (edges[-1] - edges[0]), 0, len(edges) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if edges[middle] <= today else (low, middle)
-    share = (today - edges[low]) / (edges[high] - edges[low])
-    return low, days * totals[-1] + totals[low] + share * (totals[high] - totals[low])
+def _due_by(demand: DemandModel, clock: float) -> float:
+    return expected_by(demand.edges, demand.totals, clock)
 
 
 @inline
@@ -107,7 +100,7 @@ def _surprise(count: int, expected: float) -> float:
 
 
 @inline
-def _count_since(history: History, row: int, since: float) -> int:
+def _count_since(history: ArrivalHistory, row: int, since: float) -> int:
     """Count the arrivals after a time, apart from the latest."""
     low, high = history.first[row], history.last[row]
     while low < high:
@@ -118,17 +111,17 @@ def _count_since(history: History, row: int, since: float) -> int:
 
 
 @kernel
-def _observed_rate(demand: Demand, history: History, row: int, now: float) -> float:
+def _observed_rate(demand: DemandModel, history: ArrivalHistory, row: int, now: float) -> float:
     """Give the recent rate, or 0 while the model stands."""
     reach = now - history.clocks[row, history.first[row] % _MEMORY]
-    until_now, span, seen = _place(demand, now)[1], demand.sojourn / 2, history.windows
+    until_now, span, seen = _due_by(demand, now), demand.sojourn / 2, history.windows
     rate, surer, agreeing, is_refuted, is_doubted = 0.0, 0.0, True, False, False
     for window in range(_WINDOWS):
         # Early in an episode a window is cut short, unless it is full enough as it is.
         count = _count_since(history, row, now - span)
-        expected = until_now - _place(demand, now - span)[1]
+        expected = until_now - _due_by(demand, now - span)
         if span > reach and count < expected:
-            span, expected = reach, until_now - _place(demand, now - reach)[1]
+            span, expected = reach, until_now - _due_by(demand, now - reach)
             count = _count_since(history, row, now - span)
         if not span > 0:
             break
@@ -149,7 +142,7 @@ def _observed_rate(demand: Demand, history: History, row: int, now: float) -> fl
 
 
 @kernel
-def follow(demand: Demand, times: Ints, clocks: Floats, history: History) -> None:
+def follow(demand: DemandModel, times: Ints, clocks: Floats, history: ArrivalHistory) -> None:
     """Note each env's latest arrival, and bring its regime up to date."""
     for row in range(len(times)):
         time, now, last = times[row], clocks[row], history.last[row]
@@ -161,8 +154,8 @@ def follow(demand: Demand, times: Ints, clocks: Floats, history: History) -> Non
         history.last[row], history.clocks[row, time % _MEMORY] = time, now
         rate, mix = _observed_rate(demand, history, row, now), 0
         if not rate:  # look ahead, since those who wait will meet the next arrivals
-            period = _place(demand, now + demand.sojourn / 4)[0]
+            period = period_at(demand.edges, now + demand.sojourn / 4)
             rate, mix = demand.rates[period], demand.mix_of[period]
-        rung = np.rint(np.log2(max(rate / demand.usual_rate, 1e-300)))
-        history.regimes[row, 0] = int(min(max(rung, demand.rungs[0]), demand.rungs[1]))
+        level = np.rint(np.log2(max(rate / demand.usual_rate, 1e-300)))
+        history.regimes[row, 0] = int(min(max(level, demand.levels[0]), demand.levels[1]))
         history.regimes[row, 1] = mix

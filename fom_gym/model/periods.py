@@ -6,6 +6,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats, Ints
+from .._jit import inline, kernel
+
+
+@inline
+def period_at(edges: Floats, clock: float) -> int:
+    """Find a time's period in a day that these edges bound, and that repeats."""
+    into_day, low, high = (clock - edges[0]) % (edges[-1] - edges[0]), 0, len(edges) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if into_day < edges[middle] - edges[0] else (middle, high)
+    return low
+
+
+@inline
+def expected_by(edges: Floats, totals: Floats, clock: float) -> float:
+    """Give the mean number of arrivals from the first edge to a time, from that to each edge."""
+    days, into_day = divmod(clock - edges[0], edges[-1] - edges[0])
+    period = period_at(edges, clock)
+    start, end = edges[period] - edges[0], edges[period + 1] - edges[0]
+    rate = (totals[period + 1] - totals[period]) / (end - start)
+    return float(days * totals[-1] + (rate * (into_day - start) + totals[period]))
+
+
+@kernel
+def _fill(edges: Floats, totals: Floats, clocks: Floats, periods: Ints, expected: Floats) -> None:
+    for i, clock in enumerate(clocks):
+        periods[i], expected[i] = period_at(edges, clock), expected_by(edges, totals, clock)
 
 
 class Periods:
@@ -26,14 +53,17 @@ class Periods:
         return firsts, which.ravel()
 
     def period_at(self, clock: ArrayLike) -> Ints:
-        into_day = (np.asarray(clock, np.float64) - self.edges[0]) % self.length
-        return np.asarray(np.searchsorted(self.edges[1:-1] - self.edges[0], into_day, "right"))
+        return self._locate(clock)[0]
 
     def expected_by(self, clock: ArrayLike) -> Floats:
         """Give the mean number of arrivals from the first edge to each time."""
-        days, into_day = np.divmod(np.asarray(clock, np.float64) - self.edges[0], self.length)
-        today = np.interp(into_day, self.edges - self.edges[0], self.totals)
-        return np.asarray(days * self.totals[-1] + today)
+        return self._locate(clock)[1]
+
+    def _locate(self, clock: ArrayLike) -> tuple[Ints, Floats]:
+        clocks = np.asarray(clock, np.float64)
+        periods, expected = np.empty(clocks.shape, np.int64), np.empty(clocks.shape)
+        _fill(self.edges, self.totals, clocks.flatten(), periods.reshape(-1), expected.reshape(-1))
+        return periods, expected
 
     def time_of(self, expected: Floats) -> tuple[Floats, Ints]:
         """Invert ``expected_by``, and give the periods too. None of them has a rate of 0."""

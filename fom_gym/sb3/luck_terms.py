@@ -14,7 +14,8 @@ from .._jit import inline, jit, kernel
 from ..model.instance import Instance, distinct_sojourns, pristine, steady_in
 from ..model.schedule import periods_of
 from ..model.sojourn import Sojourn
-from ..oracles.waiting import BINS, ageing, solve_values
+from ..pricing.ages import BINS, ageing
+from ..pricing.values import solve_values
 from ..sim.observation import usual_weight
 from ..theory import priority_values
 from .pair_graph import AMOUNTS, HIDDEN, LATER_OFFER, OFFER, VALUE, WAITING, Graph

@@ -16,7 +16,7 @@ from .._checks import whole
 from ..envs.source import InstanceOrGenerator
 from ..kit.seeds import derive_seeds
 from ..model.instance import pristine
-from ..oracles.waiting import usual_stay
+from ..pricing.values import usual_stay
 from ..sim.observation import usual_weight
 from .arrival_buffer import ArrivalBuffer
 from .luck_ledger import Ledger

@@ -24,7 +24,7 @@ from .observation import View
 from .ranking import make_scratch
 
 _FIXED = ("count", "settings", "strict", "slots", "actions", "timed", "_options", "_has_flags")
-_SHARED = ("features", "_outlook", "_shapes", "_no_columns", "_flags")  # never written to
+_SHARED = ("features", "_tables", "_shapes", "_no_columns", "_flags")  # never written to
 _KERNELS = ("_draw", "_start", "_step", "_observe")
 _STRETCHES = (64, 4096)  # arrivals drawn at once: at first, and at most
 

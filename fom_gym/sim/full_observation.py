@@ -13,34 +13,36 @@ from .._arrays import Array, Floats, Ints
 from .._jit import inline, kernel
 from ..limits import check_limit
 from ..model.instance import Instance, steady_in
+from ..model.periods import period_at
 from ..model.schedule import periods_of
-from ..oracles.waiting import BINS, ageing, solve_values, usual_stay
-from ..theory import priority_values
+from ..pricing.ages import BINS, age_of, even_age_bin
+from ..pricing.priority import priority_values
+from ..pricing.values import solve_values
 from .dynamics import EMPTY, HIDDEN, RULES, SIZE, TIME, State
 from .observation import Features, View, usual_weight, write_rest
 from .settings import BLOCKS, FULL
 
 _MARKET, _SLOT = len(BLOCKS[FULL].of_market), len(BLOCKS[FULL].of_slot)
-_HORIZON, _DAWN, _DAY, _PERIODS = range(4)  # columns of Outlook.of_market
-_STAY, _RATE = range(2)  # columns of Outlook.of_demand
+_HORIZON, _PERIODS = range(2)  # columns of FullTables.of_market
+_STAY, _RATE = range(2)  # columns of FullTables.of_demand
 _SOON = 0.25  # of a type's mean sojourn
 
 
-class Outlook(NamedTuple):
+class FullTables(NamedTuple):
     """The full observation's tables. A demand is a rate and a mix; a steady instance has one."""
 
-    of_market: Floats  # [instances, 4]
-    starts: Floats  # [instances, periods] the time into the day at which each period begins
+    of_market: Floats  # [instances, 2]
+    edges: Floats  # [instances, periods + 1] the schedule's
     demand_of: Ints  # [instances, periods]
     of_demand: Floats  # [instances, demands, 2]
     per_time: Floats  # [instances, demands, m] spans of age in a unit of time
     of_age: Array  # [instances, demands, m, BINS, 4] each slot's features
 
 
-def blank_outlook(instances: int) -> Outlook:
-    return Outlook(
-        of_market=np.zeros((instances, 4)),
-        starts=np.zeros((instances, 0)),
+def blank_tables(instances: int) -> FullTables:
+    return FullTables(
+        of_market=np.zeros((instances, 2)),
+        edges=np.zeros((instances, 0)),
         demand_of=np.zeros((instances, 0), np.int64),
         of_demand=np.zeros((instances, 0, 2)),
         per_time=np.zeros((instances, 0, 0)),
@@ -50,22 +52,23 @@ def blank_outlook(instances: int) -> Outlook:
 
 @lru_cache(maxsize=2)
 def tabulate(instance: Instance) -> tuple[Array, ...]:
-    """Work out an instance's row of each of ``Outlook``'s tables."""
+    """Work out an instance's row of each of the ``FullTables``."""
     usual = usual_weight(instance)
     if (day := periods_of(instance.schedule)) is None:
-        of_day = np.array([instance.horizon, 0, 1, 1]), np.zeros(1), np.zeros(1, np.int64)
+        of_day = np.array([instance.horizon, 1]), np.arange(2.0), np.zeros(1, np.int64)
         return *of_day, *(table[None] for table in _of_demand(instance, 1.0, usual))
-    (periods, demand_of), dawn = day.demands, day.edges[0]
+    periods, demand_of = day.demands
     entries = len(periods) * len(instance.names) * BINS * _SLOT
     check_limit("entries in a schedule's tables", entries, 'observation="full"')
     levels = day.rates / day.mean_rate
     tables = [_of_demand(steady_in(instance, period), levels[period], usual) for period in periods]
-    of_market = np.array([instance.horizon, dawn, day.length, len(levels)])
-    return of_market, day.edges[:-1] - dawn, demand_of, *map(np.stack, zip(*tables, strict=True))
+    of_market = np.array([instance.horizon, len(levels)])
+    return of_market, day.edges, demand_of, *map(np.stack, zip(*tables, strict=True))
 
 
 def _of_demand(steady: Instance, level: float, usual: float) -> tuple[Floats, Floats, Array]:
-    ages, waiting = ageing(steady), solve_values(steady).waiting
+    solved = solve_values(steady)
+    ages, waiting = solved.ages, solved.waiting
     values = np.broadcast_to(priority_values(steady).clip(0)[:, None], waiting.shape)
     ahead = np.rint(_SOON * steady.mean_sojourns * ages.per_time).clip(1, BINS).astype(np.int64)
     later = np.minimum(np.arange(BINS) + ahead[:, None], BINS - 1)
@@ -75,51 +78,45 @@ def _of_demand(steady: Instance, level: float, usual: float) -> tuple[Floats, Fl
         ages.hazards,
         np.take_along_axis(ages.hazards, later, axis=1),
     ]
-    of_demand = np.array([1 + usual_stay(steady), level / (level + 1)])
+    of_demand = np.array([1 + solved.usual_stay, level / (level + 1)])
     return of_demand, ages.per_time, np.stack(of_age, axis=2).clip(0, 1).astype(np.float32)
 
 
 @inline
-def _demand_now(outlook: Outlook, rules: np.uintp, view: View, i: int) -> np.uintp:
+def _demand_now(tables: FullTables, rules: np.uintp, view: View, i: int) -> np.uintp:
     """Find the demand of the period that ``Schedule.rate_at`` puts the clock in."""
-    market = outlook.of_market[rules]
-    low, high = 0, int(market[_PERIODS])
-    if high > 1:
-        into_day = (view.waited[i, -1] - market[_DAWN]) % market[_DAY]
-        while high - low > 1:
-            middle = (low + high) // 2
-            has_begun = outlook.starts[rules, middle] <= into_day
-            low, high = (middle, high) if has_begun else (low, middle)
-    return np.uintp(outlook.demand_of[rules, np.uintp(low)])
+    periods = int(tables.of_market[rules, _PERIODS])
+    now = period_at(tables.edges[rules, : periods + 1], view.waited[i, -1]) if periods > 1 else 0
+    return np.uintp(tables.demand_of[rules, np.uintp(now)])
 
 
 @inline
-def _write_outlook(state: State, outlook: Outlook, view: View, i: int, start: int) -> None:
+def _write_full(state: State, tables: FullTables, view: View, i: int, start: int) -> None:
     rules, slots = np.uintp(state.cursor[i, RULES]), state.slots.shape[1]
-    demand, obs = _demand_now(outlook, rules, view, i), view.obs[i]
-    per_time, of_age = outlook.per_time[rules, demand], outlook.of_age[rules, demand]
-    left = outlook.of_market[rules, _HORIZON] - 1 - state.cursor[i, TIME]
+    demand, obs = _demand_now(tables, rules, view, i), view.obs[i]
+    per_time, of_age = tables.per_time[rules, demand], tables.of_age[rules, demand]
+    left = tables.of_market[rules, _HORIZON] - 1 - state.cursor[i, TIME]
     size, hidden = state.cursor[i, SIZE], state.cursor[i, HIDDEN]
     if left >= 0:
-        obs[np.uintp(start)] = left / (left + outlook.of_demand[rules, demand, _STAY])
+        obs[np.uintp(start)] = left / (left + tables.of_demand[rules, demand, _STAY])
     else:  # a trace that outlasts the horizon has no known end
         obs[np.uintp(start)] = size > 0
     if hidden:
         obs[np.uintp(start + 1)] = hidden / size
-    obs[np.uintp(start + 2)] = outlook.of_demand[rules, demand, _RATE] * (size > 0)
+    obs[np.uintp(start + 2)] = tables.of_demand[rules, demand, _RATE] * (size > 0)
     for slot in range(np.uintp(min(size, slots))):
         if view.types[i, slot] == EMPTY:
             continue
         x, at = np.uintp(view.types[i, slot]), start + _MARKET + _SLOT * np.intp(slot)
-        age = view.waited[i, slot] if view.waited.shape[1] else float(view.ages[i, slot])
-        row = of_age[x, np.uintp(int(min(age * per_time[x] + 1e-9, BINS - 1.0)))]
+        age = age_of(view.ages, view.waited, i, slot)
+        row = of_age[x, np.uintp(even_age_bin(per_time[x], age))]
         for column in range(_SLOT):
             obs[np.uintp(at + column)] = row[column]
 
 
 @kernel
-def write_full_rest(state: State, features: Features, view: View, outlook: Outlook) -> None:
-    """Do as ``write_rest`` does, and write the outlook too."""
+def write_full_rest(state: State, features: Features, view: View, tables: FullTables) -> None:
+    """Do as ``write_rest`` does, and write the full observation's columns too."""
     write_rest(state, features, view)
     for i in range(len(state.cursor)):
-        _write_outlook(state, outlook, view, i, features.starts[FULL])
+        _write_full(state, tables, view, i, features.starts[FULL])

@@ -23,7 +23,7 @@ from .dynamics import (
     play,
     start,
 )
-from .full_observation import Outlook, blank_outlook, tabulate, write_full_rest
+from .full_observation import FullTables, blank_tables, tabulate, write_full_rest
 from .observation import FIRST_FLAG, Features, View, describe, empty_slots, write_market, write_rest
 from .ranking import make_scratch
 from .settings import BLOCKS, FULL, OFF, EnvSettings, action_count, block_starts, observation_size
@@ -41,19 +41,19 @@ class ActionError(ValueError):
 
 
 @inline
-def _show_rest(state: State, features: Features, view: View, outlook: Outlook | None) -> None:
-    if outlook is None:  # settled as it compiles, so the basic observation pays nothing
+def _show_rest(state: State, features: Features, view: View, tables: FullTables | None) -> None:
+    if tables is None:  # settled as it compiles, so the basic observation pays nothing
         write_rest(state, features, view)
     else:
-        write_full_rest(state, features, view, outlook)
+        write_full_rest(state, features, view, tables)
 
 
 @kernel
-def _show(state: State, features: Features, view: View, outlook: Outlook | None) -> None:
+def _show(state: State, features: Features, view: View, tables: FullTables | None) -> None:
     empty_slots(view)
     for i in range(len(state.cursor)):
         write_market(state, features, view, i)
-    _show_rest(state, features, view, outlook)
+    _show_rest(state, features, view, tables)
 
 
 @kernel
@@ -61,7 +61,7 @@ def _step(
     state: State,
     features: Features,
     view: View,
-    outlook: Outlook | None,
+    tables: FullTables | None,
     turn: tuple[Ints, Floats, Bools],
     options: tuple[int, bool, bool],
 ) -> int:
@@ -84,7 +84,7 @@ def _step(
             ended[i] = is_finished(state, i)
             endings += ended[i]
         write_market(state, features, view, i)  # while the market is in the cache
-    _show_rest(state, features, view, outlook)
+    _show_rest(state, features, view, tables)
     return endings
 
 
@@ -170,7 +170,7 @@ class Markets:
         self.features = Features(
             np.zeros((rules, 2)), np.zeros((rules, 0, 3), np.float32), np.zeros((count, 0)), starts
         )
-        self._outlook = blank_outlook(rules) if starts[FULL] != OFF else None
+        self._tables = blank_tables(rules) if starts[FULL] != OFF else None
 
     @classmethod
     def playing(
@@ -225,9 +225,9 @@ class Markets:
         self.features.of_market[row], of_type[row, :types] = describe(instance)
         self.state = self.state._replace(weights=weights)
         self.features = self.features._replace(of_type=of_type)
-        if self._outlook is not None:
-            tables = zip(self._outlook, tabulate(instance), strict=True)
-            self._outlook = Outlook(*(_with_row(table, row, values) for table, values in tables))
+        if self._tables is not None:
+            tables = zip(self._tables, tabulate(instance), strict=True)
+            self._tables = FullTables(*(_with_row(table, row, values) for table, values in tables))
         self._instances[row] = instance
 
     def _drop_rules(self) -> None:
@@ -236,7 +236,7 @@ class Markets:
         self.features = self.features._replace(
             of_market=np.zeros((rules, 2)), of_type=np.zeros((rules, 0, 3), np.float32)
         )
-        self._outlook = self._outlook and blank_outlook(rules)
+        self._tables = self._tables and blank_tables(rules)
 
     def _blank_view(self) -> View:
         obs, mask, slots, waited, counters = self._shapes
@@ -254,7 +254,7 @@ class Markets:
     def observe(self) -> View:
         """Return new arrays that show every market."""
         view = self._blank_view()
-        self._observe.call(self.state, self.features, view, self._outlook)
+        self._observe.call(self.state, self.features, view, self._tables)
         return view
 
     def step(self, actions: Ints) -> tuple[View, Floats, Bools, int]:
@@ -263,7 +263,7 @@ class Markets:
         ended = _zeros(self.count, _BOOL)
         turn = (actions, rewards, ended)
         endings = self._step.call(
-            self.state, self.features, view, self._outlook, turn, self._options
+            self.state, self.features, view, self._tables, turn, self._options
         )
         if endings < 0:
             raise self.refusal(actions[-1 - endings], -1 - endings)

@@ -1,8 +1,9 @@
 """What is proven about the agents, each bound with a check of its assumptions."""
 
+from ..pricing.priority import priority_values
 from .deadline_bounds import postponed_bound, ranking_bound
 from .guarantee import Guarantee
-from .half_bound import priority_bound, priority_values
+from .half_bound import priority_bound
 from .sam_bounds import (
     SAM_GAMMA,
     best_gamma,

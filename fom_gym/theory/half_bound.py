@@ -1,81 +1,12 @@
-"""PRIORITY's values, and the certificate that they give in continuous time."""
-
-from functools import lru_cache
-from typing import NamedTuple
+"""The certificate that PRIORITY's values give in continuous time."""
 
 import numpy as np
 
-from .._arrays import Floats
-from .._checks import read_only
-from .._jit import jit
 from ..model.instance import Instance, distinct_sojourns, pristine
 from ..oracles.lp import shared_solution
+from ..pricing.priority import priority_values
 from .guarantee import STEADY, Guarantee, horizon_warning
 from .remainders import check_remainder
-
-_TOLERANCE = 1e-12  # of a type's heaviest edge
-_MOST_STEPS = 5000  # about a hundred are usual
-
-
-class _Market(NamedTuple):
-    weights: Floats
-    probs: Floats
-    stays: Floats  # D, in arrivals
-
-
-@jit
-def _worth(market: _Market, values: Floats) -> tuple[Floats, Floats]:
-    """Give the right side of the values' equation, and how fast it falls as each value rises."""
-    size = len(values)
-    worth, slopes = np.zeros(size), np.zeros(size)
-    partners, surpluses, rates = np.empty(size, np.int64), np.empty(size), np.empty(size)
-    for y in np.flatnonzero(market.probs):
-        count = 0
-        for x in range(size):
-            partners[count], surpluses[count] = x, market.weights[y, x] - values[x] - values[y]
-            count += surpluses[count] > 0
-        order, present = np.argsort(-surpluses[:count]), 0.0
-        for place in order:
-            present += market.probs[partners[place]] * market.stays[partners[place]]
-            rates[place] = -np.expm1(-present) / present if present > 0 else 1.0
-        total = below = 0.0
-        for place in order[::-1]:
-            total, below = total + (surpluses[place] - below) * rates[place], surpluses[place]
-            worth[partners[place]] += market.probs[y] * total
-            slopes[partners[place]] += market.probs[y] * rates[place]
-    return worth * market.stays, slopes * market.stays
-
-
-@lru_cache(maxsize=4)
-def _solved(instance: Instance) -> Floats:
-    """Iterate, with a step for each type that grows until it overshoots."""
-    market = _Market(instance.weights, instance.arrival_probs, instance.mean_sojourn_steps)
-    tops, safe = instance.weights.max(axis=1), 1 / (2 + 2 * market.stays)
-    values, steps, last = tops / 4 * (market.stays > 0), safe, np.zeros(len(tops))
-    for _ in range(_MOST_STEPS):
-        worth, slopes = _worth(market, values)
-        if (np.abs(worth - values) <= _TOLERANCE * tops * (1 + slopes)).all():
-            return np.asarray(values * (worth > 0))
-        steps = steps * np.where(np.sign(worth - values) * last < 0, 0.5, 1.2)
-        steps, last = steps.clip(safe / 10, 1 / (1 + 1.5 * slopes)), np.sign(worth - values)
-        values = values + steps * (worth - values)
-    raise RuntimeError(f"PRIORITY's values did not settle in {_MOST_STEPS} steps on {instance!r}")
-
-
-def priority_values(instance: Instance) -> Floats:
-    """Give each type's value v, what one of its participants is worth while it waits.
-
-    A pair's surplus is max(0, w[x, y] - v[x] - v[y]). For a newcomer of type y, let a_1 >= a_2 >=
-    ... be the surpluses, ρ_l the sum of p D over the first l types, and z_l = (a_l - a_{l+1})
-    (1 - exp(-ρ_l)) / ρ_l. Then v[x] = D[x] Σ_y p[y] Σ z_l, over the l from x's place on. On a
-    schedule, p and D are the day's means.
-
-    Examples
-    --------
-    >>> priority_values(Instance([[1]], [1], sojourns=1, horizon=10)).round(4).tolist()
-    [0.2792]
-    """
-    return read_only(_solved(pristine(instance)).copy())
 
 
 def priority_bound(instance: Instance) -> Guarantee:
@@ -106,7 +37,7 @@ def priority_bound(instance: Instance) -> Guarantee:
                 f"but type {instance.names[arriving[first]]!r} has {laws[index]}, {remark}",
             )
         doubts.add(remark)
-    earned = float(instance.arrival_probs @ _solved(instance)) * instance.horizon
+    earned = float(instance.arrival_probs @ priority_values(instance)) * instance.horizon
     share = earned / (shared_solution(instance).value or np.inf)
     note = "the instance's own certificate, which rests on a preprint" + "".join(sorted(doubts))
     return Guarantee(max(share, 0.5), note + horizon_warning(instance, 1.0, "PRIORITY"))

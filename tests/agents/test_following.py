@@ -9,7 +9,7 @@ from fom_agents import PRICE, PRIORITY
 from fom_gym import Schedule
 from fom_gym.kit.demand import blank_history, demand_of, follow
 
-FOLLOWERS = ["THRESHOLD", "PRIORITY", "PRICE", "LEARNED"]
+PLANNERS = ["THRESHOLD", "PRIORITY", "PRICE", "LEARNED"]
 BUSY = fom_gym.scenario("RidePooling", routes=20).replace(sojourns=20, arrival_rate=1, horizon=600)
 QUIET = BUSY.replace(arrival_rate=1 / 64)
 
@@ -30,10 +30,10 @@ def test_steady_arrivals_never_change_the_plan(rate):
 
 def test_a_surge_is_seen_within_a_sojourn_and_so_is_its_end():
     times = np.cumsum([64.0] * 50 + [1.0] * 300 + [64.0] * 50)
-    rungs = regimes(QUIET, times)[:, 0]
-    assert not rungs[:50].any()
-    assert (rungs[70:350] >= 5).all() and (rungs[90:350] == 6).all()
-    assert (rungs[350:] <= 1).all() and not rungs[-20:].any()
+    levels = regimes(QUIET, times)[:, 0]
+    assert not levels[:50].any()
+    assert (levels[70:350] >= 5).all() and (levels[90:350] == 6).all()
+    assert (levels[350:] <= 1).all() and not levels[-20:].any()
 
 
 def test_a_schedule_gives_the_rate_and_the_mix_ahead_of_the_arrivals():
@@ -41,14 +41,14 @@ def test_a_schedule_gives_the_rate_and_the_mix_ahead_of_the_arrivals():
     instance = BUSY.replace(schedule=Schedule([0, 4000, 4500], [1 / 16, 1], mixes))
     times = instance.sample(1).times
     found, listed = regimes(instance, times), demand_of(instance)[1]
-    for rung, kind, (start, end) in ((-4, 3, (0, 3990)), (0, 5, (4000, 4490))):
+    for level, kind, (start, end) in ((-4, 3, (0, 3990)), (0, 5, (4000, 4490))):
         (regime,) = np.unique(found[(times > start) & (times < end)], axis=0)
-        assert (regime[0], listed[regime[1]].argmax()) == (rung, kind)
+        assert (regime[0], listed[regime[1]].argmax()) == (level, kind)
 
 
 def ratios(instance, traces):
-    report = fom_gym.evaluate(FOLLOWERS, instance, traces=traces, slots=60, lp=False)
-    return np.array([report[name].ecr for name in FOLLOWERS])
+    report = fom_gym.evaluate(PLANNERS, instance, traces=traces, slots=60, lp=False)
+    return np.array([report[name].ecr for name in PLANNERS])
 
 
 def test_an_unforeseen_rush_and_a_short_horizon_cost_little():

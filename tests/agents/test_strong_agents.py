@@ -6,32 +6,14 @@ from support import TAXI, run_agent
 import fom_gym
 from fom_agents import LEARNED, LOOKAHEAD, PRICE, THRESHOLD
 from fom_agents.learned.curriculum import found_points
-from fom_agents.learned.nodes import knowledge
-from fom_agents.learned.trust import tune_trust
+from fom_agents.learned.nodes import inputs_of
+from fom_agents.learned.shrinkage import tune_scale
+from fom_agents.learned.versions import VERSIONS
 from fom_gym import Instance, Trace
 from fom_gym.kit.seeds import derive_seeds
-from fom_gym.oracles.waiting import ageing, solve_values
 from fom_gym.scenarios.awkward import instance_at
 
 MARKETS = ["RidePooling", "RidePoolingMemoryless", "Matchmaking", "HeavyTail"]
-
-
-def test_the_values_solve_their_equation():
-    instance = fom_gym.scenario("Matchmaking")
-    values, alive = solve_values(instance).waiting, instance.survival(range(22))
-    for age in (0, 5, 10, 20):
-        later = values[:, age + 1]
-        gains = np.maximum(instance.weights - values[:, 0] - later[:, None], 0)
-        expected = alive[:, age + 1] / alive[:, age] * (later + gains @ instance.arrival_probs)
-        assert values[:, age] == pytest.approx(expected, abs=2e-3)
-
-
-def test_hazards_equal_their_closed_forms():
-    steps = ageing(Instance(np.ones((2, 2)), [0.5, 0.5], [stats.geom(0.2), 3], 100)).hazards
-    assert steps[0, :4] == pytest.approx([0, 0.2, 0.2, 0.2])
-    assert steps[1, :4].tolist() == [0, 0, 0, 1]
-    clock = ageing(Instance([[1]], [1], stats.expon(scale=30), 1000, arrival_rate=0.1)).hazards
-    assert clock[0, :50] == pytest.approx((1 / 30) / (1 / 30 + 0.1), rel=0.1)
 
 
 def test_fixed_settings_skip_the_tuning():
@@ -82,10 +64,10 @@ def test_price_and_learned_keep_up_on_awkward_markets(instance):
 
 def test_a_network_counts_for_less_only_where_it_does_harm():
     instance, (generalist, _) = fom_gym.scenario("HeavyTail"), LEARNED()._read("generalist")
-    known = knowledge(instance, True)
-    assert tune_trust(generalist, known, instance) is generalist
+    inputs = inputs_of(instance, VERSIONS[2])
+    assert tune_scale(generalist, inputs, instance) is generalist
     hasty = generalist._replace(output=generalist.output + np.eye(33, dtype="f4")[-1] * 3)
-    assert tune_trust(hasty, known, instance).output == pytest.approx(hasty.output / 10)
+    assert tune_scale(hasty, inputs, instance).output == pytest.approx(hasty.output / 10)
 
 
 def test_learned_is_within_half_a_percent_of_the_best_online_policy_on_tiny():

@@ -11,7 +11,7 @@ from fom_gym.cli import app
 
 torch = pytest.importorskip("torch")
 from fom_agents.learned.fit import scores  # noqa: E402
-from fom_agents.learned.training import Training  # noqa: E402
+from fom_agents.learned.training import PolicyIteration  # noqa: E402
 
 TINY = ["train", "Tiny", "--set", "horizon=600", "--rounds", "20", "--episodes", "30"]
 
@@ -41,13 +41,13 @@ def test_training_improves_and_an_interrupted_run_ends_the_same(tmp_path, monkey
     curve = json.loads((tmp_path / "whole" / "checkpoint.json").read_text())["curve"]
     assert curve[-1][0] > curve[0][0] + 0.005
 
-    def until_round_3(self, usual=Training.run_round):
+    def until_round_3(self, usual=PolicyIteration.run_round):
         if self.rounds_done == 3:
             raise KeyboardInterrupt
         usual(self)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Training, "run_round", until_round_3)
+        patch.setattr(PolicyIteration, "run_round", until_round_3)
         assert run("parts", "--workers", "1").exit_code == 130
     assert "whose seed is 0, not 1" in run("parts", "--seed", "1").output
     assert "Resuming after round 3 of 20" in run("parts", "--workers", "1").output
@@ -63,7 +63,7 @@ def test_training_improves_and_an_interrupted_run_ends_the_same(tmp_path, monkey
 
 def test_a_generalist_trains_on_random_instances(tmp_path, monkeypatch):
     monkeypatch.setattr("fom_agents.learned.training.BANK", 2)
-    run = Training(None, tmp_path, rounds=1, seed=0, workers=2)
+    run = PolicyIteration(None, tmp_path, rounds=1, seed=0, workers=2)
     run.run_round()
     assert run.rounds_done == 1
     assert 0.5 < run.curve[-1].value != run.curve[0].value

@@ -13,9 +13,9 @@ from support import small_instance
 
 from fom_gym import Instance, Trace, hindsight_opt, online_opt, scenario
 from fom_gym.model.instance import pristine
-from fom_gym.oracles.ceiling import Charges, luck, refusal, tune
+from fom_gym.oracles.ceiling import Charges, increments, refusal, tune
 from fom_gym.oracles.ceiling.holds import holds_of
-from fom_gym.oracles.ceiling.mixer import HIDDEN, Mixer
+from fom_gym.oracles.ceiling.network import HIDDEN, ChargeNetwork
 from fom_gym.oracles.ceiling.reference import RULES
 
 WEIGHTS = [[1, 3, 9], [3, 0.5, 2], [9, 2, 0]]
@@ -34,10 +34,10 @@ def tuning_seeds(count):
 
 def arbitrary_charges(instance, seed=0):
     rng = np.random.default_rng(seed)
-    first = rng.normal(size=(luck.DESCRIPTORS, HIDDEN))
-    mixer = Mixer(first, rng.normal(size=(HIDDEN, luck.MEASURES)) / 20)
+    first = rng.normal(size=(increments.DESCRIPTORS, HIDDEN))
+    network = ChargeNetwork(first, rng.normal(size=(HIDDEN, increments.TERMS)) / 20)
     rules = tuple(RULES[index] for index in rng.integers(len(RULES), size=3))
-    return Charges(pristine(instance), 2 * rng.random(len(instance.names)), rules, mixer)
+    return Charges(pristine(instance), 2 * rng.random(len(instance.names)), rules, network)
 
 
 def every_trace(instance):
@@ -95,9 +95,9 @@ def every_play(instance, trace, left):
                 yield reward + weight, steps | {i: step, j: step}
 
 
-def charge_of(bill, trace, who, step):
+def charge_of(charged, trace, who, step):
     def paid_if_matched_at(when):
-        return bill.paid(np.where(np.arange(len(trace)) == who, when, -1))
+        return charged.paid(np.where(np.arange(len(trace)) == who, when, -1))
 
     following = step + 1 if step < trace.last_steps[who] else -1
     return paid_if_matched_at(following) - paid_if_matched_at(step)
@@ -110,14 +110,14 @@ def test_charges_have_mean_exactly_0_after_every_history(laws, horizon):
     charges, means = arbitrary_charges(instance, horizon), collections.Counter()
     total = largest = bound = 0.0
     for trace, chance in every_trace(instance):
-        bill = charges.on(trace)
-        total, bound = total + chance, bound + chance * bill.bound
+        charged = charges.on(trace)
+        total, bound = total + chance, bound + chance * charged.bound
         for name, policy in POLICIES.items():
-            means[name] += chance * bill.paid(play(instance, trace, policy)[1])
+            means[name] += chance * charged.paid(play(instance, trace, policy)[1])
         for step in range(horizon):
             past = *trace.types[: step + 1], *np.minimum(trace.last_steps[: step + 1], step)
             for who in np.flatnonzero(trace.last_steps[: step + 1] >= step):
-                charge = charge_of(bill, trace, who, step)
+                charge = charge_of(charged, trace, who, step)
                 means[past, who] += chance * charge
                 largest = max(largest, abs(charge))
     assert total == pytest.approx(1)
@@ -133,11 +133,11 @@ def test_charges_have_mean_0_on_long_traces(rate):
     charges, samples = arbitrary_charges(instance), []
     for seed in range(200):
         trace = instance.sample(seed)
-        bill, plays = charges.on(trace), [play(instance, trace, p) for p in POLICIES.values()]
-        assert all(reward - bill.paid(steps) <= bill.bound + 1e-9 for reward, steps in plays)
+        charged, plays = charges.on(trace), [play(instance, trace, p) for p in POLICIES.values()]
+        assert all(reward - charged.paid(steps) <= charged.bound + 1e-9 for reward, steps in plays)
         (block,) = charges.measure(holds_of(charges.instance, trace))[1]
-        paid = [bill.paid(steps) for _, steps in plays]
-        samples.append([*paid, *(block.context.T @ block.luck).ravel()])
+        paid = [charged.paid(steps) for _, steps in plays]
+        samples.append([*paid, *(block.context.T @ block.increments).ravel()])
     assert (np.abs(np.mean(samples, axis=0)) <= 4.5 * stats.sem(samples)).all()
     assert (stats.sem(samples) > 0).mean() > 0.9
 
@@ -147,19 +147,19 @@ def test_the_bound_is_the_best_of_all_plays(rate):
     for seed in range(40):
         instance = small_instance(seed, horizon=1 + seed % 6).replace(arrival_rate=rate)
         trace = instance.sample(seed)
-        bill = arbitrary_charges(instance, seed).on(trace)
+        charged = arbitrary_charges(instance, seed).on(trace)
         best = max(
-            reward - bill.paid(np.array([steps.get(i, -1) for i in range(len(trace))]))
+            reward - charged.paid(np.array([steps.get(i, -1) for i in range(len(trace))]))
             for reward, steps in every_play(instance, trace, list(range(len(trace))))
         )
-        assert bill.bound == pytest.approx(best, abs=1e-9)
+        assert charged.bound == pytest.approx(best, abs=1e-9)
 
 
 def test_the_size_of_a_block_changes_nothing(monkeypatch):
     instance = scenario("Matchmaking", horizon=200)
     charges, trace = arbitrary_charges(instance), instance.sample(0)
     whole = charges.on(trace).bound
-    monkeypatch.setattr(luck, "_BLOCK", 7)
+    monkeypatch.setattr(increments, "_BLOCK", 7)
     assert charges.on(trace).bound == pytest.approx(whole, rel=1e-12)
 
 
@@ -249,10 +249,10 @@ def test_large_instances_are_refused():
 
 def test_impossible_plays_and_traces_are_refused():
     charges = arbitrary_charges(scenario("Tiny"))
-    bill = charges.on(Trace([0, 1, 0], [1, 1, 0]))
+    charged = charges.on(Trace([0, 1, 0], [1, 1, 0]))
     for steps in ([2, 2, -1], [0, 0, -1], [-2, -1, -1], [1, 1], [1.0, 1.0, -1.0]):
         with pytest.raises(ValueError, match="matched_at"):
-            bill.paid(np.array(steps))
+            charged.paid(np.array(steps))
     with pytest.raises(ValueError, match="types"):
         charges.on(Trace([3], [1]))
     with pytest.raises(ValueError, match="holds"):

@@ -13,11 +13,14 @@ from support import ROOT
 import fom_gym
 from fom_gym import kit
 
-CORE = {"sim", "scenarios", "oracles", "theory"}  # peers, which use each other
 LAYERS = [
     {"_arrays", "_checks", "_files", "_jit", "_kernel_cache", "_terminal", "_version", "limits"},
     {"model"},
-    CORE,
+    {"pricing"},
+    {"sim"},
+    {"oracles"},
+    {"theory"},
+    {"scenarios"},
     {"envs", "feature_layout", "wrappers"},
     {"kit"},
     {"sweeps"},
@@ -70,7 +73,7 @@ def graph():
 def test_imports_run_down_the_layers_and_never_in_a_circle():
     uses = graph()
     assert [(a, b) for a in uses for b in uses[a] if HEIGHT[b] > HEIGHT[a]] == []
-    TopologicalSorter({part: uses[part] for part in uses.keys() - CORE}).prepare()
+    TopologicalSorter(uses).prepare()
     assert uses["fom_agents"] == {"kit"}
     assert uses["sweeps"] <= LAYERS[0] - {"limits"}
 

@@ -14,7 +14,7 @@ from ...kit.policy import Player
 from ...model.instance import Instance, pristine
 from ...model.trace import Trace
 from ...oracles.hindsight import hindsight_opt
-from ...oracles.waiting import usual_stay
+from ...pricing.values import usual_stay
 from ...scenarios.awkward import instance_at, restricted
 from ...sweeps import Job, Result
 from ..run.jobs import EpisodesJob

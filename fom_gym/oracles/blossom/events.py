@@ -8,11 +8,11 @@ blossom's dual reaches 0.
 from ..._arrays import Array
 from ..._jit import inline
 from .compiling import ZERO, internal
-from .records import NEVER, NONE, ODD, State
+from .records import NEVER, NONE, ODD, SolverState
 
 
 @inline
-def touch(state: State, vertex: int) -> None:
+def touch(state: SolverState, vertex: int) -> None:
     """List a vertex for cleaning up when the search ends."""
     if not state.vertices[vertex].touched:
         state.vertices[vertex].touched = True
@@ -21,7 +21,7 @@ def touch(state: State, vertex: int) -> None:
 
 
 @inline
-def schedule(state: State, vertex: int, due: int, source: int) -> None:
+def schedule(state: SolverState, vertex: int, due: int, source: int) -> None:
     """Replace a vertex's event. One that is due after the search ends never comes up."""
     search, own = state.search[0], state.vertices[vertex]
     due = min(due, search.deadline)
@@ -38,7 +38,7 @@ def schedule(state: State, vertex: int, due: int, source: int) -> None:
 
 
 @inline
-def pop_event(state: State) -> int:
+def pop_event(state: SolverState) -> int:
     """Move the clock to the next event and return its vertex, or NONE at the deadline."""
     search, heap = state.search[0], state.heap
     if search.events == 0 or heap[0].key >= 2 * search.deadline:

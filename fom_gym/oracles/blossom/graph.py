@@ -9,7 +9,7 @@ from ..._jit import inline, jit, kernel
 from .compiling import ZERO
 
 
-class Graph(NamedTuple):
+class Adjacency(NamedTuple):
     """Vertex v's edges are ``starts[v]:starts[v + 1]``. Each edge is listed at both its ends.
 
     In a trace's graph the earlier arrivals come first, then the later ones in order.
@@ -20,7 +20,7 @@ class Graph(NamedTuple):
     weights: Array  # Positive floats, until ``on_grid`` makes integers of them.
 
 
-class Pool(NamedTuple):
+class WaitingLists(NamedTuple):
     """Those who wait, in one linked list per type, so that a type with no edge costs one look."""
 
     present: Ints  # The types that have someone waiting.
@@ -53,7 +53,7 @@ def _count_edges(
 
 
 @jit
-def trace_graph(weights: Floats, types: Ints, last_steps: Ints) -> Graph:
+def trace_graph(weights: Floats, types: Ints, last_steps: Ints) -> Adjacency:
     """Join each two arrivals who meet and whose types have a positive weight."""
     size, kinds = len(types), len(weights)
     if len(last_steps) != size or weights.shape[1] != kinds:
@@ -61,7 +61,7 @@ def trace_graph(weights: Floats, types: Ints, last_steps: Ints) -> Graph:
     for kind in types:
         if not 0 <= kind < kinds:
             raise ValueError("types must be indices into weights")
-    pool = Pool(
+    pool = WaitingLists(
         np.empty(kinds, np.int64),
         np.empty(kinds, np.int64),
         np.empty(kinds, np.int64),
@@ -76,7 +76,7 @@ def trace_graph(weights: Floats, types: Ints, last_steps: Ints) -> Graph:
 
 
 @jit
-def listed_graph(size: int, ends: Ints, weights: Floats) -> Graph:
+def listed_graph(size: int, ends: Ints, weights: Floats) -> Adjacency:
     """Join the two vertices in each row of ``ends``, if its weight is positive."""
     graph = _for_counting(size)
     _visit_list(ends, weights, graph)
@@ -86,22 +86,22 @@ def listed_graph(size: int, ends: Ints, weights: Floats) -> Graph:
 
 
 @jit
-def _for_counting(size: int) -> Graph:
+def _for_counting(size: int) -> Adjacency:
     """Return a graph with no room for edges, in which ``_add_edge`` only counts degrees."""
-    return Graph(np.zeros(size + 1, np.int64), np.empty(0, np.uint32), np.empty(0, np.float64))
+    return Adjacency(np.zeros(size + 1, np.int64), np.empty(0, np.uint32), np.empty(0, np.float64))
 
 
 @jit
-def _for_filling(counted: Graph) -> Graph:
+def _for_filling(counted: Adjacency) -> Adjacency:
     """Make room. Vertex v's cursor is ``starts[v + 1]``, which ends where the next one began."""
     starts, total = counted.starts, 0
     for cursor in range(1, len(starts)):
         starts[cursor], total = total, total + starts[cursor]
-    return Graph(starts, np.empty(total, np.uint32), np.empty(total, np.float64))
+    return Adjacency(starts, np.empty(total, np.uint32), np.empty(total, np.float64))
 
 
 @inline
-def _add_edge(graph: Graph, first: int, second: int, weight: float) -> None:
+def _add_edge(graph: Adjacency, first: int, second: int, weight: float) -> None:
     at_first, at_second = graph.starts[first + 1], graph.starts[second + 1]
     graph.starts[first + 1], graph.starts[second + 1] = at_first + 1, at_second + 1
     if len(graph.neighbours):
@@ -110,14 +110,16 @@ def _add_edge(graph: Graph, first: int, second: int, weight: float) -> None:
 
 
 @inline
-def _visit_list(ends: Ints, weights: Floats, graph: Graph) -> None:
+def _visit_list(ends: Ints, weights: Floats, graph: Adjacency) -> None:
     for edge in range(len(weights)):
         if weights[edge] > 0:
             _add_edge(graph, ends[edge, 0], ends[edge, 1], weights[edge])
 
 
 @inline
-def _visit_edges(weights: Floats, types: Ints, last_steps: Ints, pool: Pool, graph: Graph) -> None:
+def _visit_edges(
+    weights: Floats, types: Ints, last_steps: Ints, pool: WaitingLists, graph: Adjacency
+) -> None:
     for kind in range(len(weights)):
         pool.newest[kind] = -1
     present = ZERO
@@ -139,7 +141,7 @@ def _visit_edges(weights: Floats, types: Ints, last_steps: Ints, pool: Pool, gra
 
 @inline
 def _find_partners(
-    row: Floats, last_steps: Ints, pool: Pool, present: int, arrival: int
+    row: Floats, last_steps: Ints, pool: WaitingLists, present: int, arrival: int
 ) -> tuple[int, int]:
     """Fill ``pool.partners``; return the number of types still present and of partners."""
     kept = found = ZERO
@@ -156,7 +158,7 @@ def _find_partners(
 
 
 @inline
-def _collect(last_steps: Ints, pool: Pool, kind: int, arrival: int, found: int) -> int:
+def _collect(last_steps: Ints, pool: WaitingLists, kind: int, arrival: int, found: int) -> int:
     """Append a type's waiting members to ``pool.partners``, and unlink those who have left."""
     member, newer = pool.newest[kind], -1
     while member >= 0:

@@ -2,11 +2,11 @@
 
 from ..._arrays import Array
 from ..._jit import inline
-from .records import FREE, NONE, State, level, move_to_ring, set_label, top
+from .records import FREE, NONE, SolverState, level, move_to_ring, set_label, top
 
 
 @inline
-def join(state: State, tail: int, head: int) -> None:
+def join(state: SolverState, tail: int, head: int) -> None:
     """Make the group of ``head`` follow that of ``tail`` in a cycle, by the edge between them."""
     first, second = top(state.vertices, tail), top(state.vertices, head)
     node = state.nodes[first]
@@ -15,7 +15,7 @@ def join(state: State, tail: int, head: int) -> None:
 
 
 @inline
-def close_blossom(state: State, stem: int) -> int:
+def close_blossom(state: SolverState, stem: int) -> int:
     """Merge the cycle through the group ``stem`` into one free group; return its anchor."""
     search, nodes, old = state.search[0], state.nodes, state.vertices[stem]
     blossom = search.unused
@@ -48,7 +48,7 @@ def _largest_child(nodes: Array, first: int) -> int:
 
 
 @inline
-def _adopt(state: State, blossom: int, child: int) -> None:
+def _adopt(state: SolverState, blossom: int, child: int) -> None:
     vertices, new, node = state.vertices, state.nodes[blossom], state.nodes[child]
     set_label(state, node.anchor, FREE)
     _regroup(state, child, new.anchor)
@@ -61,7 +61,7 @@ def _adopt(state: State, blossom: int, child: int) -> None:
 
 
 @inline
-def _regroup(state: State, node: int, anchor: int) -> None:
+def _regroup(state: SolverState, node: int, anchor: int) -> None:
     """Move a node's vertices from one free group to another, and keep their duals."""
     vertices, leaf = state.vertices, state.nodes[node].first_leaf
     shift = vertices[vertices[leaf].group].level - vertices[anchor].level
@@ -75,7 +75,7 @@ def _regroup(state: State, node: int, anchor: int) -> None:
 
 
 @inline
-def open_blossom(state: State, anchor: int) -> None:
+def open_blossom(state: SolverState, anchor: int) -> None:
     """Split a free group into its blossom's children, matched to suit its base."""
     vertices, nodes, search = state.vertices, state.nodes, state.search[0]
     blossom, base, mate = vertices[anchor].top, vertices[anchor].base, vertices[anchor].mate

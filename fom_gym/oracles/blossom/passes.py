@@ -3,14 +3,14 @@
 from ..._arrays import Floats
 from ..._jit import inline
 from .compiling import ZERO, constant, spliced
-from .records import NEVER, NONE, State, level
+from .records import NEVER, NONE, SolverState, level
 from .search import search_from
 
 FIRST_BUDGET = constant(16)  # Scans. From 8 to 32 the speed is much the same.
 
 
 @spliced
-def optimise_whole(state: State) -> None:
+def optimise_whole(state: SolverState) -> None:
     """Sweep over the unsettled vertices, with growing budgets, until none is left.
 
     A search that gives up leaves its root for another to find. So the long searches wait until
@@ -33,7 +33,7 @@ def optimise_whole(state: State) -> None:
 
 
 @spliced
-def optimise_prefixes(state: State, parity: int, gains: Floats) -> None:
+def optimise_prefixes(state: SolverState, parity: int, gains: Floats) -> None:
     """Admit the vertices in order, and restore optimality after each index of the given parity.
 
     There, the sum of ``gains`` so far is the dual objective and so the optimum. Vertices come two
@@ -52,7 +52,7 @@ def optimise_prefixes(state: State, parity: int, gains: Floats) -> None:
 
 
 @inline
-def _admit(state: State, vertex: int) -> int:
+def _admit(state: SolverState, vertex: int) -> int:
     """Add the next vertex with the least dual that covers its edges, and return that dual."""
     graph, dual = state.graph, 0
     for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
@@ -66,6 +66,6 @@ def _admit(state: State, vertex: int) -> int:
 
 
 @inline
-def _is_unsettled(state: State, vertex: int) -> bool:
+def _is_unsettled(state: SolverState, vertex: int) -> bool:
     group = state.vertices[state.vertices[vertex].group]
     return bool(group.mate == NONE and group.base == vertex and level(state.vertices, vertex) > 0)

@@ -17,7 +17,7 @@ import numpy as np
 from ..._arrays import Array, Ints
 from ..._jit import inline, jit, record_dtype
 from .compiling import constant
-from .graph import Graph
+from .graph import Adjacency
 
 NONE = constant(-1)
 NEVER = constant(2**63 - 1)
@@ -78,10 +78,10 @@ SEARCH = _record(
 )
 
 
-class State(NamedTuple):
+class SolverState(NamedTuple):
     """The graph and the solver's records; ``search`` holds a single one."""
 
-    graph: Graph
+    graph: Adjacency
     vertices: Array
     nodes: Array
     links: Array
@@ -91,10 +91,10 @@ class State(NamedTuple):
 
 
 @jit
-def new_state(graph: Graph, size: int) -> State:
+def new_state(graph: Adjacency, size: int) -> SolverState:
     """Return the state with nobody matched and all duals 0."""
     nodes = size + size // 2
-    state = State(
+    state = SolverState(
         graph,
         np.empty(size, VERTEX),
         np.empty(nodes, NODE),
@@ -116,7 +116,7 @@ def new_state(graph: Graph, size: int) -> State:
 
 
 @inline
-def _clear_vertex(state: State, vertex: int, rim: int) -> None:
+def _clear_vertex(state: SolverState, vertex: int, rim: int) -> None:
     own, node = state.vertices[vertex], state.nodes[vertex]
     own.group = own.base = own.top = vertex
     own.excess = own.level = own.touched = own.mark = own.buried = 0
@@ -144,7 +144,7 @@ def top(vertices: Array, vertex: int) -> int:
 
 
 @inline
-def set_label(state: State, anchor: int, label: int) -> None:
+def set_label(state: SolverState, anchor: int, label: int) -> None:
     """Change a group's label, and keep its duals as they are now."""
     group = state.vertices[anchor]
     shift = (group.label - label) * state.search[0].clock

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._jit import inline, jit
-from .graph import Graph
+from .graph import Adjacency
 
 # A component's heaviest edge becomes an integer in [2**60, 2**61). No sum in the search has more
 # than four terms of that size, so none overflows.
@@ -14,7 +14,7 @@ STEPS_PER_UNIT = 2.0**60
 
 
 @jit
-def on_grid(graph: Graph) -> tuple[Graph, Floats]:
+def on_grid(graph: Adjacency) -> tuple[Adjacency, Floats]:
     """Round each connected component's weights up, to a grid set by its own heaviest edge.
 
     The integers overwrite the floats. They are even, so that halving the slack between two
@@ -33,11 +33,11 @@ def on_grid(graph: Graph) -> tuple[Graph, Floats]:
             for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
                 share = graph.weights[edge] / unit
                 steps[edge] = 2 * max(1, math.ceil(share * (STEPS_PER_UNIT / 2)))
-    return Graph(graph.starts, graph.neighbours, steps), units
+    return Adjacency(graph.starts, graph.neighbours, steps), units
 
 
 @inline
-def _explore(graph: Graph, seen: Floats, queue: Ints, first: int) -> tuple[int, float]:
+def _explore(graph: Adjacency, seen: Floats, queue: Ints, first: int) -> tuple[int, float]:
     """List a component in ``queue``; return its size and its heaviest weight."""
     queue[0], seen[first] = first, 1.0
     done, members, heaviest = 0, 1, 0.0

@@ -9,11 +9,11 @@ from ..._jit import inline
 from .compiling import ZERO, internal, spliced
 from .events import pop_event, schedule, touch
 from .nesting import close_blossom, join, open_blossom, set_mate
-from .records import EVEN, FREE, NEVER, NONE, ODD, State, level, move_to_ring, set_label, top
+from .records import EVEN, FREE, NEVER, NONE, ODD, SolverState, level, move_to_ring, set_label, top
 
 
 @internal
-def search_from(state: State, root: int, budget: int) -> bool:
+def search_from(state: SolverState, root: int, budget: int) -> bool:
     """Settle ``root``, or give up after ``budget`` scans; return whether it is settled.
 
     Giving up keeps the duals reached so far, and every invariant.
@@ -33,7 +33,7 @@ def search_from(state: State, root: int, budget: int) -> bool:
 
 
 @spliced
-def _handle_event(state: State, vertex: int) -> None:
+def _handle_event(state: SolverState, vertex: int) -> None:
     vertices = state.vertices
     anchor, source = vertices[vertex].group, vertices[vertex].source
     if vertices[anchor].label == FREE:
@@ -48,7 +48,7 @@ def _handle_event(state: State, vertex: int) -> None:
 
 
 @inline
-def _make_odd(state: State, entry: int, entered_from: int) -> None:
+def _make_odd(state: SolverState, entry: int, entered_from: int) -> None:
     anchor = state.vertices[entry].group
     group = state.vertices[anchor]
     group.entry, group.entered_from = entry, entered_from
@@ -59,13 +59,13 @@ def _make_odd(state: State, entry: int, entered_from: int) -> None:
 
 
 @spliced
-def _make_even(state: State, anchor: int) -> None:
+def _make_even(state: SolverState, anchor: int) -> None:
     _label_even(state, anchor)
     _scan_rim(state, anchor)
 
 
 @inline
-def _label_even(state: State, anchor: int) -> None:
+def _label_even(state: SolverState, anchor: int) -> None:
     search, node = state.search[0], state.vertices[anchor].top
     touch(state, anchor)
     set_label(state, anchor, EVEN)
@@ -75,7 +75,7 @@ def _label_even(state: State, anchor: int) -> None:
 
 
 @internal
-def _scan_rim(state: State, anchor: int) -> None:
+def _scan_rim(state: SolverState, anchor: int) -> None:
     """Scan a group's rim, and bury the vertices that have no edge out until its blossom opens."""
     size, node = len(state.vertices), state.vertices[anchor].top
     if node == anchor:
@@ -90,7 +90,7 @@ def _scan_rim(state: State, anchor: int) -> None:
 
 
 @internal
-def _scan(state: State, vertex: int) -> bool:
+def _scan(state: SolverState, vertex: int) -> bool:
     """Schedule events for an even or free vertex's edges; return whether any leaves its group."""
     graph, vertices, search = state.graph, state.vertices, state.search[0]
     anchor, own_level = vertices[vertex].group, level(vertices, vertex)
@@ -116,7 +116,7 @@ def _scan(state: State, vertex: int) -> bool:
 
 
 @inline
-def _reach(state: State, vertex: int, other: int, due: int) -> None:
+def _reach(state: SolverState, vertex: int, other: int, due: int) -> None:
     """Note that the edge from an even vertex to a free one becomes tight at ``due``."""
     search = state.search[0]
     if state.vertices[state.vertices[other].group].mate == NONE:
@@ -126,7 +126,7 @@ def _reach(state: State, vertex: int, other: int, due: int) -> None:
 
 
 @spliced
-def _shrink(state: State, first: int, second: int) -> None:
+def _shrink(state: SolverState, first: int, second: int) -> None:
     """Shrink the odd cycle that a tight edge between two even vertices closes."""
     vertices = state.vertices
     stem = _meeting_point(state, vertices[first].group, vertices[second].group)
@@ -145,7 +145,7 @@ def _shrink(state: State, first: int, second: int) -> None:
 
 
 @spliced
-def _turn_even(state: State, anchor: int) -> None:
+def _turn_even(state: SolverState, anchor: int) -> None:
     """Get an odd group of a closing cycle scanned.
 
     A blossom is scanned now, so that what it buries stays buried when the new one opens. A lone
@@ -167,7 +167,7 @@ def _edge_to_parent(vertices: Array, anchor: int) -> tuple[int, int]:
 
 
 @inline
-def _meeting_point(state: State, first: int, second: int) -> int:
+def _meeting_point(state: SolverState, first: int, second: int) -> int:
     """Return the lowest common ancestor of two even groups, climbing from each in turn."""
     vertices, search = state.vertices, state.search[0]
     search.walks += 1
@@ -182,7 +182,7 @@ def _meeting_point(state: State, first: int, second: int) -> int:
 
 
 @spliced
-def _expand(state: State, anchor: int) -> None:
+def _expand(state: SolverState, anchor: int) -> None:
     """Open an odd blossom of dual 0. The even-length way from its entry to its base stays."""
     vertices, nodes, group = state.vertices, state.nodes, state.vertices[anchor]
     entry, entered_from, base = group.entry, group.entered_from, group.base
@@ -224,7 +224,7 @@ def _flip_path(vertices: Array, vertex: int, mate: int) -> None:
 
 
 @inline
-def _clean_up(state: State) -> None:
+def _clean_up(state: SolverState) -> None:
     search = state.search[0]
     for index in range(search.touched):
         vertex = state.touched[index]

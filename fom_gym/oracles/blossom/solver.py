@@ -11,10 +11,10 @@ from ..._checks import refuse_any, whole
 from ..._jit import inline, jit
 from ...limits import check_limit
 from .compiling import constant
-from .graph import Graph, listed_graph, trace_graph
+from .graph import Adjacency, listed_graph, trace_graph
 from .nesting import open_blossom
 from .passes import optimise_prefixes, optimise_whole
-from .records import NONE, State, level, new_state
+from .records import NONE, SolverState, level, new_state
 from .rounding import STEPS_PER_UNIT, on_grid
 
 WHOLE = constant(-1)
@@ -33,7 +33,9 @@ class Solution(NamedTuple):
 
 
 @inline
-def _read_duals(state: State, units: Floats, duals: Floats, parents: Ints, sizes: Ints) -> None:
+def _read_duals(
+    state: SolverState, units: Floats, duals: Floats, parents: Ints, sizes: Ints
+) -> None:
     for index in range(len(state.nodes)):
         node = state.nodes[index]
         parents[index], sizes[index], duals[index] = node.parent, 0, 0.0
@@ -43,7 +45,7 @@ def _read_duals(state: State, units: Floats, duals: Floats, parents: Ints, sizes
 
 
 @inline
-def _read_matching(state: State, mate: Ints, prices: Floats) -> None:
+def _read_matching(state: SolverState, mate: Ints, prices: Floats) -> None:
     """Open every blossom, which matches its inside, and share its dual among its vertices."""
     for vertex in range(len(mate)):
         own = state.vertices[vertex]
@@ -55,7 +57,7 @@ def _read_matching(state: State, mate: Ints, prices: Floats) -> None:
 
 
 @jit
-def _solve(graph: Graph, parity: int) -> Arrays:
+def _solve(graph: Adjacency, parity: int) -> Arrays:
     """Return a ``Solution``'s fields; or, given a parity, the gains in place of the prices.
 
     This uses up the graph.

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Ints
+from ..._jit import inline
 from ...model.instance import Instance, distinct_sojourns
 from ...model.sojourn import Sojourn
 from ...model.trace import Trace
+from ...pricing.ages import even_age_bin, stay_chances
+from ...pricing.values import WaitingValues
 
 
 class Holds(NamedTuple):
@@ -28,6 +31,13 @@ def holders(holds: Holds) -> tuple[Ints, Ints]:
     return who, np.arange(len(who)) - holds.origins[who]
 
 
+@inline
+def bin_of(values: WaitingValues, holds: Holds, who: int, step: int, ahead: int) -> int:
+    """Give a participant's bin of age, about ``ahead`` arrivals after a step."""
+    age = holds.clock[step] - holds.clock[who] + ahead / values.rate
+    return even_age_bin(values.ages.per_time[holds.types[who]], age)
+
+
 def holds_of(instance: Instance, trace: Trace) -> Holds:
     """Number a trace's holds, and find the chance that each one's participant stays."""
     arrivals = np.arange(len(trace))
@@ -45,18 +55,14 @@ def holds_of(instance: Instance, trace: Trace) -> Holds:
     order = np.argsort(which, kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(which[order])) + 1):
         ages = clock[np.stack([steps[own], following[own]])] - clock[who[own]]
-        chances[own] = _ratio(*laws[which[own[0]]].survival(ages))
+        chances[own] = stay_chances(*laws[which[own[0]]].survival(ages))
     return holds._replace(chances=chances)
-
-
-def _ratio(alive: Floats, alive_next: Floats) -> Floats:
-    return np.asarray(np.divide(alive_next, alive, out=np.zeros(len(alive)), where=alive > 0))
 
 
 def _stays_by_age(law: Sojourn, horizon: int) -> Floats:
     longest = int(min(law.table(horizon + 2)[0][-1], horizon))
     alive = law.survival(np.arange(longest + 2.0))
-    return _ratio(alive[:-1], alive[1:])
+    return stay_chances(alive[:-1], alive[1:])
 
 
 @lru_cache(maxsize=4)

@@ -21,11 +21,11 @@ class _Pairs(NamedTuple):
     gains: Floats  # its weight, plus the charges that it spares the two
 
 
-class Bill:
+class ChargedTrace:
     """The charges on one trace.
 
     A play pays for each of its holds, and is credited with ``shares`` of every hold's charge: what
-    the reference policies pay on average. That has mean 0 too, and takes out the trace's own luck.
+    the reference policies pay on average. That has mean 0 too, and cancels the trace's own noise.
     """
 
     def __init__(self, weights: Floats, holds: Holds, charges: Floats, shares: Floats):

@@ -9,8 +9,8 @@ import numpy as np
 from ..._arrays import Floats, Info
 from ...model.instance import Instance, pristine
 from ...sim.seen import check_any_pair, seen_in
-from .states import Space, build_space
-from .steps import Policy, choose_matches, play_policy, value_of_waiting
+from .states import StateSpace, build_space
+from .steps import DecisionTables, choose_matches, play_policy, value_of_waiting
 
 _SETTLED = 1e-12  # the relative error allowed in the value of steps that only repeat earlier ones
 
@@ -23,7 +23,7 @@ class OnlineAgent:
     batched = True
     reads = "slots"
 
-    def __init__(self, instance: Instance, space: Space, policy: Policy):
+    def __init__(self, instance: Instance, space: StateSpace, policy: DecisionTables):
         self._instance, self._space, self._policy = instance, space, policy
 
     def __repr__(self) -> str:
@@ -96,7 +96,7 @@ def online_opt(instance: Instance) -> OnlineOptimum:
     return OnlineOptimum(value, OnlineAgent(instance, space, policy), policy.tables.shape[1])
 
 
-def _solve(space: Space, horizon: int) -> tuple[float, Policy]:
+def _solve(space: StateSpace, horizon: int) -> tuple[float, DecisionTables]:
     """Work back from the last arrival. Values are kept relative to the empty state, number 0."""
     states = int(space.ages.sizes[-1] * space.ages.strides[-1])
     code = np.min_scalar_type((len(space.ages.sizes) + len(space.groups.types)) ** 2)
@@ -114,7 +114,7 @@ def _solve(space: Space, horizon: int) -> tuple[float, Policy]:
             gains.append(cycle * (earlier // 2))
             break
     stacked = np.frombuffer(b"".join(tables), code).reshape(len(tables), states).copy()
-    return math.fsum(gains), Policy(stacked, np.array(table_at))
+    return math.fsum(gains), DecisionTables(stacked, np.array(table_at))
 
 
 def _has_settled(history: list[Floats], gain: float) -> bool:

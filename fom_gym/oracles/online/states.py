@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._arrays import Array, Floats, Ints
 from ...model.instance import Instance, sojourns_of
+from ...pricing.ages import stay_chances
 
 MAX_STATES = 1_000_000
 MAX_STATE_STEPS = 1_000_000_000
@@ -22,7 +23,7 @@ NOBODY = -1
 _EXACT_AGES = 256
 
 
-class Ages(NamedTuple):
+class AgeDigits(NamedTuple):
     """Tables indexed by [age, digit]. Digit 0 is nobody, and ``digits`` is by [age, type]."""
 
     sizes: Ints
@@ -47,12 +48,12 @@ class Groups(NamedTuple):
     first_age: Ints  # by type: the age from which it is counted
 
 
-class Space(NamedTuple):
+class StateSpace(NamedTuple):
     """A state's number is its census plus the sum of ``digit * stride`` over the ages."""
 
     weights: Floats
     newcomers: Floats  # the chance of each digit at age 0
-    ages: Ages
+    ages: AgeDigits
     groups: Groups
 
 
@@ -63,7 +64,7 @@ class _Lives(NamedTuple):
     leaves: Floats
 
 
-def build_space(instance: Instance) -> Space:
+def build_space(instance: Instance) -> StateSpace:
     """Lay out the states, after refusing an instance that has too many."""
     lives = _lives(instance)
     grouped = np.flatnonzero(lives.leaves)
@@ -74,7 +75,7 @@ def build_space(instance: Instance) -> Space:
     groups = _groups(lives, grouped, caps, total)
     ages = _ages(instance, lives.last_age, len(groups.counts))
     newcomers = np.bincount(ages.digits[0], instance.arrival_probs).astype(np.float64)
-    return Space(instance.weights, newcomers, ages, groups)
+    return StateSpace(instance.weights, newcomers, ages, groups)
 
 
 def _lives(instance: Instance) -> _Lives:
@@ -141,17 +142,18 @@ def _refusal(need: str, limit: int) -> str:
     )
 
 
-def _ages(instance: Instance, last_age: Ints, censuses: int) -> Ages:
+def _ages(instance: Instance, last_age: Ints, censuses: int) -> AgeDigits:
     ages = np.arange(max(last_age.max(), 0) + 1)
     present = ages[:, None] <= last_age
     sizes, digits = present.sum(axis=1) + 1, present.cumsum(axis=1) * present
     types = np.full((len(ages), sizes[0]), NOBODY)
     stays = np.zeros(types.shape)
     survival = instance.survival(np.arange(len(ages) + 1))
+    chances = stay_chances(survival[:, :-1], survival[:, 1:])
     for age, x in np.argwhere(present):
         types[age, digits[age, x]] = x
-        stays[age, digits[age, x]] = survival[x, age + 1] / survival[x, age]
-    return Ages(sizes, censuses * np.cumprod(sizes) // sizes, digits, types, stays)
+        stays[age, digits[age, x]] = chances[x, age]
+    return AgeDigits(sizes, censuses * np.cumprod(sizes) // sizes, digits, types, stays)
 
 
 def _groups(lives: _Lives, grouped: Ints, caps: list[int], total: int) -> Groups:

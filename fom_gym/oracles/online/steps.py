@@ -11,13 +11,13 @@ import numpy as np
 from ..._arrays import Array, Floats, Ints
 from ..._jit import inline, jit, kernel
 from ...sim.dynamics import action_of
-from .states import NOBODY, Ages, Groups, Space
+from .states import NOBODY, AgeDigits, Groups, StateSpace
 
 _TIE = 1e-14  # so that rounding does not make equally good decisions alternate
 _PLACE, _TYPE, _OFFSET, _GROUP = range(4)  # the columns of ``present``
 
 
-class Policy(NamedTuple):
+class DecisionTables(NamedTuple):
     """``tables[table_at[n], state]`` is the decision with n arrivals to come.
 
     Past the end of ``table_at``, its last two entries alternate.
@@ -28,7 +28,7 @@ class Policy(NamedTuple):
 
 
 @kernel
-def _before_arrival(space: Space, after: Floats, before: Floats) -> None:
+def _before_arrival(space: StateSpace, after: Floats, before: Floats) -> None:
     censuses, digits = len(space.groups.counts), len(space.newcomers)
     for start in range(0, len(after), censuses * digits):
         for state in range(start, start + censuses):
@@ -40,7 +40,7 @@ def _before_arrival(space: Space, after: Floats, before: Floats) -> None:
 
 
 @kernel
-def _before_ageing(space: Space, age: int, after: Floats, before: Floats) -> None:
+def _before_ageing(space: StateSpace, age: int, after: Floats, before: Floats) -> None:
     """Whoever has this age leaves, joins a group or takes the next age, which is vacant."""
     ages, groups = space.ages, space.groups
     censuses, oldest = len(groups.counts), age + 1 == len(ages.sizes)
@@ -70,7 +70,7 @@ def _before_departures(groups: Groups, group: int, after: Floats, before: Floats
 
 
 @jit
-def value_of_waiting(space: Space, values: Floats) -> Floats:
+def value_of_waiting(space: StateSpace, values: Floats) -> Floats:
     """Turn each state's value at an arrival into its value on waiting at the arrival before.
 
     This undoes a step: the groups thin out, the rest age from the oldest down, and one arrives.
@@ -87,7 +87,7 @@ def value_of_waiting(space: Space, values: Floats) -> Floats:
 
 
 @inline
-def _next_digits(ages: Ages, digits: Ints) -> None:
+def _next_digits(ages: AgeDigits, digits: Ints) -> None:
     for age in range(len(digits)):
         digits[age] += 1
         if digits[age] < ages.sizes[age]:
@@ -96,7 +96,7 @@ def _next_digits(ages: Ages, digits: Ints) -> None:
 
 
 @inline
-def _list_present(space: Space, digits: Ints, census: int, present: Ints) -> int:
+def _list_present(space: StateSpace, digits: Ints, census: int, present: Ints) -> int:
     """Fill a row of ``present`` for each filled place, and count them."""
     ages, groups, count = space.ages, space.groups, 0
     for age in range(len(digits)):
@@ -112,7 +112,7 @@ def _list_present(space: Space, digits: Ints, census: int, present: Ints) -> int
 
 @inline
 def _best_match(
-    space: Space, values: Floats, present: Ints, start: int, census: int
+    space: StateSpace, values: Floats, present: Ints, start: int, census: int
 ) -> tuple[float, int]:
     """Give the value and the decision of the best first match in state ``start + census``."""
     places, fewer = len(space.ages.sizes) + len(space.groups.types), space.groups.fewer
@@ -130,7 +130,7 @@ def _best_match(
 
 
 @jit
-def choose_matches(space: Space, values: Floats, decisions: Ints) -> None:
+def choose_matches(space: StateSpace, values: Floats, decisions: Ints) -> None:
     """Raise each state's value of waiting to that of its best matches, and note the first match.
 
     Invariant: a match leads to an earlier state, whose value already includes further matches.
@@ -148,7 +148,7 @@ def choose_matches(space: Space, values: Floats, decisions: Ints) -> None:
 
 
 @inline
-def _encode(space: Space, types: Array, ages: Array, places: Ints) -> int:
+def _encode(space: StateSpace, types: Array, ages: Array, places: Ints) -> int:
     """Give the slots' state and fill in their places. One whom no state holds is passed over."""
     groups, state, census = space.groups, 0, 0
     for slot in range(len(types)):
@@ -163,7 +163,9 @@ def _encode(space: Space, types: Array, ages: Array, places: Ints) -> int:
 
 
 @jit
-def play_policy(space: Space, policy: Policy, types: Array, ages: Array, to_come: Ints) -> Ints:
+def play_policy(
+    space: StateSpace, policy: DecisionTables, types: Array, ages: Array, to_come: Ints
+) -> Ints:
     """Give an action for each row of slots."""
     actions, places = np.zeros(len(types), np.int64), np.empty(types.shape[1], np.int64)
     count, last = len(space.ages.sizes) + len(space.groups.types), len(policy.table_at) - 1

@@ -29,7 +29,7 @@ _TRACES = (4, 200)  # the fewest and the most in a draw, unless they must be lon
 _STAYS, _LONGEST = 6, 12_000  # a trace lasts so many sojourns, up to so many arrivals
 
 
-class Arena(NamedTuple):
+class TuningMarkets(NamedTuple):
     """A market for each trace of a draw, on which a kernel plays one candidate after another."""
 
     fresh: State
@@ -39,23 +39,23 @@ class Arena(NamedTuple):
 
 
 @inline
-def restart(arena: Arena) -> None:
-    for row in range(len(arena.shown.types)):
-        copy_market(arena.fresh, arena.state, row)
+def restart(markets: TuningMarkets) -> None:
+    for row in range(len(markets.shown.types)):
+        copy_market(markets.fresh, markets.state, row)
 
 
 @inline
-def is_over(arena: Arena) -> bool:
-    for row in range(len(arena.shown.types)):  # noqa: SIM110, Numba has no all()
-        if not is_finished(arena.state, row):
+def is_over(markets: TuningMarkets) -> bool:
+    for row in range(len(markets.shown.types)):  # noqa: SIM110, Numba has no all()
+        if not is_finished(markets.state, row):
             return False
     return True
 
 
 @inline
-def look(arena: Arena) -> Seen:
-    view = arena.shown
-    observe(arena.state, arena.features, view)
+def look(markets: TuningMarkets) -> Seen:
+    view = markets.shown
+    observe(markets.state, markets.features, view)
     return Seen(view.types, view.ages, view.counters[0], view.waited)
 
 
@@ -63,7 +63,7 @@ def with_horizon(instance: Instance, horizon: int) -> Instance:
     return steady(instance, instance.arrival_rate, instance.arrival_probs, horizon)
 
 
-class Simulator:
+class TuningTraces:
     """Draw traces of about ``arrivals`` in all, fewer for a large pool, but none too short."""
 
     def __init__(self, instance: Instance, arrivals: int):
@@ -84,14 +84,14 @@ class Simulator:
         seeds = derive_seeds("tuning", self._draws, self.count)
         return [self.instance.sample(seed) for seed in seeds]
 
-    def arena(self) -> Arena:
+    def markets(self) -> TuningMarkets:
         """Set up a new draw. The kernel that plays it says whether any two slots may match."""
         traces, slots = self.draw(), self.slots
         fresh, played = (
             Markets.playing(self.instance, traces, EnvSettings(slots), slots_only=True)
             for _ in range(2)
         )
-        return Arena(fresh.state, played.state, played.features, played.observe())
+        return TuningMarkets(fresh.state, played.state, played.features, played.observe())
 
 
 def is_clearly_better(rewards: Floats, baseline: Floats, by: float = 0.0) -> bool:

@@ -13,7 +13,7 @@ from .demand import blank_history, demand_of, follow, later_horizon, stages_of
 Plan = TypeVar("Plan")
 
 
-class Follower(Agent, Generic[Plan]):
+class PlanningAgent(Agent, Generic[Plan]):
     """Play each env by the plan for its present demand. A plan is made when first needed.
 
     A subclass fills in ``_plan`` and ``_play``. An episode that outlasts the instance's horizon
@@ -36,11 +36,11 @@ class Follower(Agent, Generic[Plan]):
             self._plan_in((0, 0, 0))
 
     def _plan_in(self, regime: tuple[int, ...]) -> tuple[Plan, int]:
-        """Give the plan for a rung, a mix and a stage, with the horizon that it is for."""
+        """Give the plan for a level, a mix and a stage, with the horizon that it is for."""
         if regime not in self._regimes:
-            (rung, mix, stage), instance = regime, self._instance
-            rate = instance.arrival_rate and self._demand.usual_rate * 2.0**rung
-            if rung or instance.schedule is not None:
+            (level, mix, stage), instance = regime, self._instance
+            rate = instance.arrival_rate and self._demand.usual_rate * 2.0**level
+            if level or instance.schedule is not None:
                 instance = steady(instance, rate, self._mixes[mix], instance.horizon)
             if stage and (horizon := later_horizon(instance, stage)) != instance.horizon:
                 instance = steady(instance, rate, self._mixes[mix], horizon)

@@ -1,65 +1,32 @@
-"""The value of waiting, V[x, age], and the chance of leaving, on a grid of ages for each type."""
+"""The value of waiting, V[x, age]: what a participant may yet gain by staying unmatched."""
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Array, Floats
 from .._jit import inline, jit, kernel
-from ..model.instance import Instance, distinct_sojourns
-from ..model.sojourn import Sojourn
+from ..model.instance import Instance
+from .ages import BINS, Ageing, ageing
 
-BINS = 128  # ages; the last one stands for all later ages
 LEVELS = 64  # cells of a gain curve, whose edges are evenly spaced in the square root of a weight
-_TAIL = 1e-3  # the share of participants who may outlive the grid
 
 
-class Ageing(NamedTuple):
-    """Each type's sojourn, cut into ``BINS`` equal spans of age."""
+class WaitingValues(NamedTuple):
+    """An instance under steady demand, as kernels read it, with its values of waiting."""
 
-    per_time: Floats  # [m] spans in a unit of time
-    arrivals: Floats  # [m] arrivals in a span
-    stays: Floats  # [m, BINS] the chance of outlasting a span, given its start
-    hazards: Floats  # [m, BINS] the chance of leaving before the next arrival
-
-
-class Values(NamedTuple):
-    """A solution of the waiting equations."""
-
+    weights: Array
+    probs: Floats
+    rate: float  # arrivals in a unit of time
+    horizon: int
+    mean_stays: Floats  # [m] in arrivals, up to the horizon
+    usual_stay: float  # their mean
+    ages: Ageing
     waiting: Floats  # [m, BINS] V[x, age]
+    fresh: Array  # [m] V[x, 0]
     gains: Floats  # [m, LEVELS + 1] Σ_y p[y] max(0, w[x, y] - V[y, 0] - level)
     tops: Floats  # [m] each type's heaviest edge, which is its gain curve's last level
-
-
-def _ageing_of(law: Sojourn, rate: float | None, horizon: int) -> tuple[float, Floats, Floats]:
-    longest = horizon / (rate or 1.0)
-    if law.is_discrete:
-        values, masses = law.table(int(longest) + 2)
-        reach = values[np.count_nonzero(np.cumsum(masses[:-1]) < 1 - _TAIL)]
-    else:
-        reach = law.quantile(np.array([1 - _TAIL]))[0]
-    span = min(reach, longest) / (BINS - 1)
-    span = max(np.ceil(span), 1.0) if rate is None else max(span, 1e-9 / rate)
-    alive = law.survival(span * np.arange(BINS + 1) * (1 if rate is None else 1 - 1e-12))
-    stays = np.divide(alive[1:], alive[:-1], out=np.zeros(BINS), where=alive[:-1] > 0)
-    if rate is None:
-        return span, stays, 1 - stays ** (1 / span)
-    quiet = np.exp(-rate * span)  # the chance of a span with no arrival
-    meets = np.empty(BINS)
-    later = stays[-1] * (1 - quiet) / max(1 - stays[-1] * quiet, 1e-300)
-    for age in reversed(range(BINS)):
-        later = meets[age] = stays[age] * (1 - quiet + quiet * later)
-    return span, stays, 1 - meets
-
-
-@lru_cache(maxsize=4)
-def ageing(instance: Instance) -> Ageing:
-    """Tabulate how each type's chance of leaving changes with age."""
-    laws, law_of = distinct_sojourns(instance)
-    rows = [_ageing_of(law, instance.arrival_rate, instance.horizon) for law in laws]
-    spans, stays, hazards = (np.array(column)[law_of] for column in zip(*rows, strict=True))
-    return Ageing(1 / spans, spans * (instance.arrival_rate or 1.0), stays, hazards)
 
 
 @inline
@@ -109,7 +76,8 @@ def _fill_ages(curve: Floats, top: float, stays: Floats, arrivals: float, waitin
 
 
 @jit
-def _iterate(weights: Floats, probs: Floats, ages: Ageing, values: Values) -> None:
+def _iterate(values: WaitingValues) -> None:
+    weights, probs, ages = values.weights, values.probs, values.ages
     fresh, offers, chances = np.zeros(len(probs)), np.zeros(len(probs)), np.zeros(LEVELS + 1)
     for sweep in range(60):
         moved = 0.0
@@ -124,19 +92,51 @@ def _iterate(weights: Floats, probs: Floats, ages: Ageing, values: Values) -> No
             moved = max(moved, abs(change) / top if top > 0 else 0.0)
         if moved < 3e-4:
             break
+    for x in range(len(probs)):
+        values.fresh[x] = values.waiting[x, 0]
 
 
 @lru_cache(maxsize=4)
-def solve_values(instance: Instance) -> Values:
+def solve_values(instance: Instance) -> WaitingValues:
     """Solve V[x, a] = s[x, a] (V[x, a+1] + Σ_y p[y] max(0, w[x, y] - V[y, 0] - V[x, a+1]))."""
-    types = len(instance.weights)
-    tops = instance.weights.max(axis=1, where=instance.arrival_probs > 0, initial=0)
-    values = Values(np.zeros((types, BINS)), np.zeros((types, LEVELS + 1)), tops)
-    _iterate(instance.weights, instance.arrival_probs, ageing(instance), values)
+    weights, probs = instance.weights, instance.arrival_probs
+    values = WaitingValues(
+        weights=weights,
+        probs=probs,
+        rate=instance.arrival_rate or 1.0,
+        horizon=instance.horizon,
+        mean_stays=np.minimum(instance.mean_sojourn_steps, instance.horizon),
+        usual_stay=usual_stay(instance),
+        ages=ageing(instance),
+        waiting=np.zeros((len(probs), BINS)),
+        fresh=np.zeros(len(probs)),
+        gains=np.zeros((len(probs), LEVELS + 1)),
+        tops=weights.max(axis=1, where=probs > 0, initial=0),
+    )
+    _iterate(values)
     return values
+
+
+def scaled_values(values: WaitingValues, factors: Floats) -> WaitingValues:
+    """Multiply each type's values by its factor. The gain curves stay as they are."""
+    waiting = values.waiting * factors[:, None]
+    return values._replace(waiting=waiting, fresh=waiting[:, 0].astype(values.fresh.dtype))
 
 
 def usual_stay(instance: Instance) -> float:
     """Give the mean number of arrivals that a participant waits for."""
     stays = np.minimum(instance.mean_sojourn_steps, instance.horizon)
     return float((instance.arrival_probs * stays).sum())
+
+
+@inline
+def fading_steps(values: WaitingValues) -> float:
+    """Give the number of arrivals over which values fall to 0 before the horizon."""
+    return 1 + min(values.usual_stay / 4, 5.0)
+
+
+@inline
+def share_of_value_left(values: WaitingValues, time: int, horizon: int) -> float:
+    """Fade values out over the last arrivals. A trace past its horizon has no known end."""
+    left = horizon - 1 - time
+    return 1.0 if left < 0 else min(left / fading_steps(values), 1.0)

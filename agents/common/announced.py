@@ -4,7 +4,7 @@ import numpy as np
 
 from fom_gym.kit import Agent, Array, Bools, Floats, Ints, Seen, jit, kernel, uniform
 
-from .bat import blank_plans
+from .pending import blank_pending
 
 
 @jit
@@ -21,22 +21,22 @@ def oldest_first(seen: Seen, leaving: Bools, row: int) -> Ints:
 
 
 @kernel
-def _draw(streams: Array, lots: Floats) -> None:
-    for row in range(len(lots)):
-        lots[row] = uniform(streams, row)
+def _draw(streams: Array, draws: Floats) -> None:
+    for row in range(len(draws)):
+        draws[row] = uniform(streams, row)
 
 
-class LotDrawer(Agent):
+class RandomizedAgent(Agent):
     """An agent whose only randomness is one uniform number for each arrival."""
 
     pairs = "any"
     announce = True
 
     def _clear(self, rows: int, slots: int) -> None:
-        self._pending = blank_plans(rows, slots)
+        self._pending = blank_pending(rows, slots)
 
-    def _lots(self, seen: Seen) -> Floats:
+    def _draws(self, seen: Seen) -> Floats:
         """Give a number for each env's newcomer. It counts at the first action after an arrival."""
-        lots = np.empty(len(seen.time))
-        _draw(self._streams, lots)
-        return lots
+        draws = np.empty(len(seen.time))
+        _draw(self._streams, draws)
+        return draws

@@ -9,36 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fom_gym.kit import (
-    Floats,
-    Instance,
-    Ints,
-    Seen,
-    action_of,
-    inline,
-    kernel,
-    usual_stay,
-)
-
-from .values import age_bin, age_grid, share_of_value_left
-
-NO_EXTRAS = np.zeros((0, 0))
+from .._arrays import Array, Floats, Ints
+from .._jit import inline, kernel
 
 
-class Market(NamedTuple):
-    """What pricing needs of an instance."""
-
-    weights: Floats
-    grid: Floats  # of ages
-    horizon: int
-    stay: float
-
-
-def market_of(instance: Instance, horizon: int) -> Market:
-    return Market(instance.weights, age_grid(instance), horizon, usual_stay(instance))
-
-
-class Ledger(NamedTuple):
+class PairSearch(NamedTuple):
     """Each env's floors, and room for one search. The floors only ever save time.
 
     Invariant: an env's floors hold among the types whose ``met`` is its count of searches.
@@ -52,10 +27,11 @@ class Ledger(NamedTuple):
     asks: Floats  # [2, K] the lowest price of each type, and the next lowest
     slots: Ints  # [2, K] of those two
     near: Floats  # [K] the floors
+    prices: Floats  # [K] room for the caller to list a price for each slot
 
 
-def blank_ledger(rows: int, types: int, slots: int) -> Ledger:
-    return Ledger(
+def blank_search(rows: int, types: int, slots: int) -> PairSearch:
+    return PairSearch(
         np.zeros((rows, types)),
         np.full((rows, types), -1),
         np.zeros(rows, np.int64),
@@ -64,26 +40,23 @@ def blank_ledger(rows: int, types: int, slots: int) -> Ledger:
         np.zeros((2, slots)),
         np.zeros((2, slots), np.int64),
         np.zeros(slots),
+        np.zeros(slots),
     )
 
 
 @inline
-def _list_types(
-    market: Market, table: Floats, extras: Floats, seen: Seen, row: int, ledger: Ledger
-) -> int:
+def _list_types(types: Array, prices: Floats, search: PairSearch, row: int) -> int:
     """Note the two cheapest participants of each type in the pool, and count those types."""
-    fade, count = share_of_value_left(seen.time[row], market.horizon, market.stay), 0
-    search = ledger.searches[row] = ledger.searches[row] + 1
-    asks, slots, met = ledger.asks, ledger.slots, ledger.met[row]
-    for slot in range(seen.types.shape[1]):
-        if seen.types[row, slot] < 0:
+    turn = search.searches[row] = search.searches[row] + 1
+    asks, slots, met, count = search.asks, search.slots, search.met[row], 0
+    for slot in range(len(types)):
+        if types[slot] < 0:
             continue
-        x, age = np.uintp(seen.types[row, slot]), age_bin(market.grid, seen, row, slot)
-        ask = fade * max(table[x, age] + (extras[row, slot] if extras.shape[1] else 0.0), 0.0)
-        at = np.uintp(count if met[x] != search else ledger.place_of[x])
-        if met[x] != search:
-            ledger.near[at] = ledger.floors[row, x] if met[x] == search - 1 else np.inf
-            ledger.place_of[x], ledger.types[at], met[x] = count, x, search
+        x, ask = np.uintp(types[slot]), prices[slot]
+        at = np.uintp(count if met[x] != turn else search.place_of[x])
+        if met[x] != turn:
+            search.near[at] = search.floors[row, x] if met[x] == turn - 1 else np.inf
+            search.place_of[x], search.types[at], met[x] = count, x, turn
             asks[0, at], slots[0, at], asks[1, at] = ask, slot, np.inf
             count += 1
         elif ask < asks[0, at]:
@@ -107,19 +80,19 @@ def _better(
 
 @kernel
 def best_pair(
-    market: Market, table: Floats, extras: Floats, seen: Seen, row: int, ledger: Ledger
+    all_weights: Array, kinds: Array, prices: Floats, search: PairSearch, row: int
 ) -> tuple[int, int]:
-    """Give the slots of the largest positive surplus, or (0, 0).
+    """Give the slots of the largest positive surplus in an env's pool, or (0, 0).
 
-    A price is ``table[type, age]``, plus ``extras[row, slot]`` if that has columns.
+    ``kinds`` and ``prices`` are by slot, and an empty slot's type is negative.
     """
-    count = np.uintp(_list_types(market, table, extras, seen, row, ledger))
-    types, asks, slots, floors = ledger.types, ledger.asks[0], ledger.slots[0], ledger.near
+    count = np.uintp(_list_types(kinds, prices, search, row))
+    types, asks, slots, floors = search.types, search.asks[0], search.slots[0], search.near
     best = (0.0, 0, 0)
     for a in range(count):
-        weights, own = market.weights[np.uintp(types[a])], (asks[a], slots[a])
-        if ledger.asks[1, a] < np.inf:
-            best = _better(best, weights[types[a]], own, (ledger.asks[1, a], ledger.slots[1, a]))
+        weights, own = all_weights[np.uintp(types[a])], (asks[a], slots[a])
+        if search.asks[1, a] < np.inf:
+            best = _better(best, weights[types[a]], own, (search.asks[1, a], search.slots[1, a]))
         if asks[a] >= floors[a]:
             continue
         offer = 0.0
@@ -135,21 +108,21 @@ def best_pair(
             if b != a:
                 floors[b] = max(floors[b], weights[np.uintp(types[b])] - floors[a])
     for a in range(count):
-        ledger.floors[row, np.uintp(types[a])] = floors[a]
+        search.floors[row, np.uintp(types[a])] = floors[a]
     return best[1], best[2]
 
 
-@kernel
-def largest_surplus(
-    market: Market,
-    table: Floats,
-    extras: Floats,
-    seen: Seen,
-    rows: Ints,
-    ledger: Ledger,
-    actions: Ints,
-) -> None:
-    """Match ``best_pair`` in each of some envs."""
-    for row in rows:
-        first, second = best_pair(market, table, extras, seen, row, ledger)
-        actions[row] = action_of(first, second, seen.types.shape[1]) if second else 0
+@inline
+def best_pair_by_scan(weights: Array, kinds: Ints, prices: Floats) -> tuple[int, int]:
+    """Do as ``best_pair`` does by trying every pair. An empty slot has an infinite price here.
+
+    The two differ only where rounding breaks a tie. The ceiling's tuned charges depend on this one.
+    """
+    most, first, second = 0.0, 0, 0
+    for b in range(len(kinds)):
+        row = weights[kinds[b]]
+        for a in range(b):
+            surplus = row[np.uintp(kinds[a])] - prices[b] - prices[a]
+            if surplus > most:
+                most, first, second = surplus, a, b
+    return first, second

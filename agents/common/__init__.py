@@ -1,0 +1,1 @@
+"""What several agents share: tuning by simulation, prices, and playing a matching."""

@@ -1,0 +1,88 @@
+"""Each type's sojourn on a grid of ages: the chance of leaving, and the bin of an age."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Bools, Floats
+from .._jit import inline
+from ..model.instance import Instance, distinct_sojourns
+from ..model.sojourn import Sojourn
+
+BINS = 128  # ages; the last one stands for all later ages
+_TAIL = 1e-3  # the share of participants who may outlive the grid
+
+
+class Ageing(NamedTuple):
+    """Each type's sojourn, cut into ``BINS`` equal spans of age."""
+
+    per_time: Floats  # [m] spans in a unit of time
+    arrivals: Floats  # [m] arrivals in a span
+    stays: Floats  # [m, BINS] the chance of outlasting a span, given its start
+    hazards: Floats  # [m, BINS] the chance of leaving before the next arrival
+    leaves_at_once: Bools  # [m] whether a notable share does not wait at all
+
+
+def stay_chances(alive: Floats, alive_later: Floats) -> Floats:
+    """Give the chance of reaching a later age from an earlier one, given the survival at both."""
+    return np.asarray(np.divide(alive_later, alive, out=np.zeros(alive.shape), where=alive > 0))
+
+
+def _ageing_of(law: Sojourn, rate: float | None, horizon: int) -> tuple[float, Floats, Floats]:
+    longest = horizon / (rate or 1.0)
+    if law.is_discrete:
+        values, masses = law.table(int(longest) + 2)
+        reach = values[np.count_nonzero(np.cumsum(masses[:-1]) < 1 - _TAIL)]
+    else:
+        reach = law.quantile(np.array([1 - _TAIL]))[0]
+    span = min(reach, longest) / (BINS - 1)
+    span = max(np.ceil(span), 1.0) if rate is None else max(span, 1e-9 / rate)
+    alive = law.survival(span * np.arange(BINS + 1) * (1 if rate is None else 1 - 1e-12))
+    stays = stay_chances(alive[:-1], alive[1:])
+    if rate is None:
+        return span, stays, 1 - stays ** (1 / span)
+    quiet = np.exp(-rate * span)  # the chance of a span with no arrival
+    meets = np.empty(BINS)
+    later = stays[-1] * (1 - quiet) / max(1 - stays[-1] * quiet, 1e-300)
+    for age in reversed(range(BINS)):
+        later = meets[age] = stays[age] * (1 - quiet + quiet * later)
+    return span, stays, 1 - meets
+
+
+@lru_cache(maxsize=4)
+def ageing(instance: Instance) -> Ageing:
+    """Tabulate how each type's chance of leaving changes with age."""
+    laws, law_of = distinct_sojourns(instance)
+    rows = [_ageing_of(law, instance.arrival_rate, instance.horizon) for law in laws]
+    spans, stays, hazards = (np.array(column)[law_of] for column in zip(*rows, strict=True))
+    moment = np.array([1e-6 * spans.min()])
+    at_once = np.array([law.survival(moment)[0] < 0.99 for law in laws])[law_of]
+    return Ageing(1 / spans, spans * (instance.arrival_rate or 1.0), stays, hazards, at_once)
+
+
+@inline
+def age_of(ages: Array, waited: Floats, row: int, slot: int) -> float:
+    """Give a slot's age in the instance's unit of time. Only continuous time has ``waited``."""
+    return float(waited[row, slot] if waited.shape[1] else ages[row, slot])
+
+
+@inline
+def even_age_bin(per_time: float, age: float) -> int:
+    """Give an age's bin by its span alone, so that a newcomer may share one with those who stayed.
+
+    The released observations, the ceiling and LEARNED's weights of version 1 depend on this choice.
+    New code should use ``age_bin``.
+    """
+    return int(min(age * per_time + 1e-9, BINS - 1.0))
+
+
+@inline
+def age_bin(ages: Ageing, x: int, age: float) -> int:
+    """Give the bin of a participant of type x.
+
+    Where some leave at once, the first bin's risk is the newcomer's alone, however wide the bin.
+    So one who has stayed at all is in a later bin.
+    """
+    kind = np.uintp(x)
+    return max(even_age_bin(ages.per_time[kind], age), int(ages.leaves_at_once[kind] & (age > 0)))
