@@ -8,9 +8,10 @@ import typer
 
 from .._files import printable
 from .._terminal import text_table
-from ..logs.fitting import fit_log
-from ..logs.misfit_curves import curves
-from ..logs.options import Notes, Options, counted
+from ..logs.fitting.instance import fit_log
+from ..logs.notes import LogNotes, counted
+from ..logs.options import LogOptions
+from ..logs.replaying.fit_curves import fit_curves
 from ..model.instance import Instance
 from . import common
 from .log_options import FIT_FLAGS, check_log_command, say_notes, with_log_flags
@@ -38,8 +39,8 @@ def fit(
         raise ValueError(f"--plot must end in .png, .svg or .pdf, got {plot}")
     if plot and out and plot.resolve() == out.resolve():
         raise ValueError(f"--plot and --out both name {plot}")
-    notes = Notes()
-    fitted = fit_log(log, Options(**log_options), notes)
+    notes = LogNotes()
+    fitted = fit_log(log, LogOptions(**log_options), notes)
     instance = fitted.instance
     if later := np.count_nonzero(instance.arrival_probs == 0):
         notes.add(f"Arrival probability 0 goes to {counted(int(later), 'type')} seen only later.")
@@ -50,7 +51,7 @@ def fit(
     if plot:
         from ..plots.log_fit import plot_fit
 
-        plot_fit(plot, log.name, curves(fitted))
+        plot_fit(plot, log.name, fit_curves(fitted))
         print(f"Wrote {printable(plot)}")
     unsaved = "The instance was not written" if plot else "Nothing was written"
     print(f"Wrote {printable(out)}" if out else f"{unsaved}; --out names a file.")

@@ -1,18 +1,16 @@
 """Fit an instance to a log of arrivals, and replay the log as traces.
 
-Read ``api`` first, then ``arrivals``, through which every log passes. The stages, in order:
+Read ``api`` first. Each folder imports only those before it:
 
-1. ``file_formats`` opens a file, ``header`` finds its columns, and ``text_table`` holds them as
-   text (see ``cells``) and deals with bad rows.
-2. ``rows`` parses and checks each row, with ``filters``, ``decimals``, ``times``, ``stamps``,
-   ``waits``, ``durations``, ``positions`` and ``zones``.
-3. ``arrivals`` puts them in order, with ``oddities``, ``episodes`` and ``clusters``.
-4. ``fitting`` makes the instance, with ``patience``, ``weights``, ``weight_table``,
-   ``coarseness`` and the three ``demand`` modules.
-5. ``traces`` makes the replay, which ``misfit`` sets against the instance.
+1. ``tables`` opens a file or a data frame, and holds its columns as text.
+2. ``reading`` parses and checks the rows, and cuts them into episodes.
+3. ``fitting`` makes the instance: types, weights, patience and a schedule.
+4. ``replaying`` makes the traces, and tests them against the instance.
+
+All of them use the modules beside this one, which import no folder, except for ``api``.
 """
 
 from .api import fit, replay
-from .traces import Replay
+from .replaying.traces import Replay
 
 __all__ = ["Replay", "fit", "replay"]

@@ -7,10 +7,11 @@ from typing import Any
 
 from .._files import PathLike, check_keys
 from ..model.instance import Instance
-from .fitting import adopt, fit_log
-from .oddities import note_clock
-from .options import Notes, Options, choose
-from .traces import Replay, make_replay
+from .fitting.instance import fit_log, read_for_instance
+from .notes import LogNotes
+from .options import LogOptions, check_choice
+from .reading.quality_checks import note_coarse_clock
+from .replaying.traces import Replay, make_replay
 
 Columns = str | Sequence[str] | None
 
@@ -93,7 +94,7 @@ def fit(log: Any, *, time: str, type: Columns = None, **options: Any) -> Instanc
     >>> instance.arrival_probs.tolist(), instance.arrival_rate
     ([0.75, 0.25], 0.1)
     """
-    notes = Notes()
+    notes = LogNotes()
     instance = fit_log(log, _options(time=time, type=type, **options), notes).instance
     _warn(notes)
     return instance
@@ -139,30 +140,30 @@ def replay_log(
     ties: str = "random",
     seed: int = 0,
     **keywords: Any,
-) -> tuple[Replay, Notes]:
+) -> tuple[Replay, LogNotes]:
     """Do the work of ``replay``, and leave the warnings to the caller."""
-    choose("--unseen", unseen, ["keep", "drop"])
-    choose("--ties", ties, ["random", "file"])
-    notes, options = Notes(), _options(**keywords, seed=seed)
-    if ties == "file" and options.spread:
+    check_choice("--unseen", unseen, ["keep", "drop"])
+    check_choice("--ties", ties, ["random", "file"])
+    notes, options = LogNotes(), _options(**keywords, seed=seed)
+    if ties == "file" and options.jitter_seconds:
         raise ValueError("--ties file has no use with --jitter, which draws the order in a tick")
     if instance is not None and options.type is None:
         raise ValueError("--instance needs --type, to find each row's type among its names")
     if instance is None:
         fitted = fit_log(log, options, notes)
     else:
-        fitted = adopt(log, instance, options, notes)
+        fitted = read_for_instance(log, instance, options, notes)
         if options.patience is None:
             usual = float(fitted.instance.arrival_probs @ fitted.instance.mean_sojourns)
-            note_clock(fitted.arrivals.tick, usual, options, notes)
+            note_coarse_clock(fitted.arrivals.tick, usual, options, notes)
     return make_replay(fitted, options.fit_first is not None, unseen, ties, seed, notes), notes
 
 
-def _options(**keywords: Any) -> Options:
-    check_keys(keywords, (), [field.name for field in fields(Options)])
-    return Options(**keywords)
+def _options(**keywords: Any) -> LogOptions:
+    check_keys(keywords, (), [field.name for field in fields(LogOptions)])
+    return LogOptions(**keywords)
 
 
-def _warn(notes: Notes) -> None:
+def _warn(notes: LogNotes) -> None:
     for line in notes.warnings:
         warnings.warn(line, UserWarning, stacklevel=3)

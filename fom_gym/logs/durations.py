@@ -9,6 +9,9 @@ import numpy as np
 
 from .._checks import is_number
 
+SECOND = 1_000_000  # a log's times are whole microseconds
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
 UNITS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 CLOCKS = {"mm:ss": 1.0, "hh:mm": 60.0}  # the seconds in the second part of 02:30
 _WORDS = {
@@ -27,7 +30,7 @@ _SHORT_CLOCK = re.compile(r"(\d+):([0-5]\d(?:[.,]\d+)?)")
 _ISO = re.compile(rf"p(\d+d)?(?:t((?:{_NUMBER}[hms])+))?")
 
 
-def spelt_seconds(text: str, grouping: str = ",") -> float:
+def parse_duration(text: str, grouping: str = ",") -> float:
     """Read a duration that shows its units. NaN is none.
 
     A mark in ``grouping`` before three digits may be grouping thousands, so it is not read.
@@ -47,7 +50,7 @@ def spelt_seconds(text: str, grouping: str = ",") -> float:
     return total if at and at == len(text) else math.nan
 
 
-def short_clock(text: str) -> float:
+def parse_short_clock(text: str) -> float:
     """Read 02:30 as 150, in the unit of its second part. NaN is no such text."""
     clock = _SHORT_CLOCK.fullmatch(text)
     return _float(clock[1]) * 60 + _float(clock[2]) if clock else math.nan
@@ -64,7 +67,7 @@ def as_seconds(given: Any) -> float:
     try:
         return float(given)
     except ValueError:
-        return spelt_seconds(given)
+        return parse_duration(given)
 
 
 def _float(text: str) -> float:

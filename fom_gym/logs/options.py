@@ -1,8 +1,8 @@
-"""The settings of a fit or a replay, and the notes that say what was done."""
+"""The settings of a fit or a replay."""
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from .._checks import positive, whole
@@ -12,7 +12,7 @@ from .durations import CLOCKS, UNITS, as_seconds
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class LogOptions:
     """The keywords of ``fit`` and ``replay``, which ``fit`` documents."""
 
     time: str
@@ -50,12 +50,12 @@ class Options:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        choose("--date-order", self.date_order, ["dmy", "mdy", "ymd"])
-        choose("--decimal", self.decimal, [".", ","])
-        choose("--schedule", self.schedule, ["auto", "rate", "none"])
-        choose("--patience-unit", self.patience_unit, [*UNITS, *CLOCKS])
-        choose("--duplicates", self.duplicates, ["keep", "drop"])
-        choose("--strays", self.strays, ["keep", "drop"])
+        check_choice("--date-order", self.date_order, ["dmy", "mdy", "ymd"])
+        check_choice("--decimal", self.decimal, [".", ","])
+        check_choice("--schedule", self.schedule, ["auto", "rate", "none"])
+        check_choice("--patience-unit", self.patience_unit, [*UNITS, *CLOCKS])
+        check_choice("--duplicates", self.duplicates, ["keep", "drop"])
+        check_choice("--strays", self.strays, ["keep", "drop"])
         whole("seed", self.seed)
         if self.clusters is not None:
             check_limit("types", whole("--clusters", self.clusters, 1), "--clusters")
@@ -76,7 +76,7 @@ class Options:
                 raise ValueError(f"--encoding: unknown encoding {self.encoding!r}") from None
 
     def _check_times(self) -> None:
-        gap, spread = self.gap, self.spread
+        gap, spread = self.split_seconds, self.jitter_seconds
         if spread is not None and not (spread == 0 or _divides_a_day(spread)):
             raise ValueError(
                 "--jitter takes the clock's step, such as 15min, of which a day holds a whole "
@@ -91,7 +91,7 @@ class Options:
 
     def _check_lists(self) -> None:
         for option in ("type", "matched_value"):
-            if getattr(self, option) is not None and not listed(getattr(self, option)):
+            if getattr(self, option) is not None and not as_list(getattr(self, option)):
                 raise ValueError(f"{flag(option)} is an empty list")
         if self.coordinates is not None and len(self.coordinates) != 4:
             raise ValueError(
@@ -125,7 +125,7 @@ class Options:
         return [flag(source) for source in sources if getattr(self, source) is not None]
 
     @property
-    def gap(self) -> float | None:
+    def split_seconds(self) -> float | None:
         """The longest silence within an episode, in seconds, or None to split by day."""
         if self.split == "day":
             return None
@@ -137,7 +137,7 @@ class Options:
         return seconds
 
     @property
-    def spread(self) -> float | None:
+    def jitter_seconds(self) -> float | None:
         """The seconds of ``jitter``."""
         return None if self.jitter is None else as_seconds(self.jitter)
 
@@ -146,51 +146,19 @@ def _divides_a_day(seconds: float) -> bool:
     return 1e-6 <= seconds <= 86_400 and not 86_400_000_000 % round(seconds * 1e6)
 
 
-@dataclass
-class Notes:
-    """What was done with a log.
-
-    Python callers also get each of ``warnings`` as a warning, and a report on the replay shows
-    ``remarks`` under its table.
-    """
-
-    lines: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
-
-    def add(self, line: str) -> None:
-        self.lines.append(line)
-
-    def warn(self, line: str) -> None:
-        self.lines.append(line)
-        self.warnings.append(line)
-
-
 def flag(keyword: str) -> str:
     """Spell a keyword as its command-line flag."""
     return "--" + keyword.replace("_", "-")
 
 
-def choose(what: str, value: str | None, choices: Sequence[str]) -> None:
+def check_choice(what: str, value: str | None, choices: Sequence[str]) -> None:
     """Refuse a value outside ``choices``."""
     if value is not None and value not in choices:
         raise ValueError(unknown(what, value, choices))
 
 
-def listed(given: Any) -> list[Any]:
+def as_list(given: Any) -> list[Any]:
     """Give a setting that is nothing, one value or several as a list."""
     if isinstance(given, Iterable) and not isinstance(given, str | bytes):
         return list(given)
     return [] if given is None else [given]
-
-
-def counted(count: int, noun: str) -> str:
-    """Give "1 row" or "1,200 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def some(items: Iterable[object], most: int = 5) -> str:
-    """List the first few items."""
-    every = list(items)
-    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(map(repr, every[:most])) + rest

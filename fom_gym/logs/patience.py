@@ -10,9 +10,9 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from ..model.sojourn import Sojourn, as_sojourn, empirical, named
-from .cells import groups
-from .durations import as_seconds, spelt_seconds
-from .options import Notes, counted
+from .durations import as_seconds, parse_duration
+from .notes import LogNotes, counted
+from .tables.columns import groups
 
 MOST_VALUES = 200  # in one fitted distribution
 
@@ -25,7 +25,7 @@ def read_patience(given: Any) -> Sojourn | str:
                 given = named(call[1], **dict(map(_parameter, call[2].split(","))))
             elif re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", given):
                 given = float(given)
-            elif math.isnan(seconds := spelt_seconds(given)):
+            elif math.isnan(seconds := parse_duration(given)):
                 return given
             else:
                 given = seconds
@@ -40,7 +40,7 @@ def _parameter(text: str) -> tuple[str, float]:
     key, _, value = text.partition("=")
     if math.isnan(number := as_seconds(value)):
         raise ValueError(f"expected KEY=NUMBER, got {text.strip()!r}")
-    if key.strip() not in ("loc", "scale", "mu") and not math.isnan(spelt_seconds(value)):
+    if key.strip() not in ("loc", "scale", "mu") and not math.isnan(parse_duration(value)):
         raise ValueError(f"{key.strip()} is no length of time, so it takes no unit")
     return key.strip(), number
 
@@ -63,7 +63,7 @@ def typical_patience(given: Any, waits: Floats | None, matched: Bools) -> float:
 
 
 def fit_patience(
-    types: Ints, waits: Floats, matched: Bools, count: int, fewest: int, notes: Notes
+    types: Ints, waits: Floats, matched: Bools, count: int, fewest: int, notes: LogNotes
 ) -> list[Sojourn]:
     """Estimate a distribution for each type with ``fewest`` departures, and one for the rest."""
     if matched.all():

@@ -59,7 +59,7 @@ def test_clusters_find_the_routes_from_the_fitting_rows_alone():
 
 @pytest.mark.parametrize("clusters", [40, 210])
 def test_clusters_depend_on_the_seed_and_not_on_the_order_of_rows(clusters, monkeypatch):
-    monkeypatch.setattr("fom_gym.logs.clusters._WARD_POINTS", 400)
+    monkeypatch.setattr("fom_gym.logs.fitting.clusters._WARD_POINTS", 400)
     log = pd.DataFrame({"time": range(500), "elo": np.random.default_rng(0).normal(size=500)})
     options = {"time": "time", "rating": "elo", "patience": 1, "clusters": clusters}
     names = logs.fit(log, **options, schedule="none").names

@@ -5,18 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, Bools, Floats, Ints
-from ..limits import check_limit
-from . import episodes, oddities
-from .cells import skeleton
-from .clusters import cluster_types
-from .options import Notes, Options, counted, some
-from .patience import typical_patience
-from .rows import JOINER, Rows, read_rows
+from ..._arrays import Array, Bools, Floats, Ints
+from ...limits import check_limit
+from ..fitting.clusters import cluster_types
+from ..notes import LogNotes, counted, first_few
+from ..options import LogOptions
+from ..patience import typical_patience
+from ..tables.columns import loose_name
+from .episodes import DayOverlay, cut_episodes, days_of, jitter_shifts
+from .quality_checks import clock_tick, handle_duplicates, handle_stray_days, note_coarse_clock
+from .rows import JOINER, ParsedRows, read_rows
 
 
 @dataclass(frozen=True)
-class Arrivals:
+class LogArrivals:
     """The rows by time, with equal times ordered by their content, cut into episodes.
 
     Episode e holds the rows from ``bounds[e]`` up to ``bounds[e + 1]``.
@@ -36,7 +38,7 @@ class Arrivals:
     tick: float = 0.0  # the seconds to which the log's times were rounded, where that shows
 
 
-def read_arrivals(log: Any, options: Options, wait: str | None, notes: Notes) -> Arrivals:
+def read_arrivals(log: Any, options: LogOptions, wait: str | None, notes: LogNotes) -> LogArrivals:
     """Read a path or a data frame. ``wait`` is the column of waits, if there is one."""
     if options.type is None and options.coordinates is None and options.rating is None:
         raise ValueError("give --type: types are clustered only from --coordinates or --rating")
@@ -45,10 +47,10 @@ def read_arrivals(log: Any, options: Options, wait: str | None, notes: Notes) ->
     instants, local, matched = rows.instants[order], rows.local[order], rows.matched[order]
     features = [feature[order] for feature in rows.features]
     waits = None if rows.waits is None else rows.waits[order]
-    oddities.note_clock(tick, typical_patience(options.patience, waits, matched), options, notes)
-    bounds, labels = episodes.cut(instants, local, options, notes)
+    note_coarse_clock(tick, typical_patience(options.patience, waits, matched), options, notes)
+    bounds, labels = cut_episodes(instants, local, options, notes)
     if overlay:
-        labels = overlay.labels(episodes.days_of(local[bounds[:-1]], options))
+        labels = overlay.labels(days_of(local[bounds[:-1]], options))
     if rows.names:
         used, types = np.unique(rows.types[order], return_inverse=True)
         hint = " (--clusters merges them)" if options.zones is not None else ""
@@ -58,7 +60,7 @@ def read_arrivals(log: Any, options: Options, wait: str | None, notes: Notes) ->
     else:
         fitted = int(bounds[min(options.fit_first or len(labels), len(labels))])
         names, types = cluster_types(features, fitted, options, notes)
-    return Arrivals(
+    return LogArrivals(
         source=rows.table.name,
         names=names,
         types=types,
@@ -75,28 +77,28 @@ def read_arrivals(log: Any, options: Options, wait: str | None, notes: Notes) ->
 
 
 def _arrange(
-    rows: Rows, options: Options, notes: Notes
-) -> tuple[Ints, float, episodes.Overlay | None]:
+    rows: ParsedRows, options: LogOptions, notes: LogNotes
+) -> tuple[Ints, float, DayOverlay | None]:
     """Give the rows to keep in their order, after moving their times as the options ask."""
     instants, local, overlay = rows.instants, rows.local, None
     content: list[Array] = [rows.types, rows.matched, *rows.features]
     content += [] if rows.waits is None else [rows.waits]
     order = _in_order(np.flatnonzero(rows.table.good), instants, content)
-    order, copies = oddities.settle_duplicates(rows.table, order, instants, options)
-    days = episodes.days_of(local[order], options)
-    kept = oddities.settle_strays(days, options, notes)
-    tick, order = oddities.clock_tick(local[order[kept & ~copies]]), order[kept]
+    order, copies = handle_duplicates(rows.table, order, instants, options)
+    days = days_of(local[order], options)
+    kept = handle_stray_days(days, options, notes)
+    tick, order = clock_tick(local[order[kept & ~copies]]), order[kept]
     if options.overlay:
-        dates = np.setdiff1d(episodes.days_of(rows.days, options), days[~kept])
-        overlay = episodes.Overlay(dates, options, notes)
+        dates = np.setdiff1d(days_of(rows.days, options), days[~kept])
+        overlay = DayOverlay(dates, options, notes)
         stay, shifts = overlay.shifts(days[kept])
         if not len(order := order[stay]):
             raise ValueError("--overlay leaves no row, since all are in the last days")
         instants[order] = local[order] = local[order] + shifts
-    if options.spread:
-        shifts = episodes.jitter(local[order], options.spread, options, notes)
+    if options.jitter_seconds:
+        shifts = jitter_shifts(local[order], options.jitter_seconds, options, notes)
         instants[order], local[order] = instants[order] + shifts, local[order] + shifts
-    if options.overlay or options.spread:
+    if options.overlay or options.jitter_seconds:
         order = _in_order(order, instants, content)
     return order, tick, overlay
 
@@ -111,12 +113,12 @@ def _in_order(rows: Ints, instants: Ints, content: list[Array]) -> Ints:
     return order
 
 
-def _note_near_names(names: list[str], notes: Notes) -> None:
+def _note_near_names(names: list[str], notes: LogNotes) -> None:
     spellings: dict[str, list[str]] = {}
     for name in names:
-        spellings.setdefault(JOINER.join(map(skeleton, name.split(JOINER))), []).append(name)
+        spellings.setdefault(JOINER.join(map(loose_name, name.split(JOINER))), []).append(name)
     if near := [group for group in spellings.values() if len(group) > 1]:
         notes.warn(
             f"Names that look alike stay different types ({counted(len(near), 'group')}): "
-            f"{some(near, 3)}."
+            f"{first_few(near, 3)}."
         )

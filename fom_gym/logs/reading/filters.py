@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Ints
-from .cells import clean, skeleton
-from .decimals import read_numbers
-from .options import Options, counted, listed, some
-from .stamps import DAY, SECOND
-from .text_table import Table
+from ..._arrays import Bools, Ints
+from ..durations import DAY, SECOND
+from ..notes import counted, first_few
+from ..options import LogOptions, as_list
+from ..tables.columns import clean, loose_name
+from ..tables.input_table import InputTable
+from ..tables.numbers import read_numbers
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
-class Condition(NamedTuple):
+class WhereCondition(NamedTuple):
     """One ``--where``."""
 
     column: str
@@ -29,7 +30,7 @@ class Condition(NamedTuple):
         return self.sign in _COMPARISONS and bool(re.match(r"\d{4}-\d\d-\d\d", self.value))
 
 
-class Window(NamedTuple):
+class HourRange(NamedTuple):
     """The hours kept, in microseconds after midnight. It spans midnight if it ends first."""
 
     start: int
@@ -41,36 +42,36 @@ class Window(NamedTuple):
         return 0 if self.start < self.end else (self.start + self.end) // 2
 
 
-def conditions(options: Options) -> list[Condition]:
+def where_conditions(options: LogOptions) -> list[WhereCondition]:
     """Parse ``--where``."""
     found = []
-    for text in listed(options.where):
+    for text in as_list(options.where):
         parts = isinstance(text, str) and re.fullmatch(r"(.+?)(!=|<=|>=|==?|<|>)(.*)", text)
         if not parts:
             raise ValueError(
                 f"--where takes COLUMN=VALUE, or the same with !=, <, <=, > or >=; got {text!r}"
             )
-        found.append(Condition(parts[1].strip(), parts[2].replace("==", "="), clean(parts[3])))
+        found.append(WhereCondition(parts[1].strip(), parts[2].replace("==", "="), clean(parts[3])))
     return found
 
 
-def window(options: Options) -> Window:
+def hour_range(options: LogOptions) -> HourRange:
     """Parse ``--hours``."""
     if options.hours is None:
-        return Window(0, DAY)
+        return HourRange(0, DAY)
     clock = r"\s*(\d\d?)(?::([0-5]\d))?\s*"
     if parts := re.fullmatch(f"{clock}[-–]{clock}", str(options.hours)):
         start, end = ((int(parts[i]) * 60 + int(parts[i + 1] or 0)) * 60 * SECOND for i in (1, 3))
         if start < DAY and end <= DAY and start != end:
-            return Window(start, end or DAY)
+            return HourRange(start, end or DAY)
     raise ValueError(
         f"--hours takes two different times of day, as in 7:30-9 or 22-2; got {options.hours!r}"
     )
 
 
-def filter_cells(table: Table, options: Options) -> None:
+def filter_cells(table: InputTable, options: LogOptions) -> None:
     """Apply the conditions on text and on numbers."""
-    for condition in conditions(options):
+    for condition in where_conditions(options):
         key, sign, value = condition
         if sign not in _COMPARISONS:
             _keep(table, _is_among(table, condition) == (sign == "="), "--where", condition)
@@ -89,33 +90,32 @@ def filter_cells(table: Table, options: Options) -> None:
             _keep(table, _COMPARISONS[sign](numbers, limit), "--where", condition)
 
 
-def _is_among(table: Table, condition: Condition) -> Bools:
+def _is_among(table: InputTable, condition: WhereCondition) -> Bools:
     key, sign, value = condition
     texts, codes = table.columns[key].distinct(clean)
     wanted = {value} if value in texts else set(map(clean, value.split(",")))
     if absent := sorted(wanted.difference(texts)):
-        line = (
-            f"--where: no row has {some(absent)} in column {key!r}, which holds {some(texts, 10)}"
-        )
+        held = first_few(texts, 10)
+        line = f"--where: no row has {first_few(absent)} in column {key!r}, which holds {held}"
         if sign == "=" and len(absent) == len(wanted):
             raise ValueError(f"{table.name}: {line}")
         table.notes.warn(f"{line}.")
-    looks = set(map(_look, wanted))
-    if alike := [text for text in texts if text not in wanted and _look(text) in looks]:
+    looks = set(map(_loose_value, wanted))
+    if alike := [text for text in texts if text not in wanted and _loose_value(text) in looks]:
         table.notes.warn(
-            f"--where {''.join(condition)!r} compares text, so it does not cover {some(alike)}; "
-            "it takes several values, between commas."
+            f"--where {''.join(condition)!r} compares text, so it does not cover "
+            f"{first_few(alike)}; it takes several values, between commas."
         )
     return np.array([text in wanted for text in texts])[codes]
 
 
-def _look(text: str) -> str:
-    return skeleton(re.sub(r"(?<=\d)[.,]0+$", "", text)) or text[:1]
+def _loose_value(text: str) -> str:
+    return loose_name(re.sub(r"(?<=\d)[.,]0+$", "", text)) or text[:1]
 
 
-def filter_dates(table: Table, local: Ints, options: Options) -> None:
+def filter_dates(table: InputTable, local: Ints, options: LogOptions) -> None:
     """Apply the conditions on the time. A date alone stands for its whole day."""
-    for condition in filter(lambda each: each.is_on_time, conditions(options)):
+    for condition in filter(lambda each: each.is_on_time, where_conditions(options)):
         try:
             limit = datetime.datetime.fromisoformat(condition.value)
         except ValueError as error:
@@ -131,15 +131,15 @@ def filter_dates(table: Table, local: Ints, options: Options) -> None:
         _keep(table, passes, "--where", condition)
 
 
-def filter_hours(table: Table, local: Ints, options: Options) -> None:
+def filter_hours(table: InputTable, local: Ints, options: LogOptions) -> None:
     """Keep the rows from the window's start up to, but not at, its end."""
     if options.hours is not None:
-        start, end = window(options)
+        start, end = hour_range(options)
         passes = (local - start) % DAY < ((end - start) % DAY or DAY)
         _keep(table, passes, "--hours", options.hours)
 
 
-def _keep(table: Table, passes: Bools, flag: str, setting: Condition | str) -> None:
+def _keep(table: InputTable, passes: Bools, flag: str, setting: WhereCondition | str) -> None:
     before, given = int(table.good.sum()), f"{flag} {''.join(setting)!r}"
     table.good &= passes
     if before and not table.good.any():

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from ..model.instance import Instance, distinct_sojourns
-from ..model.schedule import periods_of
-from ..model.trace import Trace
-from .demand import time_of_day
-from .options import Notes
-from .patience import draw_sojourns
-from .stamps import DAY, SECOND
+from ..._arrays import Bools, Floats, Ints
+from ...model.instance import Instance, distinct_sojourns
+from ...model.schedule import periods_of
+from ...model.trace import Trace
+from ..durations import DAY, SECOND
+from ..fitting.schedule import time_of_day
+from ..notes import LogNotes
+from ..patience import draw_sojourns
 
 POOR_FIT = "The model fits the replayed episodes poorly"
 _CHANCE = 1e-4  # that the model's own episodes are so far off
@@ -22,7 +22,7 @@ _ODD_SHARE = 0.1  # of the arrivals or the episodes. One holiday in a year is no
 _SAMPLE, _DRAWS = 20_000, 20
 
 
-class _Days(NamedTuple):
+class _JoinedTraces(NamedTuple):
     """All the traces end to end."""
 
     labels: Sequence[str]
@@ -49,13 +49,13 @@ def expected_by(instance: Instance, times: Floats) -> Floats:
     return periods_of(instance.schedule).expected_by(times)
 
 
-def warn_of_misfit(
-    instance: Instance, traces: Sequence[Trace], labels: Sequence[str], fitted: int, notes: Notes
+def warn_of_poor_fit(
+    instance: Instance, traces: Sequence[Trace], labels: Sequence[str], fitted: int, notes: LogNotes
 ) -> None:
     """Set the traces against an instance that was fitted on ``fitted`` rows."""
     sizes = np.array([len(trace) for trace in traces])
     times = np.concatenate([np.asarray(trace.times) for trace in traces])
-    days = _Days(
+    joined = _JoinedTraces(
         labels,
         np.concatenate([trace.types for trace in traces]),
         times,
@@ -67,11 +67,11 @@ def warn_of_misfit(
     )
     random = np.random.Generator(np.random.PCG64(0))
     found = [
-        *_outside(instance, days),
-        *_rate(days),
-        *_timing(days),
-        *_mix(instance, days, fitted, random),
-        *_pools(instance, days, random),
+        *_outside(instance, joined),
+        *_rate(joined),
+        *_timing(joined),
+        *_mix(instance, joined, fitted, random),
+        *_pools(instance, joined, random),
     ]
     if found:
         notes.warn(
@@ -90,11 +90,11 @@ def _is_far(seen: Floats, mean: Floats, factor: float, dispersion: float = 1.0) 
     return np.asarray(many | ((mean > factor * seen) & (gammaincc(seen + 1, mean) < _CHANCE)))
 
 
-def _outside(instance: Instance, days: _Days) -> Iterator[str]:
+def _outside(instance: Instance, joined: _JoinedTraces) -> Iterator[str]:
     if instance.schedule is None:
         return
     start, end = instance.schedule.edges[[0, -1]]
-    share = np.mean((days.times < start) | (days.times > end))
+    share = np.mean((joined.times < start) | (joined.times > end))
     is_daily = DAY % max(round((end - start) * SECOND), 1) == 0
     if share > _ODD_SHARE and not (is_daily and (start == 0 or end - start == DAY / SECOND)):
         yield (
@@ -103,51 +103,51 @@ def _outside(instance: Instance, days: _Days) -> Iterator[str]:
         )
 
 
-def _rate(days: _Days) -> Iterator[str]:
-    means = days.due[days.lasts] - days.due[days.firsts]
+def _rate(joined: _JoinedTraces) -> Iterator[str]:
+    means = joined.due[joined.lasts] - joined.due[joined.firsts]
     # The last arrival ends the episode, so it may be counted or not.
-    seen = np.clip(means, np.maximum(days.sizes - 2, 0), days.sizes - 1)
-    totals = means + days.sizes - seen
+    seen = np.clip(means, np.maximum(joined.sizes - 2, 0), joined.sizes - 1)
+    totals = means + joined.sizes - seen
     odd = _is_far(seen, means, _ONE_RATE_FACTOR) & (means > 0)
     if _is_far(seen.sum(), means.sum(), _RATE_FACTOR):
-        yield f"they hold {days.sizes.sum():,} arrivals where it expects {totals.sum():,.0f}"
-    elif days.matter(odd):
+        yield f"they hold {joined.sizes.sum():,} arrivals where it expects {totals.sum():,.0f}"
+    elif joined.matter(odd):
         worst = int(np.argmax(odd * np.abs(np.log((seen + 1) / (means + 1)))))
         yield (
-            f"there are {days.sizes[worst]:,} arrivals where it expects {totals[worst]:,.0f} in "
-            f"{days.name(odd, worst)}"
+            f"there are {joined.sizes[worst]:,} arrivals where it expects {totals[worst]:,.0f} in "
+            f"{joined.name(odd, worst)}"
         )
 
 
-def _timing(days: _Days) -> Iterator[str]:
+def _timing(joined: _JoinedTraces) -> Iterator[str]:
     """On the model's clock an episode's arrivals are uniform, which is Kolmogorov's test."""
     from scipy.special import kolmogi
 
-    firsts, lasts = (np.repeat(ends, days.sizes) for ends in (days.firsts, days.lasts))
-    spans = days.due[lasts] - days.due[firsts]
-    due = (days.due - days.due[firsts]) / np.where(spans > 0, spans, 1)
+    firsts, lasts = (np.repeat(ends, joined.sizes) for ends in (joined.firsts, joined.lasts))
+    spans = joined.due[lasts] - joined.due[firsts]
+    due = (joined.due - joined.due[firsts]) / np.where(spans > 0, spans, 1)
     come = (np.arange(len(due)) - firsts) / np.maximum(lasts - firsts, 1)
-    gaps = np.maximum.reduceat(np.abs(come - due) * (spans > 0), days.firsts)
-    odd = gaps > np.maximum(_MOVED_SHARE, kolmogi(_CHANCE) / np.sqrt(days.sizes))
-    if days.matter(odd):
+    gaps = np.maximum.reduceat(np.abs(come - due) * (spans > 0), joined.firsts)
+    odd = gaps > np.maximum(_MOVED_SHARE, kolmogi(_CHANCE) / np.sqrt(joined.sizes))
+    if joined.matter(odd):
         worst = int(np.argmax(odd * gaps))
         yield (
             f"at least {gaps[worst]:.0%} of the arrivals come at another time of day than it "
-            f"expects in {days.name(odd, worst)}"
+            f"expects in {joined.name(odd, worst)}"
         )
 
 
 def _mix(
-    instance: Instance, days: _Days, fitted: int, random: np.random.Generator
+    instance: Instance, joined: _JoinedTraces, fitted: int, random: np.random.Generator
 ) -> Iterator[str]:
     """Set the total variation against that between two samples, of the log's and the fit's size."""
-    mixes, which = instance.arrival_probs[None], np.zeros(len(days.types), np.int64)
+    mixes, which = instance.arrival_probs[None], np.zeros(len(joined.types), np.int64)
     if (schedule := instance.schedule) and schedule.mixes is not None:
         mixes, of_period = np.unique(schedule.mixes, axis=0, return_inverse=True)
-        which = of_period.ravel()[periods_of(schedule).period_at(days.times)]
-    counts = np.bincount(which * mixes.shape[1] + days.types, minlength=mixes.size)
+        which = of_period.ravel()[periods_of(schedule).period_at(joined.times)]
+    counts = np.bincount(which * mixes.shape[1] + joined.types, minlength=mixes.size)
     counts = counts.reshape(mixes.shape)
-    sizes, total = counts.sum(axis=1), len(days.types)
+    sizes, total = counts.sum(axis=1), len(joined.types)
     learnt = np.ceil(sizes * fitted / total).astype(np.int64)
 
     def moved(counts: Ints, mixes: Floats) -> float:
@@ -167,16 +167,16 @@ def _mix(
             )
 
 
-def _pools(instance: Instance, days: _Days, random: np.random.Generator) -> Iterator[str]:
+def _pools(instance: Instance, joined: _JoinedTraces, random: np.random.Generator) -> Iterator[str]:
     """Compare how many come during a sojourn, whose mean is that of the pool with no matching."""
-    count = len(days.types)
+    count = len(joined.types)
     rows = np.arange(count) if count <= _SAMPLE else random.integers(count, size=_SAMPLE)
     laws, law_of = distinct_sojourns(instance)
     uniforms = random.random(len(rows))
-    stays = draw_sojourns(laws, law_of[days.types[rows]], uniforms, None, uniforms < 0)
-    ends = days.times[days.lasts[np.searchsorted(days.lasts, rows)]]
-    means = expected_by(instance, np.minimum(days.times[rows] + stays, ends)) - days.due[rows]
-    seen, mean = days.meetings[rows].sum(), np.maximum(means, 0).sum()
+    stays = draw_sojourns(laws, law_of[joined.types[rows]], uniforms, None, uniforms < 0)
+    ends = joined.times[joined.lasts[np.searchsorted(joined.lasts, rows)]]
+    means = expected_by(instance, np.minimum(joined.times[rows] + stays, ends)) - joined.due[rows]
+    seen, mean = joined.meetings[rows].sum(), np.maximum(means, 0).sum()
     # Sojourns vary, and those that overlap count the same arrivals.
     if mean and _is_far(seen, mean, _POOL_FACTOR, 1 + 5 * (means**2).sum() / mean):
         yield (

@@ -4,28 +4,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..limits import check_limit
-from ..model.instance import Instance, sojourns_of
-from ..model.schedule import Schedule
-from ..model.sojourn import Sojourn
-from .arrivals import Arrivals, read_arrivals
-from .cells import clean
-from .demand import fit_schedule
-from .options import Notes, Options, counted
-from .patience import fit_patience, read_patience
-from .stamps import DAY, SECOND
+from ...limits import check_limit
+from ...model.instance import Instance, sojourns_of
+from ...model.schedule import Schedule
+from ...model.sojourn import Sojourn
+from ..durations import DAY, SECOND
+from ..notes import LogNotes, counted, describe_episodes
+from ..options import LogOptions
+from ..patience import fit_patience, read_patience
+from ..reading.arrivals import LogArrivals, read_arrivals
+from ..tables.columns import clean
+from .schedule import fit_schedule
 from .weights import fit_weights
 
 
-class Fitted(NamedTuple):
+class FittedLog(NamedTuple):
     """An instance, the log's arrivals, and how many of the first episodes went into the fit."""
 
     instance: Instance
-    arrivals: Arrivals
+    arrivals: LogArrivals
     episodes: int
 
 
-def fit_log(log: Any, options: Options, notes: Notes) -> Fitted:
+def fit_log(log: Any, options: LogOptions, notes: LogNotes) -> FittedLog:
     """Read a log and fit an instance, whose types are all those of the log."""
     if len(options.weight_sources) != 1:
         given = " and ".join(options.weight_sources) or "none"
@@ -61,13 +62,14 @@ def fit_log(log: Any, options: Options, notes: Notes) -> Fitted:
         schedule = fit_schedule(arrivals, episodes, options.schedule != "rate", notes)
         instance = instance if schedule is None else instance.replace(schedule=schedule)
     notes.add(
-        f"Fitted on {span(arrivals.labels[:episodes])}: {instance.arrival_rate:.4g} arrivals a "
-        f"second{' on average' * bool(instance.schedule)}, and a horizon of {instance.horizon:,}."
+        f"Fitted on {describe_episodes(arrivals.labels[:episodes])}: {instance.arrival_rate:.4g} "
+        f"arrivals a second{' on average' * bool(instance.schedule)}, and a horizon of "
+        f"{instance.horizon:,}."
     )
-    return Fitted(instance, arrivals, episodes)
+    return FittedLog(instance, arrivals, episodes)
 
 
-def read_log(log: Any, options: Options, notes: Notes) -> tuple[Arrivals, Sojourn | None]:
+def read_log(log: Any, options: LogOptions, notes: LogNotes) -> tuple[LogArrivals, Sojourn | None]:
     """Read the arrivals, and the patience if it is given as seconds or a distribution."""
     patience = None if options.patience is None else read_patience(options.patience)
     column = patience if isinstance(patience, str) else None
@@ -79,13 +81,7 @@ def read_log(log: Any, options: Options, notes: Notes) -> tuple[Arrivals, Sojour
     return arrivals, None if isinstance(patience, str) or arrivals.waits is not None else patience
 
 
-def span(labels: list[str]) -> str:
-    """Describe a run of episodes."""
-    ends = labels[0] if len(labels) == 1 else f"{labels[0]} to {labels[-1]}"
-    return f"{counted(len(labels), 'episode')} ({ends})"
-
-
-def _rate(arrivals: Arrivals, episodes: int) -> float:
+def _rate(arrivals: LogArrivals, episodes: int) -> float:
     """Divide the gaps within the episodes by the time that they take."""
     bounds = arrivals.bounds[: episodes + 1]
     micros = int((arrivals.instants[bounds[1:] - 1] - arrivals.instants[bounds[:-1]]).sum())
@@ -105,7 +101,7 @@ def type_index(instance: Instance) -> dict[str, int]:
     return index
 
 
-def adopt(log: Any, instance: Any, options: Options, notes: Notes) -> Fitted:
+def read_for_instance(log: Any, instance: Any, options: LogOptions, notes: LogNotes) -> FittedLog:
     """Read a log for a given instance, which gains the types that it lacks, with no edges."""
     if not isinstance(instance, Instance):
         instance = Instance.load(instance)
@@ -147,4 +143,4 @@ def adopt(log: Any, instance: Any, options: Options, notes: Notes) -> Fitted:
             names=[*instance.names, *new],
             schedule=schedule,
         )
-    return Fitted(instance, arrivals, 0)
+    return FittedLog(instance, arrivals, 0)

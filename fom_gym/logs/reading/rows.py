@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from . import filters
-from .cells import TEXT, Column, clean
-from .decimals import read_numbers
-from .durations import spelt_seconds
-from .file_formats import Source, open_source
-from .header import has_column, read_columns
-from .options import Notes, Options, listed
-from .positions import check_order, reject_positions
-from .text_table import Table
+from ..._arrays import Bools, Floats, Ints
+from ..durations import parse_duration
+from ..notes import LogNotes
+from ..options import LogOptions, as_list
+from ..tables.columns import TEXT_DTYPE, TextColumn, clean
+from ..tables.file_formats import InputFile, open_input
+from ..tables.header import has_column, read_columns
+from ..tables.input_table import InputTable
+from ..tables.numbers import read_numbers
+from .filters import filter_cells, filter_dates, filter_hours, where_conditions
+from .positions import check_coordinate_order, reject_positions
 from .times import read_times
 from .waits import check_departures, read_matched, read_waits
 from .zones import zone_positions
@@ -22,10 +23,10 @@ from .zones import zone_positions
 JOINER = " > "  # between the parts of a type from several columns
 
 
-class Rows(NamedTuple):
+class ParsedRows(NamedTuple):
     """Every row of the file. Only those that ``table.good`` marks hold meaningful values."""
 
-    table: Table
+    table: InputTable
     instants: Ints
     local: Ints
     days: Ints  # the local clock of the rows that --hours leaves out too
@@ -36,19 +37,19 @@ class Rows(NamedTuple):
     matched: Bools
 
 
-def read_rows(log: Any, options: Options, wait: str | None, notes: Notes) -> Rows:
+def read_rows(log: Any, options: LogOptions, wait: str | None, notes: LogNotes) -> ParsedRows:
     """Read a path or a data frame. ``wait`` is the column of waits, if there is one."""
     table, keys, wait = _read_table(log, options, wait, notes)
-    filters.filter_cells(table, options)
+    filter_cells(table, options)
     instants, local = read_times(table, _time_column(table, options), options)
-    filters.filter_dates(table, local, options)
+    filter_dates(table, local, options)
     days = local[table.good] if options.overlay else local[:0]
-    filters.filter_hours(table, local, options)
+    filter_hours(table, local, options)
     names, types = _read_types(table, keys)
-    columns = list(options.coordinates or listed(options.rating))
+    columns = list(options.coordinates or as_list(options.rating))
     for key in set(columns) - {wait}:
         table.columns[key] = table.columns[key].in_seconds()
-    numbers = read_numbers(table, [*columns, *listed(wait)], options.decimal)
+    numbers = read_numbers(table, [*columns, *as_list(wait)], options.decimal)
     before = table.good.copy()
     waits = None if wait is None else read_waits(table, wait, numbers[wait], options)
     skipped = before & ~table.good
@@ -58,7 +59,7 @@ def read_rows(log: Any, options: Options, wait: str | None, notes: Notes) -> Row
         table.reject(key, np.isnan(numbers[key]), "is not a finite number")
     features = [numbers[key] for key in columns]
     if options.coordinates:
-        check_order(table, columns, features, options)
+        check_coordinate_order(table, columns, features, options)
         reject_positions(table, columns, features, options)
     elif options.zones is not None:
         features = zone_positions(table, keys, options)
@@ -70,32 +71,32 @@ def read_rows(log: Any, options: Options, wait: str | None, notes: Notes) -> Row
         check_departures(table, wait, ~matched, skipped)
     table.columns.clear()
     names = [] if options.clusters else names
-    return Rows(table, instants, local, days, names, types, features, waits, matched)
+    return ParsedRows(table, instants, local, days, names, types, features, waits, matched)
 
 
 def _read_table(
-    log: Any, options: Options, wait: str | None, notes: Notes
-) -> tuple[Table, list[str], str | None]:
+    log: Any, options: LogOptions, wait: str | None, notes: LogNotes
+) -> tuple[InputTable, list[str], str | None]:
     """Give the table, the columns of the type, and the column of waits."""
     named = [
         (options.time, "--time"),
-        *((column, "--type") for column in listed(options.type)),
+        *((column, "--type") for column in as_list(options.type)),
         (options.date, "--date"),
         (options.rating, "--rating"),
         (options.matched, "--matched"),
         (wait, "--patience is no duration and no NAME(KEY=VALUE), so it must be a column"),
         *((column, "--coordinates") for column in options.coordinates or ()),
-        *((condition.column, "--where") for condition in filters.conditions(options)),
+        *((condition.column, "--where") for condition in where_conditions(options)),
     ]
     for column, flag in named:
         if not isinstance(column, str) and (column is not None or flag in ("--time", "--type")):
             raise ValueError(f"{flag} must be a column's name, got {column!r}")
-    source = open_source(log, "log", options, notes)
+    source = open_input(log, "log", options, notes)
     keys = _type_columns(source, options)
     wanted = {column: flag for column, flag in named if column is not None and flag != "--type"}
     wanted = {options.time: "--time"} | dict.fromkeys(keys, "--type") | wanted
     given = options.patience
-    spelt = isinstance(given, str) and not math.isnan(spelt_seconds(given))
+    spelt = isinstance(given, str) and not math.isnan(parse_duration(given))
     if spelt and has_column(source, options.time, given):
         notes.add(f"--patience {given!r} was read as the column of that name, not as a duration.")
         wait, wanted[given] = given, "--patience"
@@ -103,19 +104,19 @@ def _read_table(
         raise ValueError("--matched marks censored waits, so --patience must name their column")
     if wait is None and options.patience_unit is not None:
         raise ValueError("--patience-unit has no use unless --patience names a column")
-    clocks = [options.time, *listed(options.date)]
+    clocks = [options.time, *as_list(options.date)]
     return read_columns(source, wanted, notes, bool(options.skip_bad_rows), clocks), keys, wait
 
 
-def _type_columns(source: Source, options: Options) -> list[str]:
+def _type_columns(source: InputFile, options: LogOptions) -> list[str]:
     """Split A,B into two columns, unless one column has that whole name."""
     given = options.type
     if isinstance(given, str) and "," in given and not has_column(source, options.time, given):
         return [part.strip() for part in given.split(",")]
-    return listed(given)
+    return as_list(given)
 
 
-def _time_column(table: Table, options: Options) -> str:
+def _time_column(table: InputTable, options: LogOptions) -> str:
     """Give the key of the times, after joining them to a separate column of dates."""
     if options.date is None:
         table.columns[options.time] = table.columns[options.time].in_seconds()
@@ -123,11 +124,13 @@ def _time_column(table: Table, options: Options) -> str:
     clocks, key = table.columns[options.time].cells, f"{options.date} + {options.time}"
     table.reject(options.time, clocks == "", "gives no time")
     dates, codes = table.columns[options.date].distinct(lambda date: date.split(" 00:00:00")[0])
-    table.columns[key] = Column(np.array(dates, TEXT)[codes] + " " + clocks, np.arange(len(codes)))
+    table.columns[key] = TextColumn(
+        np.array(dates, TEXT_DTYPE)[codes] + " " + clocks, np.arange(len(codes))
+    )
     return key
 
 
-def _read_types(table: Table, keys: list[str]) -> tuple[list[str], Ints]:
+def _read_types(table: InputTable, keys: list[str]) -> tuple[list[str], Ints]:
     if len(keys) == 1:
         return read_names(table, keys[0])
     names: list[str] = []
@@ -145,7 +148,7 @@ def _read_types(table: Table, keys: list[str]) -> tuple[list[str], Ints]:
     return [names[x] for x in order], np.argsort(order)[types]
 
 
-def read_names(table: Table, key: str) -> tuple[list[str], Ints]:
+def read_names(table: InputTable, key: str) -> tuple[list[str], Ints]:
     """Give a column's distinct type names, sorted, and each row's index among them."""
     names, codes = table.columns[key].distinct(clean)
     cause = "gives no type"

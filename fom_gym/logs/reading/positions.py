@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Bools, Floats
-from .options import Options
-from .text_table import Table
+from ..._arrays import Bools, Floats
+from ..options import LogOptions
+from ..tables.input_table import InputTable
 
 KM_PER_DEGREE = 111.195  # on a sphere of the Earth's mean radius
 NEAR_KM = 50.0  # a point so close to the others is never far
@@ -20,7 +20,7 @@ _AXES = {
 }
 
 
-def km_scales(latitudes: Floats, options: Options) -> Floats:
+def km_scales(latitudes: Floats, options: LogOptions) -> Floats:
     """Give the km in a degree of longitude and in one of latitude."""
     if options.km_per_degree is not None:
         return np.array(options.km_per_degree, np.float64)
@@ -35,7 +35,9 @@ def axis_of(header: str) -> str:
     return found[0] if len(found) == 1 else ""
 
 
-def check_order(table: Table, keys: Sequence[str], values: list[Floats], options: Options) -> None:
+def check_coordinate_order(
+    table: InputTable, keys: Sequence[str], values: list[Floats], options: LogOptions
+) -> None:
     """Refuse coordinates whose names or values show another order than that of the flag."""
     rows = np.flatnonzero(table.good & np.logical_and.reduce([value != 0 for value in values]))
     trips = np.column_stack([value[rows[:: 1 + len(rows) // 100_000]] for value in values])
@@ -62,18 +64,18 @@ def check_order(table: Table, keys: Sequence[str], values: list[Floats], options
     if _is_plane(options):
         return
     for order in ([0, 1, 3, 2], [1, 0, 2, 3], [0, 2, 1, 3], [2, 0, 3, 1]):
-        if _is_lived_in(*middle[order[:2]]) and _length(trips) > 2 + 20 * _length(trips[:, order]):
+        if _is_inhabited(*middle[order[:2]]) and _length(trips) > 2 + 20 * _length(trips[:, order]):
             refuse(order, f"in this order the median trip spans {_length(trips):.0f} degrees")
-    if _is_lived_in(middle[1], middle[0]) and not _is_lived_in(*middle[:2]) and scales is None:
+    if _is_inhabited(middle[1], middle[0]) and not _is_inhabited(*middle[:2]) and scales is None:
         evidence = f"{keys[1]!r} puts the median pickup at a latitude of {middle[1]:.0f}"
         refuse([1, 0, 3, 2], evidence, ", or --km-per-degree if the order is right")
 
 
-def _is_plane(options: Options) -> bool:
+def _is_plane(options: LogOptions) -> bool:
     return options.km_per_degree is not None and not 100 <= options.km_per_degree[1] <= 120
 
 
-def _is_lived_in(longitude: float, latitude: float) -> bool:
+def _is_inhabited(longitude: float, latitude: float) -> bool:
     return abs(longitude) <= 180 and -60 < latitude < 80
 
 
@@ -82,7 +84,7 @@ def _length(trips: Floats) -> float:
 
 
 def reject_positions(
-    table: Table, keys: Sequence[str], values: list[Floats], options: Options
+    table: InputTable, keys: Sequence[str], values: list[Floats], options: LogOptions
 ) -> None:
     """Reject the rows with an impossible, a missing or a far position.
 
@@ -113,23 +115,23 @@ def reject_positions(
     points = xs * scales[0] + 1j * scales[1] * ys
     if math.hypot(np.ptp(points.real), np.ptp(points.imag)) <= min(NEAR_KM, options.far_km or 1e9):
         return
-    crowd = _Crowd(points, zero)
-    limit = options.far_km or max(NEAR_KM, FAR_TRIPS * crowd.scale)
+    others = _PositionSample(points, zero)
+    limit = options.far_km or max(NEAR_KM, FAR_TRIPS * others.scale)
     lost = zero.copy()
-    lost[zero] = crowd.distance(points[zero], 1) > (limit if plane else NEAR_KM)
+    lost[zero] = others.distance(points[zero], 1) > (limit if plane else NEAR_KM)
     reject(lost, missing)
-    outer = ~lost & (np.abs(points - crowd.centre) > limit - crowd.core)
+    outer = ~lost & (np.abs(points - others.centre) > limit - others.core)
     if not plane:
-        mirrored = np.abs(ys[outer] * scales[0] + 1j * scales[1] * xs[outer] - crowd.centre)
+        mirrored = np.abs(ys[outer] * scales[0] + 1j * scales[1] * xs[outer] - others.centre)
         swapped = outer.copy()
-        swapped[outer] = (mirrored < limit) & (np.abs(points[outer] - crowd.centre) > 10 * limit)
+        swapped[outer] = (mirrored < limit) & (np.abs(points[outer] - others.centre) > 10 * limit)
         reject(swapped, "has its latitude and longitude swapped, to judge by the other rows")
     far = outer.copy()
-    far[outer] = crowd.distance(points[outer], crowd.company) > limit
+    far[outer] = others.distance(points[outer], others.neighbours) > limit
     reject(far, f"is part of a position over {limit:,.0f} km from the others; see --far-km")
 
 
-class _Crowd:
+class _PositionSample:
     """A sample of the positions, as complex km. It may lie in several cities.
 
     A point's distance from the others is that to the nearest hundredth of them, so that a few
@@ -142,11 +144,11 @@ class _Crowd:
         known = np.sort(points[~zero])
         sample = known[:: 1 + len(known) // _SAMPLE]
         self._tree = KDTree(np.column_stack([sample.real, sample.imag]))
-        self.company = min(max(5, len(sample) // 100), len(sample) // 2 + 1)
+        self.neighbours = min(max(5, len(sample) // 100), len(sample) // 2 + 1)
         self.centre = complex(np.median(sample.real), np.median(sample.imag))
-        self.core = float(self.distance(np.array([self.centre]), self.company)[0])
+        self.core = float(self.distance(np.array([self.centre]), self.neighbours)[0])
         trips = np.abs(points[0] - points[1])[~zero.any(axis=0)]
-        lengths = [trips[trips > 0], self.distance(sample, self.company)]
+        lengths = [trips[trips > 0], self.distance(sample, self.neighbours)]
         self.scale = max(float(np.quantile(x, 0.5, method="lower")) for x in lengths if len(x))
 
     def distance(self, points: np.ndarray, rank: int) -> Floats:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from ..model.instance import Instance, distinct_sojourns, sample_timed
-from ..model.trace import Trace
-from .demand import observed_rates
-from .fitting import Fitted
-from .misfit import expected_by
-from .options import Notes
-from .patience import fit_patience
+from ..._arrays import Floats, Ints
+from ...model.instance import Instance, distinct_sojourns, sample_timed
+from ...model.trace import Trace
+from ..fitting.instance import FittedLog
+from ..fitting.schedule import observed_rates
+from ..notes import LogNotes
+from ..patience import fit_patience
+from .goodness_of_fit import expected_by
 from .traces import make_replay, pool_sizes
 
 Steps = dict[str, tuple[Floats, Floats]]  # by label: n + 1 edges, and the n heights between them
@@ -20,7 +20,7 @@ _POINTS, _POOL_BINS = 200, 40
 _DRAWN_EPISODES, _DRAWN_ARRIVALS = 200, 200_000
 
 
-class Curves(NamedTuple):
+class FitCurves(NamedTuple):
     """Each has the model first, then the fitting episodes, then any others."""
 
     rates: Steps  # arrivals an hour, by the hour of the day
@@ -28,7 +28,7 @@ class Curves(NamedTuple):
     pools: Steps  # the share of newcomers who find so many waiting, if nobody is matched
 
 
-def curves(fitted: Fitted) -> Curves:
+def fit_curves(fitted: FittedLog) -> FitCurves:
     """Describe the model, the episodes that it was fitted on, and the later ones."""
     instance, arrivals, episodes = fitted
     spans = {"log": (0, episodes), "log, held out": (episodes, len(arrivals.labels))}
@@ -38,19 +38,19 @@ def curves(fitted: Fitted) -> Curves:
     if instance.schedule is not None:
         model = instance.schedule.edges, instance.schedule.rates
     rates = {"model": model} | dict(zip(spans, seen, strict=True))
-    traces = make_replay(fitted, False, "keep", "random", 0, Notes()).traces
+    traces = make_replay(fitted, False, "keep", "random", 0, LogNotes()).traces
     pools = {"model": _drawn_pools(instance, traces[:episodes])} | {
         label: np.concatenate([pool_sizes(trace) - 1 for trace in traces[first:end]])
         for label, (first, end) in spans.items()
     }
-    return Curves(
+    return FitCurves(
         {label: (edges / 3600, heights * 3600) for label, (edges, heights) in rates.items()},
         _waits(fitted, spans),
         _histograms(pools),
     )
 
 
-def _waits(fitted: Fitted, spans: dict[str, tuple[int, int]]) -> Steps:
+def _waits(fitted: FittedLog, spans: dict[str, tuple[int, int]]) -> Steps:
     """Give survival functions. The log's are Kaplan-Meier estimates, if it has waits."""
     instance, arrivals, _ = fitted
     laws, law_of = distinct_sojourns(instance)
@@ -64,7 +64,7 @@ def _waits(fitted: Fitted, spans: dict[str, tuple[int, int]]) -> Steps:
         if arrivals.waits is not None and not (matched := arrivals.matched[rows]).all():
             as_one = np.zeros(len(matched), np.int64)
             (law,) = fit_patience(
-                as_one, arrivals.waits[rows], matched, 1, len(as_one) + 1, Notes()
+                as_one, arrivals.waits[rows], matched, 1, len(as_one) + 1, LogNotes()
             )
             found[label] = edges, law.survival(middles)
     return found

@@ -4,9 +4,10 @@ import warnings
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .options import Notes, Options, counted
-from .positions import km_scales
+from ..._arrays import Floats, Ints
+from ..notes import LogNotes, counted
+from ..options import LogOptions
+from ..reading.positions import km_scales
 
 TRIP_TYPES, RATING_TYPES = 1000, 100  # the defaults of --clusters
 _WARD_POINTS = 4000  # Ward's method takes memory in the square of this
@@ -14,7 +15,7 @@ _LLOYD_WORK = 50_000_000  # rows times centres in one of Lloyd's steps
 
 
 def cluster_types(
-    features: list[Floats], fitted: int, options: Options, notes: Notes
+    features: list[Floats], fitted: int, options: LogOptions, notes: LogNotes
 ) -> tuple[list[str], Ints]:
     """Give the types' names, and each row's type: that of the nearest centre.
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Ints
-from .cells import Column, by_shape, chunks
-from .decimals import is_numeric, read_numbers
-from .options import Options
-from .stamps import DAY, HOUR, MISSING, ORDERS, SECOND, parse, read_stamps
-from .text_table import Table
+from ..._arrays import Ints
+from ..durations import DAY, HOUR, SECOND
+from ..options import LogOptions
+from ..tables.columns import TextColumn, by_shape, chunks
+from ..tables.input_table import InputTable
+from ..tables.numbers import is_numeric, read_numbers
+from .datetime_formats import MISSING, ORDERS, parse_format, read_datetimes
 
 Times = tuple[Ints, Ints]  # each row's instant, and the clock whose midnights end the days
 _UNITS = {"s": SECOND, "ms": 1000, "us": 1, "ns": 0.001, "excel": DAY}
@@ -19,23 +20,23 @@ _EXCEL_EPOCH = 25_569  # 1 January 1970 in a spreadsheet's count of days
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
-def read_times(table: Table, key: str, options: Options) -> Times:
+def read_times(table: InputTable, key: str, options: LogOptions) -> Times:
     """Read dates with times, or counts since 1970, and reject the rows that are neither."""
     zone = _zone(options.timezone)
     column, given = table.columns[key], options.time_format
     if given is not None and given not in _UNITS:
-        clock, offsets = _formatted(column, given)
+        clock, offsets = _from_format(column, given)
     else:
         shapes = by_shape(column.values)
         numeric = sum(len(places) for shape, places in shapes if is_numeric(shape))
         if given or 2 * numeric > len(column.values):
-            clock, offsets = _counted(table, key, options)
+            clock, offsets = _from_numbers(table, key, options)
         else:
-            clocks, offsets, dotted = read_stamps(column, shapes, options.date_order)
+            clocks, offsets, dotted = read_datetimes(column, shapes, options.date_order)
             clock = _choose_order(table, key, clocks, dotted)
     cause = "is no date and time in a known form; --time-format takes another"
     table.reject(key, clock == MISSING, f"does not fit --time-format {given}" if given else cause)
-    return _place(table, key, clock, offsets, zone)
+    return _to_instants(table, key, clock, offsets, zone)
 
 
 def _zone(name: str | None) -> zoneinfo.ZoneInfo | None:
@@ -45,14 +46,14 @@ def _zone(name: str | None) -> zoneinfo.ZoneInfo | None:
         raise ValueError(f"unknown --timezone {name!r}; give one like Europe/Zurich") from None
 
 
-def _formatted(column: Column, pattern: str) -> tuple[Ints, Ints]:
+def _from_format(column: TextColumn, pattern: str) -> tuple[Ints, Ints]:
     if "%" not in pattern:
         raise ValueError(
             f"--time-format takes {', '.join(_UNITS)} or a strptime format such as "
             f"'%d.%m.%Y %H:%M', got {pattern!r}"
         )
     try:
-        clock = np.concatenate([parse(chunk, pattern) for chunk in chunks(column.values)])
+        clock = np.concatenate([parse_format(chunk, pattern) for chunk in chunks(column.values)])
     except (ValueError, re.error) as error:
         raise ValueError(f"--time-format {pattern!r}: {error}") from None
     clock[(column.values == "now") | (column.values == "today")] = MISSING  # pandas reads these
@@ -60,7 +61,7 @@ def _formatted(column: Column, pattern: str) -> tuple[Ints, Ints]:
     return clock[column.codes], np.full(len(column.codes), offset)
 
 
-def _counted(table: Table, key: str, options: Options) -> tuple[Ints, Ints]:
+def _from_numbers(table: InputTable, key: str, options: LogOptions) -> tuple[Ints, Ints]:
     """Read plain numbers. Their size tells the unit, unless they could be spreadsheet days."""
     values = read_numbers(table, [key], options.decimal)[key]
     known = values[~np.isnan(values)]
@@ -69,8 +70,10 @@ def _counted(table: Table, key: str, options: Options) -> tuple[Ints, Ints]:
     if unit is None:
         digits = str(int(typical))
         if len(digits) in _COMPACT and re.match("(19|20)..(0[1-9]|1[0-2])[0-3]", digits):
-            return _formatted(table.columns[key], _COMPACT[len(digits)])
-        if options.date_order and (short := _short_stamps(table.columns[key], options.date_order)):
+            return _from_format(table.columns[key], _COMPACT[len(digits)])
+        if options.date_order and (
+            short := _short_datetimes(table.columns[key], options.date_order)
+        ):
             return short
         if len(known) and known.min() > 30_000 and known.max() < 60_000 and (known % 1).any():
             raise ValueError(
@@ -87,17 +90,17 @@ def _counted(table: Table, key: str, options: Options) -> tuple[Ints, Ints]:
     return clock, np.full(len(values), MISSING if unit == "excel" else 0)
 
 
-def _short_stamps(column: Column, order: str) -> Times | None:
+def _short_datetimes(column: TextColumn, order: str) -> Times | None:
     """Read 990104080000 or 9901040800, if nearly all of the values are such."""
     date = "".join(f"%{letter}" for letter in order)
     for width, clock in ((12, "%H%M%S"), (10, "%H%M")):
         if (np.strings.str_len(column.values) == width).mean() > 0.9:
-            found = _formatted(column, date + clock)
+            found = _from_format(column, date + clock)
             return found if (found[0] != MISSING).mean() > 0.9 else None
     return None
 
 
-def _choose_order(table: Table, key: str, clocks: dict[str, Ints], dotted: bool) -> Ints:
+def _choose_order(table: InputTable, key: str, clocks: dict[str, Ints], dotted: bool) -> Ints:
     """Take the one order that reads every date, or say why there is no such order."""
     valid = {order: clock != MISSING for order, clock in clocks.items()}
     best = max(valid, key=lambda order: valid[order].sum())
@@ -122,7 +125,7 @@ def _choose_order(table: Table, key: str, clocks: dict[str, Ints], dotted: bool)
     return clocks[best]
 
 
-def _place(table: Table, key: str, clock: Ints, offsets: Ints, zone: Any) -> Times:
+def _to_instants(table: InputTable, key: str, clock: Ints, offsets: Ints, zone: Any) -> Times:
     """Turn clock readings and their offsets, where they have any, into instants."""
     import pandas as pd
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .demand_rates import LEAST_GAIN, LEAST_STEP
+from ..._arrays import Floats, Ints
+from .rate_changes import LEAST_GAIN, LEAST_STEP
 
 MOST_MIXES = 4
 MOST_PERIODS = 14
@@ -22,7 +22,7 @@ _PRIORS = 4.0 ** np.arange(-1, 6)  # the overall mix counts as so many arrivals 
 Group = frozenset[int]
 
 
-class Mixes(NamedTuple):
+class MixPeriods(NamedTuple):
     """The bins that bound some periods, and each period's mix."""
 
     cuts: Ints
@@ -31,7 +31,7 @@ class Mixes(NamedTuple):
 
 def fit_mixes(
     types: Ints, count: int, bins: Ints, halves: Ints, blocks: Ints, given: Ints, spread: float
-) -> Mixes | None:
+) -> MixPeriods | None:
     """Fit mixes that change only at ``blocks``. The cuts in ``given`` add no period."""
     size = len(blocks) - 1
     block_of = np.repeat(np.arange(size), np.diff(blocks))[bins]
@@ -67,7 +67,7 @@ def fit_mixes(
         counts, (score, prior) = table[sorted(group)].sum(axis=(0, 1)), judge(group)
         mixes[sorted(group)] = (counts + prior * usual) / (counts.sum() + prior) if score else usual
     changes = np.append(True, (mixes[1:] != mixes[:-1]).any(axis=1))
-    return Mixes(np.append(blocks[:-1][changes], blocks[-1]), mixes[changes])
+    return MixPeriods(np.append(blocks[:-1][changes], blocks[-1]), mixes[changes])
 
 
 def _best_prior(counts: Ints, overall: Floats) -> tuple[float, float]:

@@ -2,22 +2,23 @@
 
 import numpy as np
 
-from .._arrays import Floats
-from .cells import clean, folded
-from .decimals import read_numbers
-from .file_formats import Source, open_source
-from .header import frame_of, read_columns
-from .options import Notes, Options, counted, some
+from ..._arrays import Floats
+from ..notes import LogNotes, counted, first_few
+from ..options import LogOptions
+from ..tables.columns import clean, fold_header
+from ..tables.file_formats import InputFile, open_input
+from ..tables.header import frame_of, read_columns
+from ..tables.input_table import InputTable
+from ..tables.numbers import read_numbers
 from .positions import axis_of
-from .text_table import Table
 
 
-def zone_positions(log: Table, keys: list[str], options: Options) -> list[Floats]:
+def zone_positions(log: InputTable, keys: list[str], options: LogOptions) -> list[Floats]:
     """Give the four coordinates of each row, whose two zones are in the columns ``keys``."""
     if len(keys) < 2:
         raise ValueError("--zones needs --type PICKUP,DROPOFF, the two columns that name zones")
     ends = [log.columns[key].distinct(clean) for key in keys[:2]]
-    source = open_source(options.zones, "zones", options, log.notes)
+    source = open_input(options.zones, "zones", options, log.notes)
     places = _read_places(source, {*ends[0][0], *ends[1][0]} - {""}, options, log.notes)
     values = []
     for key, (names, codes) in zip(keys, ends, strict=False):
@@ -32,7 +33,7 @@ def zone_positions(log: Table, keys: list[str], options: Options) -> list[Floats
 
 
 def _read_places(
-    source: Source, wanted: set[str], options: Options, notes: Notes
+    source: InputFile, wanted: set[str], options: LogOptions, notes: LogNotes
 ) -> dict[str, tuple[float, float]]:
     lon, lat, others = _header(source)
     table = read_columns(source, dict.fromkeys([lon, lat, *others], "--zones"), notes, None)
@@ -60,17 +61,17 @@ def _read_places(
     return places
 
 
-def _header(source: Source) -> tuple[str, str, list[str]]:
+def _header(source: InputFile) -> tuple[str, str, list[str]]:
     """Find the first row that names a longitude, a latitude and something else."""
     if source.frame is not None:
         rows = [list(map(str, frame_of(source, index=True).columns))]
     else:
-        rows = [cells for reading in source.readings for _, cells in reading.head]
+        rows = [cells for parse in source.parses for _, cells in parse.head]
     for cells in rows:
         names = list(filter(None, map(clean, cells)))
         axes = [axis_of(name) for name in names]
         if not any(axes):
-            axes = [{"x": "lon", "y": "lat"}.get(folded(name), "") for name in names]
+            axes = [{"x": "lon", "y": "lat"}.get(fold_header(name), "") for name in names]
         if axes.count("lon") == axes.count("lat") == 1 and len(names) > 2:
             others = [name for name, axis in zip(names, axes, strict=True) if not axis]
             return names[axes.index("lon")], names[axes.index("lat")], others
@@ -80,20 +81,20 @@ def _header(source: Source) -> tuple[str, str, list[str]]:
     )
 
 
-def _zone_column(table: Table, keys: list[str], wanted: set[str]) -> str:
+def _zone_column(table: InputTable, keys: list[str], wanted: set[str]) -> str:
     """Take the column that names the log's zones."""
     covered = {key: len(wanted & set(table.columns[key].distinct(clean)[0])) for key in keys}
     best = max(keys, key=covered.__getitem__)
     if not covered[best]:
         raise ValueError(
-            f"{table.name}: no column has the log's zones, such as {some(sorted(wanted))}"
+            f"{table.name}: no column has the log's zones, such as {first_few(sorted(wanted))}"
         )
     likely = [key for key in keys if 2 * covered[key] > covered[best]]
-    if named := [key for key in likely if folded(key) == "zone"]:
+    if named := [key for key in likely if fold_header(key) == "zone"]:
         return named[0]
     if any((table.columns[key].cells != table.columns[best].cells).any() for key in likely):
         raise ValueError(
-            f"{table.name}: the log's zones could be those of the columns {some(likely)}; name "
-            "the right one zone"
+            f"{table.name}: the log's zones could be those of the columns {first_few(likely)}; "
+            "name the right one zone"
         )
     return best

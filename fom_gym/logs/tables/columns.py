@@ -10,27 +10,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Ints
+from ..._arrays import Array, Ints
 
-TEXT = np.dtypes.StringDType()
+TEXT_DTYPE = np.dtypes.StringDType()
 CHUNK = 50_000  # cells of a column that are held as Python strings at one time
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _DIGITS = str.maketrans("123456789", "0" * 9)
 
 
-class Column(NamedTuple):
+class TextColumn(NamedTuple):
     """Row i holds the trimmed text ``values[codes[i]]``. A value may be listed more than once."""
 
     values: Array
     codes: Array
 
     @classmethod
-    def of(cls, cells: Sequence[str]) -> "Column":
+    def of(cls, cells: Sequence[str]) -> "TextColumn":
         values, codes = factorize(cells)
-        return cls(np.array(list(map(str.strip, values)), TEXT), codes.astype(np.int32))
+        return cls(np.array(list(map(str.strip, values)), TEXT_DTYPE), codes.astype(np.int32))
 
     @classmethod
-    def of_series(cls, series: Any, write: Callable[[Any], str]) -> "Column":
+    def of_series(cls, series: Any, write: Callable[[Any], str]) -> "TextColumn":
         """Write a pandas column as text, with nothing for a missing value."""
         if series.dtype.kind in "biufmM":
             codes, values = series.factorize(use_na_sentinel=False)
@@ -42,7 +42,7 @@ class Column(NamedTuple):
         return cls(column.values, column.codes[codes])
 
     @classmethod
-    def joined(cls, parts: Sequence["Column"]) -> "Column":
+    def joined(cls, parts: Sequence["TextColumn"]) -> "TextColumn":
         starts = np.cumsum([0, *(len(part.values) for part in parts[:-1])]).tolist()
         codes = [part.codes + start for part, start in zip(parts, starts, strict=True)]
         return cls(np.concatenate([part.values for part in parts]), np.concatenate(codes))
@@ -51,13 +51,13 @@ class Column(NamedTuple):
     def cells(self) -> Array:
         return self.values[self.codes]
 
-    def in_seconds(self) -> "Column":
+    def in_seconds(self) -> "TextColumn":
         """Drop the unit that ``with_unit`` gives a typed duration, where a number is wanted."""
         values = self.values
         if (spelt := np.strings.endswith(values, " s")).any():
             values = values.copy()
             values[spelt] = [value[:-2] for value in values[spelt].tolist()]
-        return Column(values, self.codes)
+        return TextColumn(values, self.codes)
 
     def distinct(self, convert: Callable[[str], str]) -> tuple[list[str], Ints]:
         """Give the distinct values after ``convert``, sorted, and each row's index among them."""
@@ -136,11 +136,11 @@ def clean(text: str) -> str:
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).replace("\xa0", " ").strip()
 
 
-def folded(header: str) -> str:
+def fold_header(header: str) -> str:
     """Reduce a header to what is left when case and spacing are ignored."""
     return re.sub(r"[\s_-]+", " ", clean(header).casefold())
 
 
-def skeleton(name: str) -> str:
+def loose_name(name: str) -> str:
     """Reduce a type's name so far that two spellings of one name are likely to meet."""
-    return folded(unicodedata.normalize("NFKC", name)).rstrip(".").lstrip("0")
+    return fold_header(unicodedata.normalize("NFKC", name)).rstrip(".").lstrip("0")

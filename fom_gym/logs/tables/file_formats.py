@@ -13,13 +13,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._files import unknown
-from .cells import as_text, with_unit
-from .options import Notes, Options, some
+from ..._files import unknown
+from ..notes import LogNotes, first_few
+from ..options import LogOptions
+from .columns import as_text, with_unit
 
 Row = tuple[int, list[str]]  # its number as an editor or a spreadsheet shows it, and its cells
-Writer = Callable[[Any], str]  # turns a typed cell into text
-HEAD = 200  # rows searched for the header
+CellWriter = Callable[[Any], str]  # turns a typed cell into text
+HEAD_ROWS = 200  # rows searched for the header
 _DELIMITERS = "\t;,|"  # a comma comes late, since it may be a decimal mark
 _COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh\d1AY&SY", "lzma": rb"\xfd7zXZ\0"}
 _TABLES = r"\.(csv|tsv|gz|xlsx|parquet|feather|arrow)$"  # as against a README beside them
@@ -33,7 +34,7 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-class Reading(NamedTuple):
+class CandidateParse(NamedTuple):
     """One way to cut a source into rows: a text file by a delimiter, or a workbook's sheet."""
 
     head: list[Row]  # the first rows, read so leniently that a wrong delimiter raises nothing
@@ -42,34 +43,36 @@ class Reading(NamedTuple):
     sheet: str = ""
 
 
-class Source(NamedTuple):
-    """An opened file or data frame. It has either ``readings`` or a ``frame``."""
+class InputFile(NamedTuple):
+    """An opened file or data frame. It has either ``parses`` or a ``frame``."""
 
     name: str
-    readings: list[Reading]
+    parses: list[CandidateParse]
     frame: Any = None
 
 
-def open_source(given: Any, role: str, options: Options, notes: Notes) -> Source:
+def open_input(given: Any, role: str, options: LogOptions, notes: LogNotes) -> InputFile:
     """Open a path or a data frame. A file's content decides its format, not its name."""
     if not isinstance(given, str | os.PathLike):
         frame = given.to_pandas() if hasattr(given, "to_pandas") else given
         if not hasattr(frame, "iloc"):
             raise ValueError(f"{role} must be a path or a data frame, got {type(given).__name__}")
-        return Source(f"the {role} data frame", [], frame.to_frame() if frame.ndim == 1 else frame)
+        return InputFile(
+            f"the {role} data frame", [], frame.to_frame() if frame.ndim == 1 else frame
+        )
     sheet = options.sheet if role == "log" else None
     name, data = str(given), _decompressed(str(given), Path(given).read_bytes())
     if data.startswith(b"PK") and (member := _unzipped(name, data, sheet, notes)):
         data, sheet = _decompressed(name, member[1]), None if sheet == member[0] else sheet
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:100]):
-        return Source(name, [], _arrow(name, data, "Parquet"))
+        return InputFile(name, [], _arrow(name, data, "Parquet"))
     if (
         data.startswith((b"ARROW1\0", b"FEA1\0", b"\xff\xff\xff\xff"))
         or data[:4] == data[-4:] == b"FEA1"
     ):
-        return Source(name, [], _arrow(name, data, "Feather"))
+        return InputFile(name, [], _arrow(name, data, "Feather"))
     if data.startswith(b"PK\x03\x04"):
-        return Source(name, _sheets(name, data, sheet, with_unit if role == "log" else as_text))
+        return InputFile(name, _sheets(name, data, sheet, with_unit if role == "log" else as_text))
     if (
         data.startswith((b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a"))
         or data[257:263] == b"ustar\0"
@@ -78,12 +81,12 @@ def open_source(given: Any, role: str, options: Options, notes: Notes) -> Source
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{name}: an .xls or encrypted workbook; save it as .xlsx or CSV")
     encoding = _encoding(name, data, options.encoding, notes)
-    readings = []
+    parses = []
     for delimiter in _DELIMITERS:
-        head = islice(_text_rows(name, data, encoding, delimiter, strict=False), HEAD)
+        head = islice(_text_rows(name, data, encoding, delimiter, strict=False), HEAD_ROWS)
         rows = _text_rows(name, data, encoding, delimiter, strict=True)
-        readings.append(Reading(list(head), rows, delimiter))
-    return Source(name, readings)
+        parses.append(CandidateParse(list(head), rows, delimiter))
+    return InputFile(name, parses)
 
 
 def _decompressed(name: str, data: bytes) -> bytes:
@@ -96,7 +99,9 @@ def _decompressed(name: str, data: bytes) -> bytes:
     return data
 
 
-def _unzipped(name: str, data: bytes, chosen: str | None, notes: Notes) -> tuple[str, bytes] | None:
+def _unzipped(
+    name: str, data: bytes, chosen: str | None, notes: LogNotes
+) -> tuple[str, bytes] | None:
     """Give the name and the content of the table in a zip archive, or nothing for other files."""
     if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return None
@@ -113,8 +118,8 @@ def _unzipped(name: str, data: bytes, chosen: str | None, notes: Notes) -> tuple
             tables = tables or [m for m in members if re.search(_TABLES, m.lower())] or members
             if len(tables) != 1:
                 raise ValueError(
-                    f"{name}: the archive holds {some(tables) or 'no file'}; zip one table alone, "
-                    "or name a log's file with --sheet"
+                    f"{name}: the archive holds {first_few(tables) or 'no file'}; zip one table "
+                    "alone, or name a log's file with --sheet"
                 )
             if len(members) > 1:
                 notes.add(
@@ -128,7 +133,7 @@ def _unzipped(name: str, data: bytes, chosen: str | None, notes: Notes) -> tuple
         raise ValueError(f"{name}: a damaged or encrypted zip archive: {error}") from None
 
 
-def _encoding(name: str, data: bytes, fallback: str | None, notes: Notes) -> str:
+def _encoding(name: str, data: bytes, fallback: str | None, notes: LogNotes) -> str:
     """Trust a byte-order mark, then UTF-16's zero bytes, then valid UTF-8, then the fallback."""
     marked = next((e for mark, e in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
@@ -184,7 +189,7 @@ def _text_rows(
             ) from None
 
 
-def _extra(module: str, name: str) -> Any:
+def _import_extra(module: str, name: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -192,7 +197,7 @@ def _extra(module: str, name: str) -> Any:
 
 
 def _arrow(name: str, data: bytes, kind: str) -> Any:
-    arrow, module = _extra("pyarrow", name), _extra(f"pyarrow.{kind.lower()}", name)
+    arrow, module = _import_extra("pyarrow", name), _import_extra(f"pyarrow.{kind.lower()}", name)
     try:
         if kind == "Parquet":
             table = module.ParquetFile(io.BytesIO(data)).read()
@@ -206,8 +211,8 @@ def _arrow(name: str, data: bytes, kind: str) -> Any:
         raise ValueError(f"{name}: a damaged {kind} file: {error}") from None
 
 
-def _sheets(name: str, data: bytes, chosen: str | None, write: Writer) -> list[Reading]:
-    openpyxl = _extra("openpyxl", name)
+def _sheets(name: str, data: bytes, chosen: str | None, write: CellWriter) -> list[CandidateParse]:
+    openpyxl = _import_extra("openpyxl", name)
     try:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
@@ -216,21 +221,23 @@ def _sheets(name: str, data: bytes, chosen: str | None, write: Writer) -> list[R
     if chosen is not None and chosen not in sheets:
         raise ValueError(f"{name}: {unknown('--sheet', chosen, sheets)}")
     return [
-        Reading(
-            list(islice(_sheet_rows(sheet, write), HEAD)), _sheet_rows(sheet, write), sheet=title
+        CandidateParse(
+            list(islice(_sheet_rows(sheet, write), HEAD_ROWS)),
+            _sheet_rows(sheet, write),
+            sheet=title,
         )
         for title, sheet in sheets.items()
         if chosen in (None, title)
     ]
 
 
-def _sheet_rows(sheet: Any, write: Writer) -> Iterator[Row]:
+def _sheet_rows(sheet: Any, write: CellWriter) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers record too small a size, which would cut rows off
     for number, cells in enumerate(sheet.iter_rows(), 1):
         yield number, [_shown(cell, write) for cell in cells]
 
 
-def _shown(cell: Any, write: Writer) -> str:
+def _shown(cell: Any, write: CellWriter) -> str:
     """Give a cell's text, with the leading zeros that a format such as 000 shows."""
     text = write(cell.value)
     if text.isdigit() and re.fullmatch("0+", cell.number_format or ""):

@@ -5,18 +5,19 @@ Each function takes ``order``, the good rows by time.
 
 import numpy as np
 
-from .._arrays import Array, Bools, Ints
-from .options import Notes, Options, counted, some
-from .stamps import DAY, SECOND
-from .text_table import Table
+from ..._arrays import Array, Bools, Ints
+from ..durations import DAY, SECOND
+from ..notes import LogNotes, counted, first_few
+from ..options import LogOptions
+from ..tables.input_table import InputTable
 
 _TICKS = [86_400, 3600, 1800, 1200, 900, 600, 360, 300, 120, 60, 30, 15, 10, 5, 1, 0.1, 0.01]
 _APART = 90  # days with no rows, beyond which a few rows are strays
 _SLIVER = 0.05  # of the usual day's rows, below which a day is a stray
 
 
-def settle_duplicates(
-    table: Table, order: Ints, instants: Ints, options: Options
+def handle_duplicates(
+    table: InputTable, order: Ints, instants: Ints, options: LogOptions
 ) -> tuple[Ints, Bools]:
     """Give the rows to keep, and which of those are suspected of being copies."""
     times, suspect = instants[order], np.zeros(len(order), np.bool_)
@@ -26,16 +27,17 @@ def settle_duplicates(
     digests = table.digests[order]
     repeats = (np.diff(times[tied]) == 0) & (digests[tied][1:] == digests[tied][:-1])
     copies = tied[1:][repeats]
-    rows = f"{counted(len(copies), 'row')} ({some(np.sort(table.numbers[order[copies]]).tolist())})"
+    numbers = first_few(np.sort(table.numbers[order[copies]]).tolist())
+    rows = f"{counted(len(copies), 'row')} ({numbers})"
     if options.duplicates == "drop":
         table.notes.add(f"Left out {rows if len(copies) else 'no row'} identical to another.")
         return np.delete(order, copies), suspect[len(copies) :]
     if options.duplicates is None and len(copies) and _beyond_chance(times, digests, repeats):
         table.notes.warn(
             f"{table.name} has {counted(len(copies), 'identical row')}, more than chance explains, "
-            f"and a row can be matched with its own copy: every cell of row "
-            f"{some(np.sort(table.numbers[order[copies]]).tolist())} repeats an earlier row. "
-            "--duplicates drop leaves the copies out, and --duplicates keep accepts them."
+            f"and a row can be matched with its own copy: every cell of row {numbers} repeats an "
+            "earlier row. --duplicates drop leaves the copies out, and --duplicates keep accepts "
+            "them."
         )
         suspect[copies] = True
     return order, suspect
@@ -69,7 +71,7 @@ def _beyond_chance(times: Ints, digests: Array, repeats: Bools) -> bool:
     return bool(pdtrc(twins - 1, 1.25 * together * max(overall, nearby)) < 1e-4)
 
 
-def settle_strays(days: Ints, options: Options, notes: Notes) -> Bools:
+def handle_stray_days(days: Ints, options: LogOptions, notes: LogNotes) -> Bools:
     """Tell which rows to keep, given their days. A stray day has few rows, or few and far off."""
     dates, day_of, sizes = np.unique(days, return_inverse=True, return_counts=True)
     usual = np.median(sizes[day_of])
@@ -77,12 +79,11 @@ def settle_strays(days: Ints, options: Options, notes: Notes) -> Bools:
     totals = np.bincount(runs, sizes)
     busy = np.bincount(runs, sizes > max(usual / 2, 2)) > 0
     stray = ((totals <= 0.2 * totals.max()) & ~busy)[runs]
-    if options.gap is None and options.overlay is None:
+    if options.split_seconds is None and options.overlay is None:
         stray |= sizes < _SLIVER * usual
     named = np.datetime_as_string(dates[stray].astype("M8[D]")).tolist()
-    found = (
-        f"{counted(len(named), 'day')} ({some(named)}) with {counted(sizes[stray].sum(), 'row')}"
-    )
+    rows = counted(sizes[stray].sum(), "row")
+    found = f"{counted(len(named), 'day')} ({first_few(named)}) with {rows}"
     if options.strays == "drop":
         notes.add(f"Left out as stray: {found if named else 'no day'}.")
         return np.asarray(~stray[day_of])
@@ -111,9 +112,9 @@ def clock_tick(local: Ints) -> float:
     return 0.0
 
 
-def note_clock(tick: float, patience: float, options: Options, notes: Notes) -> None:
+def note_coarse_clock(tick: float, patience: float, options: LogOptions, notes: LogNotes) -> None:
     """Say so if the clock is too coarse to tell who waited together."""
-    if options.spread is not None and not 0 < options.spread < tick:
+    if options.jitter_seconds is not None and not 0 < options.jitter_seconds < tick:
         return
     way_out = f"--jitter {tick:g} spreads each time over its tick"
     if 0 < patience < tick:

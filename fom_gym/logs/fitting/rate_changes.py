@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from ..._arrays import Floats, Ints
 
 MOST_RATES = 10
 LEAST_GAIN = 0.01  # an arrival, for a schedule. A rate that varies by 14% gains so much.
@@ -16,79 +16,81 @@ LEAST_STEP = 0.001  # an arrival, for each further period
 _BLOCKS = 24
 
 
-class Tally(NamedTuple):
+class BinCounts(NamedTuple):
     """A row for each day or run of days, and a column for each bin of the time of day."""
 
     counts: Floats  # the arrivals
-    watched: Floats  # on how many of the row's days an episode covers the bin
+    covered: Floats  # on how many of the row's days an episode covers the bin
 
-    def pooled(self, cuts: Ints) -> "Tally":
+    def pooled(self, cuts: Ints) -> "BinCounts":
         """Join the bins between each cut and the next."""
-        return Tally(*(np.add.reduceat(table, cuts[:-1], axis=1) for table in self))
+        return BinCounts(*(np.add.reduceat(table, cuts[:-1], axis=1) for table in self))
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.asarray(top / np.where(bottom > 0, bottom, np.inf))
 
 
-def _levels(tally: Tally) -> Floats:
+def _levels(binned: BinCounts) -> Floats:
     """Fit counts = level of the row * shape of the column * watched, with a mean level of 1."""
-    shape = np.ones(tally.counts.shape[1])
+    shape = np.ones(binned.counts.shape[1])
     for _ in range(20):
-        levels = _ratio(tally.counts.sum(axis=1), tally.watched @ shape)
-        shape = _ratio(tally.counts.sum(axis=0), levels @ tally.watched)
-    return np.asarray(levels / np.average(levels, weights=tally.watched.sum(axis=1)))
+        levels = _ratio(binned.counts.sum(axis=1), binned.covered @ shape)
+        shape = _ratio(binned.counts.sum(axis=0), levels @ binned.covered)
+    return np.asarray(levels / np.average(levels, weights=binned.covered.sum(axis=1)))
 
 
-def period_rates(tally: Tally, cuts: Ints) -> Floats:
+def period_rates(binned: BinCounts, cuts: Ints) -> Floats:
     """Give each period's arrivals a bin on a day of mean level, or NaN if it was never watched."""
-    periods = tally.pooled(cuts)
-    exposure = _levels(periods) @ periods.watched
+    periods = binned.pooled(cuts)
+    exposure = _levels(periods) @ periods.covered
     counts = np.maximum(periods.counts.sum(axis=0), 0.5)  # none seen is not none possible
     return np.asarray(counts / np.where(exposure > 0, exposure, np.nan))
 
 
-def dispersion(tally: Tally) -> float:
+def dispersion(binned: BinCounts) -> float:
     """Estimate the variance of a count over its mean, which is 1 for Poisson arrivals.
 
     Bursts show as roughness from one block of time to the next, and slower swings as
     disagreement between the days. The larger counts.
     """
-    bins = tally.counts.shape[1]
+    bins = binned.counts.shape[1]
     fine, coarse = (
-        tally.pooled(np.unique(np.linspace(0, bins, blocks + 1).astype(np.int64)))
+        binned.pooled(np.unique(np.linspace(0, bins, blocks + 1).astype(np.int64)))
         for blocks in (4 * _BLOCKS, _BLOCKS)
     )
     return max(1.0, _roughness(fine), _roughness(coarse), _disagreement(coarse))
 
 
-def _roughness(tally: Tally) -> float:
+def _roughness(binned: BinCounts) -> float:
     """Set each block against its two neighbours. The median ignores a few true steps."""
-    exposure = tally.watched.sum(axis=0)
-    counts, exposure = tally.counts.sum(axis=0)[exposure > 0], exposure[exposure > 0]
+    exposure = binned.covered.sum(axis=0)
+    counts, exposure = binned.counts.sum(axis=0)[exposure > 0], exposure[exposure > 0]
     roots = 2 * np.sqrt(counts / exposure)  # each has the variance dispersion / exposure
     variances = 1 / exposure[:-2] + 4 / exposure[1:-1] + 1 / exposure[2:]
     squares = (np.diff(roots, 2) ** 2 / variances)[counts[:-2] + counts[1:-1] + counts[2:] > 0]
     return float(np.median(squares) / 0.455) if len(squares) >= 12 else 1.0  # chi-squared's median
 
 
-def _disagreement(tally: Tally) -> float:
+def _disagreement(binned: BinCounts) -> float:
     """Give Pearson's statistic for a shape that all days share, over its degrees of freedom."""
-    exposure = _levels(tally)[:, None] * tally.watched
-    means = exposure * _ratio(tally.counts.sum(axis=0), exposure.sum(axis=0))
+    exposure = _levels(binned)[:, None] * binned.covered
+    means = exposure * _ratio(binned.counts.sum(axis=0), exposure.sum(axis=0))
     seen = means > 0
     freedom = seen.sum() - seen.any(axis=0).sum() - seen.any(axis=1).sum() + 1
-    return float(_ratio((tally.counts - means) ** 2, means).sum() / freedom) if freedom > 0 else 1.0
+    return (
+        float(_ratio((binned.counts - means) ** 2, means).sum() / freedom) if freedom > 0 else 1.0
+    )
 
 
-def rate_cuts(tally: Tally, spread: float) -> Ints:
+def rate_cuts(binned: BinCounts, spread: float) -> Ints:
     """Give the bins that bound the periods. Steady demand has only the first and the last."""
-    counts, bins = tally.counts.sum(axis=0), tally.counts.shape[1]
+    counts, bins = binned.counts.sum(axis=0), binned.counts.shape[1]
     total = counts.sum()
     penalty = max(spread * (5 + math.log(bins)), LEAST_STEP * total)
     cuts = steady = np.array([0, bins])
     for _ in range(2):  # the levels of days that cover different hours depend on the shape
-        cuts, gain = _best_cuts(counts, _levels(tally.pooled(cuts)) @ tally.watched, penalty)
+        cuts, gain = _best_cuts(counts, _levels(binned.pooled(cuts)) @ binned.covered, penalty)
         if gain < LEAST_GAIN * total:
             return steady
     return cuts

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from ..model.instance import Instance
-from ..model.trace import Trace
-from ..oracles.hindsight import hindsight_opt
-from .arrivals import Arrivals
-from .options import Notes, Options, counted
-from .patience import draw_sojourns, pooled_patience
-from .stamps import SECOND
+from ..._arrays import Floats, Ints
+from ...model.instance import Instance
+from ...model.trace import Trace
+from ...oracles.hindsight import hindsight_opt
+from ..durations import SECOND
+from ..notes import LogNotes, counted
+from ..options import LogOptions
+from ..patience import draw_sojourns, pooled_patience
+from ..reading.arrivals import LogArrivals
 
 STRETCHES, STRETCH = 4, 1000  # the sample: so many runs of so many consecutive rows
 MOST_LOSS = 0.25  # of the optimum, beyond which a warning is due
@@ -27,8 +28,8 @@ class Typing(NamedTuple):
     weigh: Callable[[Floats], Floats]
 
 
-def note_coarseness(
-    arrivals: Arrivals, fitted: int, typing: Typing, options: Options, notes: Notes
+def note_type_loss(
+    arrivals: LogArrivals, fitted: int, typing: Typing, options: LogOptions, notes: LogNotes
 ) -> None:
     """Report the loss, and warn if it is large and the types average unlike rows."""
     first = fitted if fitted < len(arrivals.types) else 0
@@ -72,11 +73,11 @@ def _stretches(start: int, end: int) -> Iterator[Ints]:
         yield np.arange(low + spare // 2, high - (spare + 1) // 2)
 
 
-def _features(arrivals: Arrivals, rows: Ints) -> Floats:
+def _features(arrivals: LogArrivals, rows: Ints) -> Floats:
     return np.column_stack([feature[rows] for feature in arrivals.features])
 
 
-def _optima(arrivals: Arrivals, rows: Ints, typing: Typing, options: Options) -> Floats:
+def _optima(arrivals: LogArrivals, rows: Ints, typing: Typing, options: LogOptions) -> Floats:
     """Give the optimum at the rows' own weights, then the types' optimum at those and at theirs."""
     waits = None if arrivals.waits is None else arrivals.waits[rows]
     law = pooled_patience(options.patience, waits, arrivals.matched[rows])

@@ -3,41 +3,41 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .._files import unknown
-from ..model.labels import is_default
-from .cells import clean, folded
-from .file_formats import Reading, Row, Source
-from .options import Notes, some
-from .text_table import Table
+from ..._files import unknown
+from ...model.labels import is_default
+from ..notes import LogNotes, first_few
+from .columns import clean, fold_header
+from .file_formats import CandidateParse, InputFile, Row
+from .input_table import InputTable
 
 
 def read_columns(
-    source: Source,
+    source: InputFile,
     wanted: Mapping[str, str],
-    notes: Notes,
+    notes: LogNotes,
     skip: bool | None,
     clocks: Sequence[str] = (),
-) -> Table:
+) -> InputTable:
     """Read the columns that ``wanted`` maps to the flags that named them.
 
     With ``clocks``, the table also gets a digest of each row's cells outside those columns.
     """
-    table = Table(source.name, notes, skip, clocks=clocks)
+    table = InputTable(source.name, notes, skip, clocks=clocks)
     if source.frame is not None:
         frame = frame_of(source, index=skip is None)
         table.read_frame(frame, _places(source.name, list(map(str, frame.columns)), wanted))
         return table
-    reading, (number, names) = _find_header(source, wanted)
+    parse, (number, names) = _find_header(source, wanted)
     places = _places(f"{source.name}, row {number}", names, wanted)
-    if titles := [at for at, cells in reading.head if at < number and "".join(cells).strip()]:
+    if titles := [at for at, cells in parse.head if at < number and "".join(cells).strip()]:
         notes.add(
-            f"{source.name}: the header is row {number}, below a title in row {some(titles)}."
+            f"{source.name}: the header is row {number}, below a title in row {first_few(titles)}."
         )
-    table.read_rows(reading, (number, names), places)
+    table.read_rows(parse, (number, names), places)
     return table
 
 
-def frame_of(source: Source, index: bool = False) -> Any:
+def frame_of(source: InputFile, index: bool = False) -> Any:
     """Give a source's data frame, with its index as columns if that has a name, or on demand."""
     frame = source.frame
     named = any(name is not None and name not in frame.columns for name in frame.index.names)
@@ -46,40 +46,44 @@ def frame_of(source: Source, index: bool = False) -> Any:
     return frame
 
 
-def has_column(source: Source, known: str, name: str) -> bool:
+def has_column(source: InputFile, known: str, name: str) -> bool:
     """Tell whether the header, which has the column ``known``, also has the column ``name``."""
     if source.frame is not None:
         rows = [list(map(str, frame_of(source).columns))]
     else:
-        rows = [cells for reading in source.readings for _, cells in reading.head]
-    return any({folded(known), folded(name)} <= set(map(folded, cells)) for cells in rows)
+        rows = [cells for parse in source.parses for _, cells in parse.head]
+    return any(
+        {fold_header(known), fold_header(name)} <= set(map(fold_header, cells)) for cells in rows
+    )
 
 
-def _find_header(source: Source, wanted: Mapping[str, str]) -> tuple[Reading, Row]:
+def _find_header(source: InputFile, wanted: Mapping[str, str]) -> tuple[CandidateParse, Row]:
     """Find the first row that names every column or, for the error, the nearest to it."""
-    names = set(map(folded, wanted))
+    names = set(map(fold_header, wanted))
 
-    def merit(row: Row) -> tuple[int, int]:
-        found = len(names.intersection(map(folded, row[1])))
+    def score(row: Row) -> tuple[int, int]:
+        found = len(names.intersection(map(fold_header, row[1])))
         words = sum(any(map(str.isalpha, cell)) for cell in row[1])
         return found, 0 if found == len(names) else words
 
-    best = [(reading, max(reading.head, key=merit)) for reading in source.readings if reading.head]
+    best = [(parse, max(parse.head, key=score)) for parse in source.parses if parse.head]
     if not any("".join(row[1]).strip() for _, row in best):
         raise ValueError(f"{source.name}: the file is empty, or has no header")
-    sheets = [r.sheet for r, row in best if r.sheet and merit(row)[0] == len(names)]
+    sheets = [r.sheet for r, row in best if r.sheet and score(row)[0] == len(names)]
     if len(sheets) > 1:
         raise ValueError(
-            f"{source.name}: the sheets {some(sheets)} all have these columns; pass --sheet"
+            f"{source.name}: the sheets {first_few(sheets)} all have these columns; pass --sheet"
         )
-    return max(best, key=lambda entry: merit(entry[1]))
+    return max(best, key=lambda entry: score(entry[1]))
 
 
 def _places(where: str, header: list[str], wanted: Mapping[str, str]) -> dict[str, int]:
     places = {}
     for name, flag in wanted.items():
         found = [i for i, cell in enumerate(header) if clean(cell) == clean(name)]
-        found = found or [i for i, cell in enumerate(header) if folded(cell) == folded(name)]
+        found = found or [
+            i for i, cell in enumerate(header) if fold_header(cell) == fold_header(name)
+        ]
         if not found:
             choices = [clean(cell)[:60] for cell in header[:100] if clean(cell)]
             raise ValueError(f"{where}: {flag}: {unknown('column', name, choices)}")

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._checks import whole
-from ..model.instance import Instance, distinct_sojourns, sojourns_of
-from ..model.trace import Trace
-from ..sim.slots import default_slots
-from .demand import clock_starts
-from .fitting import Fitted, span, type_index
-from .misfit import warn_of_misfit
-from .options import Notes, counted, some
-from .patience import draw_sojourns
-from .stamps import SECOND
+from ..._arrays import Floats, Ints
+from ..._checks import whole
+from ...model.instance import Instance, distinct_sojourns, sojourns_of
+from ...model.trace import Trace
+from ...sim.slots import default_slots
+from ..durations import SECOND
+from ..fitting.instance import FittedLog, type_index
+from ..fitting.schedule import clock_starts
+from ..notes import LogNotes, counted, describe_episodes, first_few
+from ..patience import draw_sojourns
+from .goodness_of_fit import warn_of_poor_fit
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,11 @@ class Replay:
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return "\n".join([f"<Replay of {span(list(self.labels))}>", *self.notes])
+        return "\n".join([f"<Replay of {describe_episodes(list(self.labels))}>", *self.notes])
 
 
 def make_replay(
-    fitted: Fitted, held_out: bool, unseen: str, ties: str, seed: int, notes: Notes
+    fitted: FittedLog, held_out: bool, unseen: str, ties: str, seed: int, notes: LogNotes
 ) -> Replay:
     """Cut the traces. With ``held_out``, only those after the fitting episodes are kept."""
     instance, arrivals, episodes = fitted
@@ -58,8 +58,8 @@ def make_replay(
     laws, law_of = distinct_sojourns(instance)
     sojourns = draw_sojourns(laws, law_of[types], uniforms[:, 0], arrivals.waits, arrivals.matched)
     order = np.lexsort((arrivals.places if ties == "file" else uniforms[:, 1], arrivals.instants))
-    strangers = instance.arrival_probs[types] == 0
-    kept = ~strangers if unseen == "drop" else np.ones(len(types), np.bool_)
+    is_unseen = instance.arrival_probs[types] == 0
+    kept = ~is_unseen if unseen == "drop" else np.ones(len(types), np.bool_)
     zeros = None  # the instant at which each episode's clock reads 0, if not at its first arrival
     if instance.schedule is not None:
         starts = clock_starts(arrivals, instance.schedule, notes)
@@ -75,7 +75,9 @@ def make_replay(
         raise ValueError("--unseen drop leaves no arrival to score")
     labels = [arrivals.labels[episode] for episode in scored]
     in_sample = ", the same as were fitted; --fit-first holds later ones out"
-    notes.add(f"Scored on {span(labels)}{in_sample if episodes and not held_out else ''}.")
+    notes.add(
+        f"Scored on {describe_episodes(labels)}{in_sample if episodes and not held_out else ''}."
+    )
     if held_out or not episodes:
         _note_unseen(instance, types[arrivals.bounds[first] :], unseen, notes)
     _note_draws(fitted, first, ties, seed, notes)
@@ -83,7 +85,7 @@ def make_replay(
     slots = max(default_slots(instance), *(int(pool_sizes(trace).max()) for trace in known))
     played = tuple(traces[e] for e in scored)
     rows_fitted = int(arrivals.bounds[episodes]) or instance.horizon
-    warn_of_misfit(instance, played, labels, rows_fitted, notes)
+    warn_of_poor_fit(instance, played, labels, rows_fitted, notes)
     return Replay(instance, played, tuple(labels), slots, (*notes.lines,))
 
 
@@ -103,15 +105,15 @@ def pool_sizes(trace: Trace) -> Ints:
     return steps + 1 - np.searchsorted(np.sort(trace.last_steps), steps)
 
 
-def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: Notes) -> None:
-    strangers = scored[instance.arrival_probs[scored] == 0]
-    if not len(strangers):
+def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: LogNotes) -> None:
+    is_unseen = scored[instance.arrival_probs[scored] == 0]
+    if not len(is_unseen):
         notes.add("Every scored type was seen in the fit.")
         return
-    names = [instance.names[x] for x in np.unique(strangers)]
+    names = [instance.names[x] for x in np.unique(is_unseen)]
     found = (
-        f"Not seen in the fit: {counted(len(names), 'type')} ({some(names)}), with "
-        f"{len(strangers):,} of the {counted(len(scored), 'arrival')} to score."
+        f"Not seen in the fit: {counted(len(names), 'type')} ({first_few(names)}), with "
+        f"{len(is_unseen):,} of the {counted(len(scored), 'arrival')} to score."
     )
     if unseen == "drop":
         notes.warn(f"{found} They were left out of the traces.")
@@ -122,7 +124,7 @@ def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: Notes) ->
         )
 
 
-def _note_draws(fitted: Fitted, first: int, ties: str, seed: int, notes: Notes) -> None:
+def _note_draws(fitted: FittedLog, first: int, ties: str, seed: int, notes: LogNotes) -> None:
     instance, arrivals, _ = fitted
     start = arrivals.bounds[first]
     if arrivals.waits is None and any(law.family != "fixed" for law in sojourns_of(instance)):

@@ -5,18 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Floats
-from ..scenarios.applications import pooling_weights
-from .arrivals import Arrivals
-from .coarseness import Typing, note_coarseness
-from .options import Notes, Options, counted
-from .positions import km_scales
-from .weight_table import table_weights
+from ..._arrays import Floats
+from ...scenarios.applications import pooling_weights
+from ..notes import LogNotes, counted
+from ..options import LogOptions
+from ..reading.arrivals import LogArrivals
+from ..reading.positions import km_scales
+from ..reading.weight_table import table_weights
+from .type_loss import Typing, note_type_loss
 
 TOLERANCE = 0.3  # in standard deviations of the ratings, as in the matchmaking scenario
 
 
-def fit_weights(arrivals: Arrivals, fitted: int, options: Options, notes: Notes) -> Floats:
+def fit_weights(arrivals: LogArrivals, fitted: int, options: LogOptions, notes: LogNotes) -> Floats:
     """Give the weight matrix. The first ``fitted`` rows are those of the fitting episodes."""
     if options.weights is not None:
         return table_weights(arrivals.names, options, notes)
@@ -40,7 +41,7 @@ def fit_weights(arrivals: Arrivals, fitted: int, options: Options, notes: Notes)
         weigh = partial(_trip_weights, scales)
     weights = weigh(means)
     if varied:
-        note_coarseness(arrivals, fitted, Typing(means, weights, scales, weigh), options, notes)
+        note_type_loss(arrivals, fitted, Typing(means, weights, scales, weigh), options, notes)
     elif clustered:
         notes.add("The types lose none of the weight, since each one's rows are all alike.")
     return weights
@@ -54,7 +55,7 @@ def _trip_weights(scales: Floats, trips: Floats) -> Floats:
     return pooling_weights(trips[:, :2] * scales[:2], trips[:, 2:] * scales[2:])
 
 
-def _type_means(arrivals: Arrivals, fitted: int) -> tuple[Floats, int]:
+def _type_means(arrivals: LogArrivals, fitted: int) -> tuple[Floats, int]:
     """Average each type's features over its fitting rows, or over its later rows if it has none.
 
     The second result counts the types whose rows differ.

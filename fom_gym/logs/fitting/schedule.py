@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from ..model.schedule import Schedule
-from .arrivals import Arrivals
-from .demand_mixes import fit_mixes
-from .demand_rates import Tally, dispersion, period_rates, rate_cuts
-from .options import Notes, counted
-from .stamps import DAY, HOUR, SECOND
+from ..._arrays import Floats, Ints
+from ...model.schedule import Schedule
+from ..durations import DAY, HOUR, SECOND
+from ..notes import LogNotes, counted
+from ..reading.arrivals import LogArrivals
+from .mix_changes import fit_mixes
+from .rate_changes import BinCounts, dispersion, period_rates, rate_cuts
 
 _MINUTE = 60 * SECOND
 _ROUND_TIMES = [minutes * _MINUTE for minutes in (1, 2, 5, 10, 15, 30, 60)]
 _MOST_ROWS = 64  # of a tally. Beyond that, neighbouring days share a row.
 
 
-class Window(NamedTuple):
+class DayBins(NamedTuple):
     """The part of the day that the episodes cover, in microseconds, cut into equal bins."""
 
     start: int
@@ -26,17 +26,19 @@ class Window(NamedTuple):
     bins: int
 
 
-def fit_schedule(arrivals: Arrivals, episodes: int, mixes: bool, notes: Notes) -> Schedule | None:
+def fit_schedule(
+    arrivals: LogArrivals, episodes: int, mixes: bool, notes: LogNotes
+) -> Schedule | None:
     """Pool the first episodes by time of day. Give None if demand is as good as steady."""
     bounds = arrivals.bounds[: episodes + 1]
     local = arrivals.local[: bounds[-1]]
-    window = _window(local, bounds)
+    window = _day_bins(local, bounds)
     ranks, bins = _places(local, window)
-    tally = _tally(ranks, bins, bounds, window.bins)
-    if not tally.counts.any():
+    binned = _count_bins(ranks, bins, bounds, window.bins)
+    if not binned.counts.any():
         return None
-    spread = dispersion(tally)
-    cuts = rate_cuts(tally, spread)
+    spread = dispersion(binned)
+    cuts = rate_cuts(binned, spread)
     found = None
     if mixes:
         halves = ranks % 2 if 0.25 <= np.mean(ranks % 2) <= 0.75 else bins % 2
@@ -44,9 +46,9 @@ def fit_schedule(arrivals: Arrivals, episodes: int, mixes: bool, notes: Notes) -
         found = fit_mixes(types, count, bins, halves, _blocks(window, cuts), cuts, spread)
     if len(cuts) == 2 and found is None:
         return None
-    closed = _closed(tally, window)
+    closed = _closed(binned, window)
     cuts = np.union1d(_around(cuts, closed), [0, window.bins])
-    a_bin = period_rates(tally, cuts)
+    a_bin = period_rates(binned, cuts)
     strays = np.maximum(np.add.reduceat(np.bincount(bins, minlength=window.bins), cuts[:-1]), 0.5)
     a_bin = np.where(np.isnan(a_bin), strays / (ranks[-1] + 1) / np.diff(cuts), a_bin)
     edges = cuts if found is None else np.union1d(cuts, _around(found.cuts, closed))
@@ -59,23 +61,25 @@ def fit_schedule(arrivals: Arrivals, episodes: int, mixes: bool, notes: Notes) -
     return schedule
 
 
-def observed_rates(arrivals: Arrivals, spans: list[tuple[int, int]]) -> list[tuple[Floats, Floats]]:
+def observed_rates(
+    arrivals: LogArrivals, spans: list[tuple[int, int]]
+) -> list[tuple[Floats, Floats]]:
     """Give each run of episodes' arrival rates, between the same times of day. NaN is unknown."""
-    window, found = _window(arrivals.local, arrivals.bounds), []
+    window, found = _day_bins(arrivals.local, arrivals.bounds), []
     wanted = np.clip(len(arrivals.types) // 30, 12, 144)
     step = next(n for n in (1, 2, 5, 10, 15, 30, 60, 120) if window.bins <= n * wanted)
     cuts = np.append(np.arange(0, window.bins, step), window.bins)
     for first, end in spans:
         bounds = arrivals.bounds[first : end + 1]
         places = _places(arrivals.local[bounds[0] : bounds[-1]], window)
-        tally = _tally(*places, bounds - bounds[0], window.bins).pooled(cuts)
-        seconds = tally.watched.sum(axis=0) * window.width / SECOND
-        rates = tally.counts.sum(axis=0) / np.where(seconds > 0, seconds, np.nan)
+        binned = _count_bins(*places, bounds - bounds[0], window.bins).pooled(cuts)
+        seconds = binned.covered.sum(axis=0) * window.width / SECOND
+        rates = binned.counts.sum(axis=0) / np.where(seconds > 0, seconds, np.nan)
         found.append(((window.start + cuts * window.width) / SECOND, rates))
     return found
 
 
-def _places(local: Ints, window: Window) -> tuple[Ints, Ints]:
+def _places(local: Ints, window: DayBins) -> tuple[Ints, Ints]:
     """Give each arrival's day, counting only days with arrivals, and its bin."""
     days, into_day = np.divmod(local - window.start, DAY)
     ranks = np.append(0, np.cumsum(np.diff(np.maximum.accumulate(days)) > 0))
@@ -87,11 +91,11 @@ def _during(edges: Ints, cuts: Ints, values: Floats) -> Floats:
     return values[np.searchsorted(cuts, (edges[:-1] + edges[1:]) / 2, "right") - 1]
 
 
-def _window(local: Ints, bounds: Ints) -> Window:
+def _day_bins(local: Ints, bounds: Ints) -> DayBins:
     """Bins last a minute, or a tick of a coarser clock. A window may run past midnight."""
     tick = int(np.gcd(np.gcd.reduce(local), DAY))
     width = math.lcm(tick, _MINUTE)
-    whole_day = Window(0, width, DAY // width)
+    whole_day = DayBins(0, width, DAY // width)
     used = np.flatnonzero(np.bincount(local % DAY // width))
     firsts, lasts = local[bounds[:-1]], local[bounds[1:] - 1]
     if (firsts // DAY != lasts // DAY).any():  # begin after the longest lull
@@ -99,10 +103,10 @@ def _window(local: Ints, bounds: Ints) -> Window:
     start, bins = int(used[0]) * width, int(used[-1] - used[0]) % whole_day.bins + 1
     if bins * width > DAY - HOUR or ((firsts - start) // DAY != (lasts - start) // DAY).any():
         return whole_day
-    return Window(start, width, bins)
+    return DayBins(start, width, bins)
 
 
-def _tally(ranks: Ints, bins: Ints, bounds: Ints, count: int) -> Tally:
+def _count_bins(ranks: Ints, bins: Ints, bounds: Ints, count: int) -> BinCounts:
     """Count by day and bin, strictly between the bins of each episode's first and last arrival.
 
     Only there is it known that the log was being kept, and for the whole of each bin.
@@ -121,10 +125,12 @@ def _tally(ranks: Ints, bins: Ints, bounds: Ints, count: int) -> Tally:
     np.add.at(steps, (row_of[lasts // count], lasts % count), -1)
     opened, ended = (np.bincount(ends // count + 1, minlength=days + 1) for ends in (firsts, lasts))
     np.add.at(steps[:, 0], row_of, np.cumsum(opened - ended)[:days])
-    return Tally(counts.reshape(rows, count).astype(np.float64), np.cumsum(steps, axis=1)[:, :-1])
+    return BinCounts(
+        counts.reshape(rows, count).astype(np.float64), np.cumsum(steps, axis=1)[:, :-1]
+    )
 
 
-def _blocks(window: Window, cuts: Ints) -> Ints:
+def _blocks(window: DayBins, cuts: Ints) -> Ints:
     """Give the bins at which the mix may change: round times, and where the rate does."""
     step = next(each for each in _ROUND_TIMES if window.bins * window.width <= 24 * each)
     marks = np.flatnonzero((window.start + np.arange(window.bins) * window.width) % step == 0)
@@ -132,9 +138,9 @@ def _blocks(window: Window, cuts: Ints) -> Ints:
     return np.union1d(marks[apart], cuts)
 
 
-def _closed(tally: Tally, window: Window) -> Ints:
+def _closed(binned: BinCounts, window: DayBins) -> Ints:
     """Give the bounds of the two longest stretches, of an hour or more, between the episodes."""
-    shut = ~tally.watched.any(axis=0)
+    shut = ~binned.covered.any(axis=0)
     runs = np.flatnonzero(np.diff(shut, prepend=False, append=False)).reshape(-1, 2)
     lengths = runs[:, 1] - runs[:, 0]
     longest = np.argsort(-lengths, kind="stable")[:2]
@@ -169,7 +175,7 @@ def _described(schedule: Schedule) -> str:
     )
 
 
-def clock_starts(arrivals: Arrivals, schedule: Schedule, notes: Notes) -> Ints:
+def clock_starts(arrivals: LogArrivals, schedule: Schedule, notes: LogNotes) -> Ints:
     """Give the schedule's clock at each episode's first arrival, in microseconds.
 
     Where the local clock is put forward or back, it is right for most of the episode's arrivals.

@@ -10,12 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array, Ints
-from .cells import CHUNK, Column, factorize
+from ..._arrays import Array, Ints
+from ..durations import HOUR, SECOND
+from ..tables.columns import CHUNK, TextColumn, factorize
 
-SECOND = 1_000_000
-HOUR = 3600 * SECOND
-DAY = 24 * HOUR
 MISSING = np.iinfo(np.int64).min  # NumPy's not-a-time
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -23,7 +21,7 @@ _ZONE_HOURS = {
     "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3,
     "JST": 9, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
 }  # fmt: skip
-_STAMP = re.compile(
+_DATETIME = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?
     (?P<date>0{1,4}[-/.]\s?00?[-/.]\s?0{1,4}\.?|0{8}|0{6}(?=[T,\s])
         |00?\.?[-\s]+[a-z]{3,9}[-\s,]+00(?:00)?|[a-z]{3,9}\s+00?,?\s+00(?:00)?)?
@@ -37,7 +35,7 @@ _STAMP = re.compile(
 )
 
 
-def parse(values: Sequence[str], pattern: str) -> Ints:
+def parse_format(values: Sequence[str], pattern: str) -> Ints:
     """Read values in one ``strptime`` format. Those that do not fit it are ``MISSING``."""
     import pandas as pd
 
@@ -46,8 +44,8 @@ def parse(values: Sequence[str], pattern: str) -> Ints:
     return np.array(parsed.as_unit("us").asi8)
 
 
-def read_stamps(
-    column: Column, shapes: list[tuple[str, Ints]], order: str | None
+def read_datetimes(
+    column: TextColumn, shapes: list[tuple[str, Ints]], order: str | None
 ) -> tuple[dict[str, Ints], Ints, bool]:
     """Give each row's clock under each order of day and month, and its offset from UTC.
 
@@ -56,9 +54,9 @@ def read_stamps(
     size = len(column.values)
     clocks = {each: np.full(size, MISSING) for each in ([order] if order else ORDERS)}
     offsets = np.full(size, MISSING)
-    stamps = [(match, places) for shape, places in shapes if (match := _STAMP.fullmatch(shape))]
-    dates = [match["date"] for match, _ in stamps if match["date"]]
-    for match, places in stamps:
+    matches = [(match, places) for shape, places in shapes if (match := _DATETIME.fullmatch(shape))]
+    dates = [match["date"] for match, _ in matches if match["date"]]
+    for match, places in matches:
         if not match["date" if dates else "hours"]:
             continue
         for part in np.split(places, range(CHUNK, len(places), CHUNK)):
@@ -99,7 +97,9 @@ def _midnights(letters: Array, match: re.Match[str], orders: list[str]) -> dict[
         return dict.fromkeys(orders, np.zeros(len(letters), np.int64))
     dates, codes = _field(letters, match, "date")
     patterns = {order: _pattern(match["date"], order, len(orders) == 1) for order in orders}
-    return {order: parse(dates, pattern)[codes] for order, pattern in patterns.items() if pattern}
+    return {
+        order: parse_format(dates, pattern)[codes] for order, pattern in patterns.items() if pattern
+    }
 
 
 def _is_open(date: str) -> bool:

@@ -4,19 +4,20 @@ import re
 
 import numpy as np
 
-from .._arrays import Bools, Floats
-from .cells import as_text, by_shape, clean
-from .decimals import is_numeric
-from .durations import CLOCKS, UNIT_OF, UNITS, short_clock, spelt_seconds
-from .options import Options, counted, listed, some
-from .text_table import Table
+from ..._arrays import Bools, Floats
+from ..durations import CLOCKS, UNIT_OF, UNITS, parse_duration, parse_short_clock
+from ..notes import counted, first_few
+from ..options import LogOptions, as_list
+from ..tables.columns import as_text, by_shape, clean
+from ..tables.input_table import InputTable
+from ..tables.numbers import is_numeric
 
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x", "matched", "wahr", "vrai", "ja", "oui"}
 _NO = {"0", "0.0", "false", "f", "no", "n", "unmatched", "left", "falsch", "faux", "nein", "non"}
 _NAMES = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 
 
-def read_waits(table: Table, key: str, numbers: Floats, options: Options) -> Floats:
+def read_waits(table: InputTable, key: str, numbers: Floats, options: LogOptions) -> Floats:
     """Give each row's wait in seconds. ``numbers`` has the cells that are plain numbers."""
     unit, (cells, codes) = options.patience_unit, table.columns[key]
     grouping = {",": ".", ".": ","}.get(
@@ -25,9 +26,9 @@ def read_waits(table: Table, key: str, numbers: Floats, options: Options) -> Flo
     spelt, short = np.full((2, len(cells)), np.nan)
     for shape, places in by_shape(cells):
         if re.fullmatch(r"0+:00(?:[.,]0+)?", shape):
-            short[places] = list(map(short_clock, cells[places]))
+            short[places] = list(map(parse_short_clock, cells[places]))
         elif not is_numeric(shape):
-            spelt[places] = [spelt_seconds(cell, grouping) for cell in cells[places]]
+            spelt[places] = [parse_duration(cell, grouping) for cell in cells[places]]
     spelt, short = spelt[codes], short[codes]
     if unit in CLOCKS:
         bare = np.where(numbers == 0, 0, short * CLOCKS[unit])
@@ -53,7 +54,7 @@ def read_waits(table: Table, key: str, numbers: Floats, options: Options) -> Flo
     return waits
 
 
-def _note_unit(table: Table, key: str, unit: str | None, median: float) -> None:
+def _note_unit(table: InputTable, key: str, unit: str | None, median: float) -> None:
     read = f"The waits in column {key!r} were read as {_NAMES.get(unit or 's', unit)}"
     words = re.findall("[a-z0-9]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", key).lower())
     hinted = [UNIT_OF[word] for word in words if word in UNIT_OF and word not in ("m", "d")]
@@ -66,7 +67,7 @@ def _note_unit(table: Table, key: str, unit: str | None, median: float) -> None:
         table.notes.add(f"{read}, with a median of {median:,.6g} s; see --patience-unit.")
 
 
-def read_matched(table: Table, options: Options) -> Bools:
+def read_matched(table: InputTable, options: LogOptions) -> Bools:
     """Tell which rows' waits a match ended."""
     key = options.matched
     if key is None:
@@ -78,12 +79,12 @@ def read_matched(table: Table, options: Options) -> Bools:
         table.reject(key, np.array([mark not in known for mark in marks])[codes], cause)
         return np.array([mark in _YES for mark in marks])[codes]
     chosen = set()
-    for given in map(as_text, listed(options.matched_value)):
+    for given in map(as_text, as_list(options.matched_value)):
         for value in [given] if _mark(given) in marks else given.split(","):
             if _mark(value) not in marks:
                 raise ValueError(
                     f"{table.name}: no row has --matched-value {value!r} in column {key!r}, "
-                    f"which holds {some(marks, 20)}"
+                    f"which holds {first_few(marks, 20)}"
                 )
             chosen.add(_mark(value))
     sizes = np.bincount(codes[table.good], minlength=len(marks))
@@ -103,7 +104,7 @@ def _mark(cell: str) -> str:
     return clean(cell).casefold()
 
 
-def check_departures(table: Table, key: str, left: Bools, skipped: Bools) -> None:
+def check_departures(table: InputTable, key: str, left: Bools, skipped: Bools) -> None:
     """Say so if the rows ``skipped`` for their wait are many of those who ``left`` unmatched."""
     lost, kept = int((left & skipped).sum()), int((left & table.good).sum())
     if not lost:

@@ -8,26 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Bools, Ints
-from .cells import CHUNK, Column, with_unit
-from .file_formats import Reading, Row
-from .options import Notes, counted, some
+from ..._arrays import Bools, Ints
+from ..notes import LogNotes, counted, first_few
+from .columns import CHUNK, TextColumn, with_unit
+from .file_formats import CandidateParse, Row
 
-Chunk = tuple[Ints, list[Column], Ints]  # row numbers, each column's cells, and the rows' digests
-Oddities = dict[str, list[int]]  # the numbers of the rows that are odd in each way
+Chunk = tuple[
+    Ints, list[TextColumn], Ints
+]  # row numbers, each column's cells, and the rows' digests
+IrregularRows = dict[str, list[int]]  # the numbers of the rows that are odd in each way
 
 
 @dataclass
-class Table:
+class InputTable:
     """Columns of trimmed text. A bad row raises, or with ``skip`` is noted and marked."""
 
     name: str
-    notes: Notes
+    notes: LogNotes
     skip: bool | None  # None where skipping is not on offer
     delimiter: str = ""
     clocks: Sequence[str] = ()  # the keys of the time, which a digest leaves out
     digests: Ints = field(init=False)  # equal where rows are, but different in each process
-    columns: dict[str, Column] = field(init=False)
+    columns: dict[str, TextColumn] = field(init=False)
     numbers: Ints = field(init=False)
     good: Bools = field(init=False)
 
@@ -36,17 +38,17 @@ class Table:
         chunks, digested = [], self._digested(frame.shape[1], places)
         for start in range(0, len(frame), CHUNK):
             part = frame.iloc[start : start + CHUNK]
-            columns = [Column.of_series(part.iloc[:, i], with_unit) for i in places.values()]
+            columns = [TextColumn.of_series(part.iloc[:, i], with_unit) for i in places.values()]
             hashes = (_hashes(part.iloc[:, place]) for place in digested)
             chunks.append((start + np.arange(len(part)), columns, _digest(hashes, len(part))))
         self._fill(places, chunks)
 
-    def read_rows(self, reading: Reading, header: Row, places: Mapping[str, int]) -> None:
+    def read_rows(self, parse: CandidateParse, header: Row, places: Mapping[str, int]) -> None:
         """Take each key's column from its place in the rows below the header."""
-        self.delimiter = reading.delimiter
-        odd: Oddities = defaultdict(list)
+        self.delimiter = parse.delimiter
+        odd: IrregularRows = defaultdict(list)
         width = max(i + 1 for i, cell in enumerate(header[1]) if cell.strip())
-        even = _even_rows(reading.rows, header, width, odd)
+        even = _even_rows(parse.rows, header, width, odd)
         chunks = list(_chunks(even, width, places.values(), self._digested(width, places)))
         if rows := odd["long"]:
             self._reject_rows(
@@ -55,12 +57,14 @@ class Table:
                 "a cell that holds the delimiter needs quotation marks",
             )
         if rows := odd["repeat"]:
-            self.notes.add(f"{self.name}: passed over the header repeated in row {some(rows)}.")
+            self.notes.add(
+                f"{self.name}: passed over the header repeated in row {first_few(rows)}."
+            )
         if self.delimiter and (rows := odd["short"]):
-            self.notes.warn(f"{self.name}: row {some(rows)} has fewer cells than the header.")
+            self.notes.warn(f"{self.name}: row {first_few(rows)} has fewer cells than the header.")
         if self.delimiter and (rows := odd["spread"]):
             self.notes.warn(
-                f"{self.name}: a quoted cell runs over several lines in row {some(rows)}."
+                f"{self.name}: a quoted cell runs over several lines in row {first_few(rows)}."
             )
         self._fill(places, chunks)
 
@@ -74,7 +78,9 @@ class Table:
         self.digests = np.concatenate([chunk[2] for chunk in chunks])
         self.good = np.ones(len(self.numbers), np.bool_)
         # Popping frees each column's parts as soon as they are joined.
-        self.columns = {key: Column.joined([chunk[1].pop(0) for chunk in chunks]) for key in keys}
+        self.columns = {
+            key: TextColumn.joined([chunk[1].pop(0) for chunk in chunks]) for key in keys
+        }
 
     def at(self, key: str, index: int) -> str:
         """Name a cell, for a message."""
@@ -94,14 +100,16 @@ class Table:
     def _reject_rows(self, numbers: list[int], first: str) -> None:
         """Raise or note that rows are bad. ``first`` describes the first of them."""
         if self.skip:
-            self.notes.warn(f"Left out {counted(len(numbers), 'row')} ({some(numbers)}). {first}.")
+            self.notes.warn(
+                f"Left out {counted(len(numbers), 'row')} ({first_few(numbers)}). {first}."
+            )
             return
         more = f" ({counted(len(numbers), 'such row')} in all)" if len(numbers) > 1 else ""
         way_out = "" if self.skip is None else ". --skip-bad-rows leaves such rows out"
         raise ValueError(first + more + way_out)
 
 
-def _even_rows(rows: Iterable[Row], header: Row, width: int, odd: Oddities) -> Iterator[Row]:
+def _even_rows(rows: Iterable[Row], header: Row, width: int, odd: IrregularRows) -> Iterator[Row]:
     """Give the rows below the header at one width, less blank rows, long ones and its repeats."""
     start, names = header
     for number, cells in rows:
@@ -136,7 +144,7 @@ def _chunks(
             cells += row
         if not numbers:
             return
-        columns = [Column.of(cells[place::width]) for place in places]
+        columns = [TextColumn.of(cells[place::width]) for place in places]
         hashes = (np.fromiter(map(hash, cells[place::width]), np.int64) for place in digested)
         yield np.array(numbers), columns, _digest(hashes, len(numbers))
 

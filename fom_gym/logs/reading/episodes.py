@@ -2,19 +2,20 @@
 
 import numpy as np
 
-from .._arrays import Ints
-from ..limits import check_limit
-from .filters import window
-from .options import Notes, Options, counted
-from .stamps import DAY, HOUR, SECOND
+from ..._arrays import Ints
+from ...limits import check_limit
+from ..durations import DAY, HOUR, SECOND
+from ..notes import LogNotes, counted
+from ..options import LogOptions
+from .filters import hour_range
 
 
-def days_of(local: Ints, options: Options) -> Ints:
+def days_of(local: Ints, options: LogOptions) -> Ints:
     """Give each row's day. A window of hours that spans midnight stays in the day of its start."""
-    return (local - window(options).day_start) // DAY
+    return (local - hour_range(options).day_start) // DAY
 
 
-def jitter(local: Ints, seconds: float, options: Options, notes: Notes) -> Ints:
+def jitter_shifts(local: Ints, seconds: float, options: LogOptions, notes: LogNotes) -> Ints:
     """Give the shifts that put each time at a uniform place in its tick of the clock."""
     tick = round(seconds * SECOND)
     draws = np.random.Generator(np.random.PCG64([options.seed, 0])).random(len(local))
@@ -24,10 +25,10 @@ def jitter(local: Ints, seconds: float, options: Options, notes: Notes) -> Ints:
     return (draws * tick).astype(np.int64) - local % tick
 
 
-class Overlay:
+class DayOverlay:
     """Runs of consecutive days, each laid on its first. Only days that have rows count."""
 
-    def __init__(self, days: Ints, options: Options, notes: Notes) -> None:
+    def __init__(self, days: Ints, options: LogOptions, notes: LogNotes) -> None:
         self._dates = np.unique(days)
         self._size = len(self._dates) if options.overlay == "all" else int(options.overlay or 1)
         self._runs, spare = divmod(len(self._dates), self._size)
@@ -57,9 +58,11 @@ def _dates(days: Ints) -> list[str]:
     return list(np.datetime_as_string(days.astype("M8[D]")).tolist())
 
 
-def cut(instants: Ints, local: Ints, options: Options, notes: Notes) -> tuple[Ints, list[str]]:
+def cut_episodes(
+    instants: Ints, local: Ints, options: LogOptions, notes: LogNotes
+) -> tuple[Ints, list[str]]:
     """Give the bounds of the episodes, and their labels."""
-    silences, gap, days = np.diff(instants), options.gap, days_of(local, options)
+    silences, gap, days = np.diff(instants), options.split_seconds, days_of(local, options)
     if gap is None:
         ends = np.diff(np.maximum.accumulate(days)) > 0
         inner = silences[~ends]

@@ -4,26 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from ..limits import check_limit
-from ..model.labels import is_default
-from .cells import Column, as_text, clean, folded, skeleton
-from .decimals import is_numeric, read_numbers
-from .file_formats import HEAD, Reading, Row, Source, open_source
-from .options import Notes, Options, counted, some
+from ..._arrays import Floats, Ints
+from ...limits import check_limit
+from ...model.labels import is_default
+from ..notes import LogNotes, counted, first_few
+from ..options import LogOptions
+from ..tables.columns import TextColumn, as_text, clean, fold_header, loose_name
+from ..tables.file_formats import HEAD_ROWS, CandidateParse, InputFile, Row, open_input
+from ..tables.input_table import InputTable
+from ..tables.numbers import is_numeric, read_numbers
 from .rows import read_names
-from .text_table import Table
 
 Entries = tuple[list[str], Ints, Ints, Floats, Ints]  # names; each entry's types, weight and row
 _FORMS = "an edge list (a,b,weight) or a matrix with type names along its top and left"
 
 
-def table_weights(names: list[str], options: Options, notes: Notes) -> Floats:
+def table_weights(names: list[str], options: LogOptions, notes: LogNotes) -> Floats:
     """Give the weights between the log's types. A pair that the table leaves out weighs 0."""
-    source = open_source(options.weights, "weights", options, notes)
-    reading = _choose_reading(source, notes)
-    table = Table(source.name, notes, skip=None)
-    entries = _entries(table, reading, set(names), options.decimal)
+    source = open_input(options.weights, "weights", options, notes)
+    parse = _choose_parse(source, notes)
+    table = InputTable(source.name, notes, skip=None)
+    entries = _entries(table, parse, set(names), options.decimal)
     _check_agreement(table, entries)
     listed, first, second, values, _ = entries
     _compare_names(source.name, names, listed, notes)
@@ -40,21 +41,21 @@ def _filled(cells: list[str]) -> list[str]:
     return [clean(cell) for cell in cells if cell.strip()]
 
 
-def _choose_reading(source: Source, notes: Notes) -> Reading:
+def _choose_parse(source: InputFile, notes: LogNotes) -> CandidateParse:
     """Take the first delimiter or sheet with which most rows have a name and end in a number."""
     if source.frame is not None:
         rows = _frame_rows(source.frame)
-        return Reading(rows[:HEAD], rows)
+        return CandidateParse(rows[:HEAD_ROWS], rows)
 
-    def merit(reading: Reading) -> int:
-        rows = [_filled(cells) for _, cells in reading.head]
+    def score(parse: CandidateParse) -> int:
+        rows = [_filled(cells) for _, cells in parse.head]
         wide = [row for row in rows if len(row) > 1]
         return len(wide) + sum(any(map(is_numeric, row[1:])) for row in wide)
 
-    best = max(source.readings, key=merit)
-    if not merit(best):
+    best = max(source.parses, key=score)
+    if not score(best):
         raise ValueError(f"{source.name}: expected {_FORMS}, but no row has two cells")
-    if best.sheet and len(source.readings) > 1:
+    if best.sheet and len(source.parses) > 1:
         notes.warn(f"{source.name}: the weights are from the sheet {best.sheet!r}.")
     return best
 
@@ -66,7 +67,7 @@ def _frame_rows(frame: Any) -> list[Row]:
     elif frame.shape[1] == 3 and not any(isinstance(name, str) for name in frame.columns):
         frame = frame.set_axis(["a", "b", "weight"], axis=1)
     header = list(map(as_text, frame.columns))
-    columns = [Column.of_series(series, as_text).cells.tolist() for _, series in frame.items()]
+    columns = [TextColumn.of_series(series, as_text).cells.tolist() for _, series in frame.items()]
     return [(-1, header), *enumerate(map(list, zip(*columns, strict=True)))]
 
 
@@ -80,34 +81,41 @@ def _index_names_types(frame: Any) -> bool:
     return left == set(top) or not (is_default(frame.index) or left.isdisjoint(top))
 
 
-def _entries(table: Table, reading: Reading, types: set[str], decimal: str | None) -> Entries:
+def _entries(
+    table: InputTable, parse: CandidateParse, types: set[str], decimal: str | None
+) -> Entries:
     """Find where the table starts and which form it has, and read it."""
-    head = [row for row in reading.head if _filled(row[1])]
+    head = [row for row in parse.head if _filled(row[1])]
     for place, (number, cells) in enumerate(head):
         labels, below = _filled(cells), [_filled(row[1]) for row in head[place + 1 :]]
         if _heads_matrix(cells, below, types):
-            return _matrix(table, reading, (number, cells), decimal)
-        if "weight" in map(folded, labels) and len(labels) >= 3:
-            return _edge_list(table, reading, (number, cells), decimal)
+            return _matrix(table, parse, (number, cells), decimal)
+        if "weight" in map(fold_header, labels) and len(labels) >= 3:
+            return _edge_list(table, parse, (number, cells), decimal)
         if len(labels) == 3 and is_numeric(labels[2]) and types.intersection(labels[:2]):
             keys = iter(["a", "b", "weight"])
             header = [next(keys) if cell.strip() else "" for cell in cells]
-            return _edge_list(table, reading, (number - 1, header), decimal)
+            return _edge_list(table, parse, (number - 1, header), decimal)
         if len(labels) == 3 and below and len(below[0]) == 3 and is_numeric(below[0][2]):
             if not types.issuperset(labels[:2]):
-                return _edge_list(table, reading, (number, cells), decimal)
+                return _edge_list(table, parse, (number, cells), decimal)
             raise ValueError(
                 f"{table.name}, row {number}: {labels[2]!r} is no weight; if this row is the "
                 "header, name that column weight"
             )
         if types.intersection(labels[:2]):
-            raise ValueError(f"{table.name}, row {number}: expected {_FORMS}, got {some(labels)}")
+            raise ValueError(
+                f"{table.name}, row {number}: expected {_FORMS}, got {first_few(labels)}"
+            )
     raise ValueError(f"{table.name}: expected {_FORMS}")
 
 
 def _heads_matrix(cells: list[str], below: list[list[str]], types: set[str]) -> bool:
     """Tell whether a row's cells, after the corner, are the names that start the rows below."""
-    labels, starts = list(map(folded, _filled(cells))), sorted(folded(row[0]) for row in below)
+    labels, starts = (
+        list(map(fold_header, _filled(cells))),
+        sorted(fold_header(row[0]) for row in below),
+    )
     if len(labels) > 3:
         return "weight" not in labels and 2 * len(set(starts) & set(labels)) > len(starts)
     # It is as narrow as an edge list, so nothing but a full match will do.
@@ -118,8 +126,10 @@ def _heads_matrix(cells: list[str], below: list[list[str]], types: set[str]) -> 
     return starts == sorted(labels[1:]) and _filled(cells)[0] not in types
 
 
-def _edge_list(table: Table, reading: Reading, header: Row, decimal: str | None) -> Entries:
-    columns = {folded(cell): i for i, cell in enumerate(header[1]) if cell.strip()}
+def _edge_list(
+    table: InputTable, parse: CandidateParse, header: Row, decimal: str | None
+) -> Entries:
+    columns = {fold_header(cell): i for i, cell in enumerate(header[1]) if cell.strip()}
     if len(columns) < len(_filled(header[1])):
         columns = {f"{i}": i for i, cell in enumerate(header[1]) if cell.strip()}
     weight = columns.pop("weight") if "weight" in columns else columns.popitem()[1]
@@ -129,7 +139,7 @@ def _edge_list(table: Table, reading: Reading, header: Row, decimal: str | None)
             f"{table.name}, row {header[0]}: with more than three columns, name the two that "
             "hold the types a and b"
         )
-    table.read_rows(reading, header, {"a": ends[0], "b": ends[1], "weight": weight})
+    table.read_rows(parse, header, {"a": ends[0], "b": ends[1], "weight": weight})
     (left, first), (right, second) = read_names(table, "a"), read_names(table, "b")
     values = read_numbers(table, ["weight"], decimal)["weight"]
     table.reject("weight", ~(values >= 0), "is no weight: give a finite number from 0")
@@ -138,9 +148,9 @@ def _edge_list(table: Table, reading: Reading, header: Row, decimal: str | None)
     return list(index), first, second, values, table.numbers
 
 
-def _matrix(table: Table, reading: Reading, header: Row, decimal: str | None) -> Entries:
+def _matrix(table: InputTable, parse: CandidateParse, header: Row, decimal: str | None) -> Entries:
     number, cells = header
-    under = next(row for at, row in reading.head if at > number and _filled(row))
+    under = next(row for at, row in parse.head if at > number and _filled(row))
     side = next(i for i, cell in enumerate(under) if cell.strip())
     if len(under) == len(cells) + 1 and cells[side].strip() and under[-1].strip():
         cells = [*cells[:side], "", *cells[side:]]  # R writes no corner cell
@@ -150,17 +160,17 @@ def _matrix(table: Table, reading: Reading, header: Row, decimal: str | None) ->
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise ValueError(f"{table.name}, row {number}: two columns are named {twice!r}")
-    table.read_rows(reading, (number, cells), {"": side, **dict(zip(names, places, strict=True))})
+    table.read_rows(parse, (number, cells), {"": side, **dict(zip(names, places, strict=True))})
     labels, codes = read_names(table, "")
     index = {name: x for x, name in enumerate(names)}
     exact = set(labels)
-    loose = {folded(name): x for name, x in index.items() if name not in exact}
-    column_of = [index.get(label, loose.get(folded(label), -1)) for label in labels]
+    loose = {fold_header(name): x for name, x in index.items() if name not in exact}
+    column_of = [index.get(label, loose.get(fold_header(label), -1)) for label in labels]
     first = np.array(column_of)[codes]
     table.reject("", first < 0, "is not among the names along the top")
     spelt = dict(zip(column_of, labels, strict=True))  # a header's case may have been changed
     if missing := [name for name, x in index.items() if x not in spelt]:
-        raise ValueError(f"{table.name}: the matrix has no row for the column {some(missing)}")
+        raise ValueError(f"{table.name}: the matrix has no row for the column {first_few(missing)}")
     values = read_numbers(table, names, decimal)
     for name in names:
         bad = ~(values[name] >= 0) & (table.columns[name].cells != "")
@@ -171,7 +181,7 @@ def _matrix(table: Table, reading: Reading, header: Row, decimal: str | None) ->
     return types, first[rows], second, grid[rows, second], table.numbers[rows]
 
 
-def _check_agreement(table: Table, entries: Entries) -> None:
+def _check_agreement(table: InputTable, entries: Entries) -> None:
     """Refuse a pair that has two different weights, whichever way round it is written."""
     names, first, second, values, rows = entries
     pairs = np.minimum(first, second) * len(names) + np.maximum(first, second)
@@ -187,18 +197,21 @@ def _check_agreement(table: Table, entries: Entries) -> None:
         )
 
 
-def _compare_names(where: str, names: list[str], listed: list[str], notes: Notes) -> None:
+def _compare_names(where: str, names: list[str], listed: list[str], notes: LogNotes) -> None:
     absent, spare = sorted(set(names) - set(listed)), sorted(set(listed) - set(names))
     if len(absent) == len(names):
         raise ValueError(
-            f"{where}: none of its names ({some(spare)}) is a type of the log ({some(names)})"
+            f"{where}: none of its names ({first_few(spare)}) is a type of the log "
+            f"({first_few(names)})"
         )
-    alike = {skeleton(name): name for name in names}
-    if near := [(name, alike[skeleton(name)]) for name in spare if skeleton(name) in alike]:
-        notes.warn(f"Names in {where} resemble the log's, but are not the same: {some(near, 3)}.")
+    alike = {loose_name(name): name for name in names}
+    if near := [(name, alike[loose_name(name)]) for name in spare if loose_name(name) in alike]:
+        notes.warn(
+            f"Names in {where} resemble the log's, but are not the same: {first_few(near, 3)}."
+        )
     if absent:
         count = counted(len(absent), "type")
-        notes.warn(f"{where} lacks {count} of the log, left with no edges: {some(absent)}.")
+        notes.warn(f"{where} lacks {count} of the log, left with no edges: {first_few(absent)}.")
     if spare:
         count = counted(len(spare), "type")
-        notes.add(f"Left out {count} of {where} that the log never has: {some(spare)}.")
+        notes.add(f"Left out {count} of {where} that the log never has: {first_few(spare)}.")

@@ -5,14 +5,15 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from test_logs_demand import HOUR, OPTIONS, RUSH, log_of
+from test_logs_schedule import HOUR, OPTIONS, RUSH, log_of
 from typer.testing import CliRunner
 
 from fom_gym import Report, logs
 from fom_gym.cli import app
-from fom_gym.logs.fitting import fit_log
-from fom_gym.logs.misfit_curves import curves
-from fom_gym.logs.options import Notes, Options
+from fom_gym.logs.fitting.instance import fit_log
+from fom_gym.logs.notes import LogNotes
+from fom_gym.logs.options import LogOptions
+from fom_gym.logs.replaying.fit_curves import fit_curves
 
 STEADY = [6, 18], [100]
 FLAGS = ["--time", "time", "--type", "type", "--weights", "w.csv", "--patience", "60"]
@@ -69,8 +70,8 @@ def test_longer_patience_than_fitted_shows_in_the_pools():
 def test_the_curves_show_the_log_and_the_model():
     log = then(STEADY, [6, 18], [300])
     log["wait"] = np.where(log.time < "2024-03-06", 36, 12)
-    options = Options(**OPTIONS | {"patience": "wait", "fit_first": 2})
-    rates, waits, pools = curves(fit_log(log, options, Notes()))
+    options = LogOptions(**OPTIONS | {"patience": "wait", "fit_first": 2})
+    rates, waits, pools = fit_curves(fit_log(log, options, LogNotes()))
     for label, rate, wait in (("model", 100, 36), ("log", 100, 36), ("log, held out", 300, 12)):
         assert rates[label][0][[0, -1]] == pytest.approx([6, 18], abs=0.05)
         assert np.nanmean(rates[label][1]) == pytest.approx(rate, rel=0.06)

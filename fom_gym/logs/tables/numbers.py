@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Floats, Ints
-from .cells import by_shape
-from .text_table import Table
+from ..._arrays import Array, Floats, Ints
+from .columns import by_shape
+from .input_table import InputTable
 
 _SPACERS = " '\u2019\xa0\u202f\u2009"
 _MINUS = "\u2212"
@@ -22,7 +22,7 @@ def _spelling(mark: str, other: str) -> re.Pattern[str]:
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 
-class _Group(NamedTuple):
+class _ShapeGroup(NamedTuple):
     """Values of one column and one shape, and the decimal marks with which they are numbers."""
 
     key: str
@@ -40,7 +40,7 @@ def _marks(shape: str) -> list[str]:
     return [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(shape)]
 
 
-def read_numbers(table: Table, keys: Sequence[str], decimal: str | None) -> dict[str, Floats]:
+def read_numbers(table: InputTable, keys: Sequence[str], decimal: str | None) -> dict[str, Floats]:
     """Read columns together, so that one may settle another's decimal mark. NaN is no number."""
     values = {key: np.full(len(table.columns[key].values), np.nan) for key in keys}
     found = []
@@ -51,11 +51,11 @@ def read_numbers(table: Table, keys: Sequence[str], decimal: str | None) -> dict
             if len(marks) == 2 and _own_mark(shape) and _starts_with_zero(cells[places]):
                 marks = [_own_mark(shape)]
             if marks:
-                found.append(_Group(key, shape, places, marks))
+                found.append(_ShapeGroup(key, shape, places, marks))
     shown = {group.marks[0] for group in found if len(group.marks) == 1}
     for group in found:
         cells = table.columns[group.key].values[group.places]
-        mark = _settle(table, group, shown, decimal)
+        mark = _choose_mark(table, group, shown, decimal)
         values[group.key][group.places] = _convert(cells, group.shape, mark)
     for column in values.values():
         column[np.isinf(column)] = np.nan
@@ -72,7 +72,9 @@ def _starts_with_zero(cells: Array) -> bool:
     return bool(np.strings.startswith(np.strings.lstrip(cells, "+-" + _MINUS), "0").any())
 
 
-def _settle(table: Table, group: _Group, shown: set[str], decimal: str | None) -> str:
+def _choose_mark(
+    table: InputTable, group: _ShapeGroup, shown: set[str], decimal: str | None
+) -> str:
     """Choose a group's decimal mark. For 1.234 or 1,234, the marks ``shown`` elsewhere help."""
     own = _own_mark(group.shape)
     if len(group.marks) == 1 or not own:

@@ -1,0 +1,1 @@
+"""From a log's arrivals to an instance. Start at ``instance``."""

@@ -1,0 +1,1 @@
+"""Any file or data frame as named columns of text: a log, or a table of weights or zones."""
