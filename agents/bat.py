@@ -64,6 +64,14 @@ class BAT(Agent):
         # The sum can round to just under a whole number.
         self._batch = int(min(mean * (1 + 1e-11), 2.0**62)) + 1
 
+    def _why_no_match(self, instance: Instance) -> str | None:
+        if (stay := float(instance.arrival_probs @ instance.mean_sojourn_steps)) >= 1:
+            return None
+        return (
+            "batch is one arrival, so it matches nobody: by the instance's mean rate, only "
+            f"{stay:.2g} others arrive during a mean sojourn"
+        )
+
     def _clear(self, rows: int, slots: int) -> None:
         self._pending = blank_pending(rows, slots)
 

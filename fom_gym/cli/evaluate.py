@@ -1,6 +1,7 @@
 """``fom-gym evaluate``."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ from ..evaluation.evaluate import evaluate as evaluate_one
 from ..evaluation.evaluate import evaluate_many
 from ..evaluation.policies import REFERENCE_AGENTS
 from ..evaluation.report import Report, Study
+from ..evaluation.report.remarks import Remark, ReportWarning
 from ..evaluation.run.targets import as_target
 from ..logs import Replay
 from ..logs.api import replay_log
@@ -90,7 +92,7 @@ def evaluate(
     env = envs.pop() if len(envs) == 1 else None
     chosen = common.load_policies(agents or REFERENCE_AGENTS, policies, files, env)
     with command_sweep(workers, cluster, store) as sweep, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "policy .* failed|CUT SHORT")  # the table says so
+        warnings.simplefilter("ignore", ReportWarning)  # the table says so
         shared: dict[str, Any] = {"seed": seed, "pairs": pairs, "lp": lp, "ceiling": ceiling}
         shared["sweep"] = sweep
         result: Report | Study
@@ -99,10 +101,12 @@ def evaluate(
             result = evaluate_one(chosen, log.instance, traces=log.traces, slots=slots, **shared)
             flags = ", ".join(f"{key}={value}" for key, value in log_options.items())
             notes = [f"Read with {flags}", *log.notes, f"Episodes: {', '.join(log.labels)}"]
-            added: dict[str, Any] = {"name": named[0], "notes": notes, "wait_unit": "seconds"}
-            if log_remarks:
-                added["remarks"] = [*result.remarks, *log_remarks]
-            result = Report(result._record | added)
+            remarks = [*result.record.remarks, *map(Remark.read, log_remarks)]
+            result = Report(
+                replace(
+                    result.record, name=named[0], notes=notes, wait_unit="seconds", remarks=remarks
+                )
+            )
             print(f"{_episode_table(log, result)}\n\n{result}")
         else:
             study = evaluate_many(chosen, loaded, episodes or _EPISODES, slots=slots, **shared)

@@ -12,7 +12,10 @@ from ..model.trace import Trace
 from ..sweeps import Sweep
 from .policies import as_player, named_policies
 from .report import OnlineBound, Report, Study
-from .run.plan import CUT_SHORT, EvaluationOptions, EvaluationPlan
+from .report.remarks import ReportWarning
+from .run.checks import remarks_on
+from .run.plan import EvaluationOptions, EvaluationPlan
+from .run.results import PlanResults
 from .run.targets import Target, as_target, as_targets
 
 
@@ -69,8 +72,8 @@ def evaluate(
         A policy that raises gives a warning and an entry in ``failures``. If all do, this raises.
     """
     given = None if traces is None else [traces] if isinstance(traces, Trace) else list(traces)
-    settings = EvaluationOptions(episodes, seed, given, pairs, slots, lp, batch_size, ceiling)
-    return _run(policies, [as_target(instance, "instance")], settings, sweep, progress)[0]
+    options = EvaluationOptions(episodes, seed, given, pairs, slots, lp, batch_size, ceiling)
+    return _run(policies, [as_target(instance, "instance")], options, sweep, progress)[0]
 
 
 def evaluate_many(
@@ -88,8 +91,8 @@ def evaluate_many(
     progress: bool = True,
 ) -> Study:
     """Run ``evaluate`` on each of a family of instances, as one sweep."""
-    settings = EvaluationOptions(episodes, seed, None, pairs, slots, lp, batch_size, ceiling)
-    return Study(_run(policies, as_targets(instances), settings, sweep, progress))
+    options = EvaluationOptions(episodes, seed, None, pairs, slots, lp, batch_size, ceiling)
+    return Study(_run(policies, as_targets(instances), options, sweep, progress))
 
 
 def online_bound(
@@ -126,9 +129,10 @@ def online_bound(
 def complete(plans: Sequence[EvaluationPlan], sweep: Sweep, shown: bool) -> list[Report]:
     """Run the jobs of all the plans as one sweep."""
     results = iter(sweep.run([job for plan in plans for job in plan.jobs()], shown))
-    if later := [job for plan in plans for job in plan.later_jobs(results)]:
+    firsts = [PlanResults(plan, results) for plan in plans]
+    if later := [job for first in firsts for job in first.bound_jobs]:
         results = iter(sweep.run(later, shown, "Finding the ceiling"))
-    return [plan.report(results) for plan in plans]
+    return [Report(first.record(results, remarks_on(first))) for first in firsts]
 
 
 def players_for(policies: Mapping[str, Any], target: Target) -> dict[str, Player]:
@@ -144,14 +148,14 @@ def players_for(policies: Mapping[str, Any], target: Target) -> dict[str, Player
 def _run(
     policies: Any,
     targets: Sequence[Target],
-    settings: EvaluationOptions,
+    options: EvaluationOptions,
     sweep: Sweep | None,
     shown: bool,
 ) -> list[Report]:
     named = named_policies(policies)
     by_env = {target.wrapped_env: target for target in targets}
     players = {env: players_for(named, target) for env, target in by_env.items()}
-    plans = [EvaluationPlan(target, players[target.wrapped_env], settings) for target in targets]
+    plans = [EvaluationPlan(target, players[target.wrapped_env], options) for target in targets]
     reports = complete(plans, sweep or Sweep(), shown)
     failures = [(n, failure) for report in reports for n, failure in report.failures.items()]
     if not any(reports):
@@ -159,7 +163,7 @@ def _run(
         error = RuntimeError(failure.describe(name))
         error.add_note(failure.traceback)
         raise error
-    remarks = [line for report in reports for line in report.remarks if line.startswith(CUT_SHORT)]
+    remarks = [str(each) for r in reports for each in r.record.remarks if each.kind.is_warning]
     for message in [*remarks, *(failure.describe(name) for name, failure in failures)]:
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warnings.warn(message, ReportWarning, stacklevel=3)
     return reports

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ..evaluation.evaluate import evaluate_many
 from ..evaluation.policies import agent_factory, agent_names
 from ..evaluation.report import Report, Study
-from ..evaluation.run.plan import NO_CEILING
+from ..evaluation.report.remarks import RemarkKind
 from ..evaluation.search import Search, WorstCase
 from ..evaluation.search.jobs import Point
 from ..kit.estimates import ratio_of_sums
@@ -146,8 +146,8 @@ def _legend(board: Leaderboard) -> Iterator[str]:
     if any(report.ceiling for report in board.main.values()):
         yield "The [ceiling](ceiling.md) bounds every policy here, and is estimated by sampling."
     for name, report in board.main.items():
-        refusals = (each for each in report.remarks if each.startswith(NO_CEILING))
-        yield from (f"{name} has no ceiling: {each.removeprefix(NO_CEILING)}" for each in refusals)
+        refusals = (each for each in report.record.remarks if each.kind is RemarkKind.NO_CEILING)
+        yield from (f"{name} has no ceiling: {each.detail}" for each in refusals)
     if _LARGE in board.main:
         yield (
             f"{_LARGE}'s pool is large, so it has {len(board.main[_LARGE].opt)} traces, no "

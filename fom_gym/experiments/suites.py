@@ -65,7 +65,7 @@ def evaluate_suite(
         entries.append(
             {
                 "name": report.name,
-                "fingerprint": report._record["instance"]["fingerprint"],
+                "fingerprint": report.record.instance.fingerprint,
                 "opt": report.opt.tolist(),
                 "rewards": {n: [report[run].rewards.tolist() for run in labels[n]] for n in runs},
                 "remarks": report.remarks,
@@ -79,7 +79,7 @@ def _is_announced(
     method: str, runs: Mapping[str, Sequence[Any]], plans: Sequence[EvaluationPlan]
 ) -> bool:
     told = {
-        plan.plays[label][0].seat.announce
+        plan.announces(label)
         for plan in plans
         for label, _ in _labelled(method, runs[plan.target.name])
     }

@@ -123,6 +123,10 @@ class Agent:
         """Fill in ``actions``, which start as 0."""
         raise NotImplementedError
 
+    def _why_no_match(self, instance: Instance) -> str | None:
+        """Give a report the reason that the agent matched nobody, to follow its name and "'s"."""
+        return None
+
 
 class NoteTaker(Agent):
     """An agent that keeps a number for each participant, written when that participant arrives."""
@@ -135,6 +139,11 @@ class NoteTaker(Agent):
         if (latest := int(seen.time.max())) >= self._notes.shape[1]:
             self._notes = np.pad(self._notes, [(0, 0), (0, latest + 256)])
         return self._notes
+
+
+def why_no_match(policy: Any, instance: Instance) -> str | None:
+    """Ask an agent why it matches nobody on the instance."""
+    return policy._why_no_match(instance) if isinstance(policy, Agent) else None
 
 
 def identity_of(policy: Any) -> Any:

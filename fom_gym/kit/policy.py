@@ -13,11 +13,11 @@ import numpy as np
 from .._arrays import Info
 from ..model.instance import Instance, lent
 from ..sim.settings import check_setting
-from ..theory import Guarantee
+from ..theory.guarantee import Guarantee, GuaranteeSource
 from .estimates import Estimate
 
 Reads = Literal["everything", "mask", "slots"]
-NO_THEOREM = Guarantee(None, "no theorem here covers this policy")
+NO_THEOREM = Guarantee(None, "no theorem here covers this policy").citing(GuaranteeSource.NONE)
 _locks: "WeakValueDictionary[int, Any]" = WeakValueDictionary()  # by the id of a policy
 _locks_guard = threading.Lock()
 
@@ -175,4 +175,5 @@ class Player:
         self._call("check_instance", instance)
 
     def guarantee(self, instance: Instance) -> Guarantee:
-        return Guarantee(*self._call("guarantee", instance))
+        given = self._call("guarantee", instance)
+        return given if isinstance(given, Guarantee) else Guarantee(*given)

@@ -1,5 +1,6 @@
 """What every bound returns, and the warning that all share."""
 
+from enum import Enum
 from typing import NamedTuple
 
 from .._arrays import Floats
@@ -9,11 +10,29 @@ _NOTABLE_LOSS = 0.05  # the share of a bound that the horizon's end may take bef
 STEADY = "steady demand, but the instance has a schedule"
 
 
-class Guarantee(NamedTuple):
-    """A bound and its source, or None and the reason that there is none."""
+class GuaranteeSource(Enum):
+    """The theorem that a guarantee comes from, whether its assumptions hold or not."""
 
+    NONE = "none"
+    THEOREM_4_6 = "Theorem 4.6"
+    OTHER = "other"
+
+
+class _ValueAndNote(NamedTuple):
     value: float | None
     note: str
+
+
+class Guarantee(_ValueAndNote):
+    """A pair: a bound and a note on its source, or None and the reason that there is none."""
+
+    source = GuaranteeSource.OTHER
+
+    def citing(self, source: GuaranteeSource) -> "Guarantee":
+        """Give the same pair with another ``source``."""
+        cited = Guarantee(*self)
+        cited.source = source
+        return cited
 
 
 def waiting_moments(instance: Instance) -> tuple[Floats, Floats]:

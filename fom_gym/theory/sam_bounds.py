@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import Bools, Floats
 from .._checks import within
 from ..model.instance import Instance, pristine, sojourns_of
-from .guarantee import STEADY, Guarantee, horizon_warning, waiting_moments
+from .guarantee import STEADY, Guarantee, GuaranteeSource, horizon_warning, waiting_moments
 
 SAM_GAMMA = 0.36
 _ROUNDING = 1e-12  # 49 * (1 / 49) falls just short of 1
@@ -31,7 +31,10 @@ def theorem_4_6(instance: Instance, gamma: float = SAM_GAMMA) -> Guarantee:
     >>> theorem_4_6(Instance([[1]], [1], sojourns=0, horizon=3000)).note
     'Theorem 4.6 needs D >= 1, but type 0 has 0'
     """
-    instance, gamma = _checked(instance, gamma)
+    return _theorem_4_6(*_checked(instance, gamma)).citing(GuaranteeSource.THEOREM_4_6)
+
+
+def _theorem_4_6(instance: Instance, gamma: float) -> Guarantee:
     if instance.schedule is not None:
         return Guarantee(None, f"Theorem 4.6 needs {STEADY}")
     if instance.arrival_rate is not None:

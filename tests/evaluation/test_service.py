@@ -51,17 +51,6 @@ def test_waits_are_times_whatever_the_batches():
     assert high == pytest.approx(np.quantile(waits, 0.9, method="inverted_cdf"), rel=1e-3)
 
 
-def test_pieces_without_the_figures_give_none(monkeypatch):
-    for job, key in ((jobs.PolicyJob, "service"), (jobs.OptimumJob, "choices")):
-
-        def run(self, run=job.run, key=key):
-            return {name: value for name, value in run(self).items() if name != key}
-
-        monkeypatch.setattr(job, "run", run)
-    report = fom_gym.evaluate("GRD", STEPS, 2, lp=False)
-    assert (report["GRD"].ecr, report["GRD"].mean_wait, report.wait_unit) == (1, None, None)
-
-
 def test_a_schedule_leaves_the_lp_out():
     day = TIMED.replace(schedule=Schedule([0, 50, 60], [1, 9]))
     report = fom_gym.evaluate("GRD", day, 2)
@@ -124,7 +113,7 @@ def test_seconds_leave_out_compilation(clock, monkeypatch):
 
     monkeypatch.setattr(jobs, "hindsight_opt", lambda *given: work(fom_gym.hindsight_opt(*given)))
     report = fom_gym.evaluate({"slow": Slow()}, STEPS, 2, lp=False)
-    assert (report["slow"].seconds, report._record["opt_seconds"]) == (2 * 41, 2)
+    assert (report["slow"].seconds, report.record.opt_seconds) == (2 * 41, 2)
 
 
 def test_another_threads_compilation_is_not_taken_off(clock):

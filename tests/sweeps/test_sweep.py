@@ -101,7 +101,7 @@ def test_stored_pieces_are_reused(tmp_path, capsys):
     assert "Reused" not in capsys.readouterr().err
     second = run(mixed_policies(), Sweep(store=tmp_path))
     assert "Reused 13 of 13 pieces" in capsys.readouterr().err
-    assert second._stored() == first._stored()  # the timings too, so nothing ran
+    assert second.record == first.record  # the timings too, so nothing ran
 
 
 @pytest.mark.parametrize(

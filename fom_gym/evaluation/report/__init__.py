@@ -1,6 +1,11 @@
-"""An evaluation's results: as objects, as text and as files."""
+"""An evaluation's results: as objects, as text and as files.
 
-from .report import BASELINE, OnlineBound, PolicyResult, Report
+A ``record`` holds what was measured, and ``figures`` works out the ratios. ``text`` and ``rows``
+show them, and ``report`` and ``study`` are what users get.
+"""
+
+from .figures import BASELINE, OnlineBound, PolicyResult
+from .report import Report
 from .study import Study, unused_name
 
 __all__ = ["BASELINE", "OnlineBound", "PolicyResult", "Report", "Study", "unused_name"]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import chain, count
 from typing import Any, Self
 
@@ -9,7 +10,8 @@ from ..._files import PathLike, read_document, unknown, write_csv, write_documen
 from ..._terminal import text_table
 from ...kit.estimates import Estimate
 from ..policies import by_label
-from .report import FORMAT_VERSION, Report
+from .record import FORMAT_VERSION
+from .report import Report, stored_report
 from .text import apart
 
 
@@ -36,7 +38,9 @@ class Study(Mapping[str, Report]):
                 raise ValueError(f"a study is made of reports, got {report!r}")
             name = unused_name(report.name if label is None else label, self._reports)
             is_renamed = name != report.name
-            self._reports[name] = Report(report._record | {"name": name}) if is_renamed else report
+            self._reports[name] = (
+                Report(replace(report.record, name=name)) if is_renamed else report
+            )
 
     def __getitem__(self, name: str) -> Report:
         if name not in self._reports:
@@ -80,8 +84,8 @@ class Study(Mapping[str, Report]):
 
     def save(self, path: PathLike) -> None:
         """Write every report as one versioned JSON file."""
-        reports = [report._stored() for report in self.values()]
-        version = max((report._version for report in self.values()), default=1)
+        reports = list(map(stored_report, self.values()))
+        version = max((report.record.version for report in self.values()), default=1)
         write_document(path, "study", version, {"reports": reports})
 
     @classmethod

@@ -3,38 +3,35 @@
 import math
 import textwrap
 from collections.abc import Callable, Collection, Iterator
-from typing import TYPE_CHECKING
 
 from ..._terminal import for_console, text_table
-from ...kit.policy import NO_THEOREM
-
-if TYPE_CHECKING:
-    from .report import PolicyResult, Report
+from ...theory.guarantee import GuaranteeSource
+from .figures import BASELINE, PolicyResult, ReportFigures
 
 ANNOUNCED = "With announced departures: these policies are told who is leaving, and so know more"
 
 
-def report_text(report: "Report") -> str:
+def report_text(figures: ReportFigures) -> str:
     """Give the title, a row for each policy, and the notes needed to read them."""
-    record = report._record
-    low, high = min(record["arrivals"]), max(record["arrivals"])
+    record, results = figures.record, figures.results
+    low, high = min(record.arrivals), max(record.arrivals)
     arrivals = f"{low}" if low == high else f"{low} to {high}"
-    source = "given traces" if report.trace_seeds is None else f"seed {report.seed}"
-    count = len(report.opt)
+    source = "given traces" if record.trace_seeds is None else f"seed {record.seed}"
+    count = len(figures.opt)
     title = (
-        f"{for_console(report.name)}: {count} episode{'s' * (count > 1)} of {arrivals} arrivals, "
-        f"{source}\nMean hindsight optimum (OPT) {report.opt.mean():.6g}, "
-        f"found in {record['opt_seconds']:.2f} s"
+        f"{for_console(record.name)}: {count} episode{'s' * (count > 1)} of {arrivals} arrivals, "
+        f"{source}\nMean hindsight optimum (OPT) {figures.opt.mean():.6g}, "
+        f"found in {record.opt_seconds:.2f} s"
     )
-    if report.lp is not None:
-        title += f"; LP {report.lp:.6g}"
-    notes = (textwrap.fill(for_console(note), 88) for note in _notes(report))
+    if record.lp is not None:
+        title += f"; LP {record.lp:.6g}"
+    notes = (textwrap.fill(for_console(note), 88) for note in _notes(figures))
     tables = []
-    for heading, names in apart(report, lambda name: report[name].announce):
-        tables += [*heading, _table(report, names), "", *_service(report, names)]
-    unit = "the instance's unit of time" if report.wait_unit == "time" else report.wait_unit
+    for heading, names in apart(results, lambda name: results[name].announce):
+        tables += [*heading, _table(figures, names), "", *_service(figures, names)]
+    unit = "the instance's unit of time" if record.wait_unit == "time" else record.wait_unit
     legend = for_console(f"A wait runs from arrival to match, for those matched, in {unit}.")
-    has_waits = any(result.mean_wait for result in report.values())
+    has_waits = any(result.mean_wait for result in results.values())
     return "\n".join([title, "", *tables, *[legend] * has_waits, *notes])
 
 
@@ -47,28 +44,28 @@ def apart(
     return [([], others)] * bool(others or not told) + [([ANNOUNCED], told)] * bool(told)
 
 
-def _table(report: "Report", names: list[str]) -> str:
-    results = [report[name] for name in names]
+def _table(figures: ReportFigures, names: list[str]) -> str:
+    results = [figures.results[name] for name in names]
     columns = {"Policy": names, "Ratio to OPT": [f"{r.ratio}" for r in results]}
-    if "SAM" in report:
-        columns["vs SAM"] = ["" if n == "SAM" else f"{report.compare(n):+.3f}" for n in names]
-    if report.lp is not None:
+    if sam := figures.results.get(BASELINE):
+        columns["vs SAM"] = ["" if r is sam else f"{figures.lead(r, sam):+.3f}" for r in results]
+    if figures.record.lp is not None:
         columns["Ratio to LP"] = [f"{r.lp_ratio}" for r in results]
     bounds = [r.guarantee.value for r in results]
     columns["Guarantee"] = ["none" if bound is None else f"{bound:.4f}" for bound in bounds]
-    if report.trace_seeds is not None and not all(math.isnan(r.ci[1]) for r in results):
+    if figures.record.trace_seeds is not None and not all(math.isnan(r.ci[1]) for r in results):
         columns["Its worst case"] = list(map(_conclusion, results))
-    if report.ceiling and not any(r.announce for r in results):
+    if figures.ceiling and not any(r.announce for r in results):
         columns["To ceiling"] = [f"{r.to_ceiling}" for r in results]
     columns["Seconds"] = [f"{r.seconds:.2f}" for r in results]
     return text_table(list(columns), zip(*columns.values(), strict=True))
 
 
-def _service(report: "Report", names: list[str]) -> list[str]:
+def _service(figures: ReportFigures, names: list[str]) -> list[str]:
     """Give the table of whom each policy serves, if the report has the figures."""
     rows = []
     for name in names:
-        result = report[name]
+        result = figures.results[name]
         if (wait := result.mean_wait) and (high := result.wait_p90) is not None:
             decimals = max(2 - math.floor(math.log10(wait.value)), 0) if wait.value > 0 else 0
             waits = ["-" if math.isnan(high) else f"{each:.{decimals}f}" for each in (wait, high)]
@@ -77,7 +74,7 @@ def _service(report: "Report", names: list[str]) -> list[str]:
     return [text_table(header, rows), ""] if rows else []
 
 
-def _conclusion(result: "PolicyResult") -> str:
+def _conclusion(result: PolicyResult) -> str:
     """Say what one instance shows of a competitive ratio: only that it is no higher."""
     is_proven = result.guarantee.value is not None
     if result.clears is False:
@@ -85,52 +82,52 @@ def _conclusion(result: "PolicyResult") -> str:
     return f"{'' if is_proven else 'unproven, '}at most {math.ceil(result.ci[1] * 1000) / 1000:.3f}"
 
 
-def _guarantees(report: "Report") -> Iterator[str]:
-    bound = report.guarantee
+def _guarantees(figures: ReportFigures) -> Iterator[str]:
+    bound = figures.record.guarantee
     if bound.value is None:
         yield f"No guarantee for SAM: {bound.note}."
     else:
         yield f"SAM's guarantee is {bound.value:.4f} ({bound.note})."
-    for name, result in report.items():
+    for name, result in figures.results.items():
         value, note = result.guarantee
-        if note != NO_THEOREM.note and not note.startswith("Theorem 4.6"):
+        if result.guarantee.source is GuaranteeSource.OTHER:  # SAM's line covers Theorem 4.6
             claim = f"No guarantee for {name}" if value is None else f"{name}'s guarantee"
             yield f"{claim}: {note}."
 
 
-def _notes(report: "Report") -> Iterator[str]:
-    if not report.opt.any():
+def _notes(figures: ReportFigures) -> Iterator[str]:
+    if not figures.opt.any():
         yield "The optimum is 0 in every episode, so the ratio to it is undefined."
-    elif len(report.opt) == 1:
+    elif len(figures.opt) == 1:
         yield "One episode gives no interval."
     else:
         yield "± gives the 95% interval. Differences are paired: all play the same traces."
-    yield from _guarantees(report)
+    yield from _guarantees(figures)
     yield (
         "A ratio on one instance is no worst-case bound. An unproven policy may earn nothing on "
         "another, and fom-gym stress searches for it."
     )
-    if report.ceiling:
+    if figures.ceiling:
         yield (
-            f"Ceiling: no online policy averages more than {report.ceiling} of OPT, a bound "
+            f"Ceiling: no online policy averages more than {figures.ceiling} of OPT, a bound "
             "estimated by sampling. To ceiling is the most that a policy leaves to win. It is "
             "measured net of luck, so it differs a little from the difference of the two ratios."
         )
-        if any(result.announce for result in report.values()):
+        if any(result.announce for result in figures.results.values()):
             yield "The ceiling does not bound a policy that is told who is leaving."
-    if report.trace_seeds is None:
+    if figures.record.trace_seeds is None:
         yield "The LP and any guarantee describe the instance, which given traces need not follow."
-        if any(result.lp_ratio.value > 1 for result in report.values()):
+        if any(result.lp_ratio.value > 1 for result in figures.results.values()):
             yield (
                 "A ratio to the LP above 1 means that these traces offer more or better pairs "
                 "than the instance does on average. Far above 1, the model fits them poorly: go "
                 "by the ratio to OPT."
             )
-    yield from report.remarks
-    for name, result in report.items():
+    yield from map(str, figures.record.remarks)
+    for name, result in figures.results.items():
         if invalid := sum(result.outcome.invalid_actions):
             yield f"{name} chose {invalid:,} illegal actions, which acted as waiting."
         if crowded := sum(result.outcome.crowded_steps):
             yield f"{name} had participants outside its {result.slots} slots at {crowded:,} steps."
-    for name, failure in report.failures.items():
+    for name, failure in figures.record.failures.items():
         yield f"FAILED: {failure.describe(name)}"

@@ -22,17 +22,6 @@ from .stopwatch import working_time
 from .targets import Seat
 
 
-class Outcome(NamedTuple):
-    """What a policy did, with an entry for each episode."""
-
-    rewards: list[float]
-    steps: list[int]
-    invalid_actions: list[int]
-    crowded_steps: list[int]  # steps at which someone waited unseen
-    seconds: list[float]  # its share of the time spent playing
-    setup_seconds: list[float]  # its share of the time spent in ``reset``
-
-
 class Played(NamedTuple):
     """One episode. The first fields are those of an ``Outcome``."""
 

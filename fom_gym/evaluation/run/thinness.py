@@ -9,8 +9,8 @@ from ..._arrays import Floats, Ints
 from ..._jit import kernel
 from ...model.instance import Instance, pristine
 from ...model.trace import Trace
+from ..report.remarks import Remark, RemarkKind
 
-THIN = "THIN MARKET: "
 _FEW_CHOOSERS = 0.05  # of the participants
 _LITTLE_AT_STAKE = 1 / 3  # of the optimum. A few choices may be worth much.
 
@@ -35,14 +35,17 @@ def choices(instance: Instance, trace: Trace, pairs: list[tuple[int, int]]) -> t
     return int(np.count_nonzero(partners > 1)), float(weights[first, second].sum())
 
 
-def thin_remarks(found: Sequence[Sequence[float]], arrivals: int, optimum: float) -> Iterator[str]:
+def thin_remarks(
+    found: Sequence[Sequence[float]], arrivals: int, optimum: float
+) -> Iterator[Remark]:
     """Judge the ``choices`` of all the episodes, given their total arrivals and optimum."""
     choosers, at_stake = map(math.fsum, zip(*found, strict=True))
     if choosers < _FEW_CHOOSERS * arrivals and at_stake <= _LITTLE_AT_STAKE * optimum:
         least = math.floor(100 * (1 - at_stake / (optimum or 1)))
         sure = f"matching whenever possible earns at least {least}% of OPT"
-        yield (
-            f"{THIN}{choosers:,.0f} of {arrivals:,} participants ever have a choice of partners, "
+        yield Remark(
+            f"{choosers:,.0f} of {arrivals:,} participants ever have a choice of partners, "
             f"and {sure if optimum else 'no pair can be matched'}. The market is too thin for a "
-            "cleverer policy to gain much."
+            "cleverer policy to gain much.",
+            RemarkKind.THIN_MARKET,
         )

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._arrays import Array, Floats
 from ...model.trace import Trace
+from ..report.record import WaitRecord
 
 # For the percentile, waits are counted after rounding to 10 significant bits: by less than 0.1%,
 # and not at all for whole numbers up to 1,024. Such counts add up alike in any order.
@@ -36,10 +37,10 @@ def served(waits: Sequence[Floats]) -> dict[str, Any]:
     }
 
 
-def pooled(parts: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def pooled(parts: Sequence[dict[str, Any]]) -> WaitRecord:
     """Join what ``served`` gave for each job into what a report holds."""
-    columns = {key: [each for part in parts for each in part[key]] for key in ("matched", "waited")}
-    return columns | {"wait_p90": _ninetieth_percentile(part["counts"] for part in parts)}
+    matched, waited = ([each for part in parts for each in part[k]] for k in ("matched", "waited"))
+    return WaitRecord(matched, waited, _ninetieth_percentile(part["counts"] for part in parts))
 
 
 def _ninetieth_percentile(tables: Iterable[str]) -> float | None:

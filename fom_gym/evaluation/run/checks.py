@@ -1,0 +1,71 @@
+"""Looking an evaluation over for what its reader should know."""
+
+import math
+from collections.abc import Iterator
+
+from ...kit.agent import why_no_match
+from ..report.remarks import Remark, RemarkKind
+from .plan import EvaluationPlan
+from .results import PlanResults
+from .thinness import thin_remarks
+
+
+def remarks_on(results: PlanResults) -> list[Remark]:
+    remarks = [*_on_ceiling(results), *_on_env(results.plan), *_on_policies(results)]
+    return remarks + list(_on_market(results) if results.plan.players else ())
+
+
+def _on_ceiling(results: PlanResults) -> Iterator[Remark]:
+    plan, env = results.plan, results.plan.target.env
+    if plan.no_ceiling:
+        yield Remark(f"{plan.no_ceiling}.", RemarkKind.NO_CEILING)
+    if results.tuned and (reason := results.tuned["charges"]["fallback"]):
+        yield Remark(f"The ceiling is only the hindsight optimum: {reason}.")
+    if results.tuned and env and env.core.announce and not plan.players:
+        yield Remark("The env has announce=True, but the ceiling bounds only policies without it.")
+
+
+def _on_env(plan: EvaluationPlan) -> Iterator[Remark]:
+    if plan.target.varies:
+        yield Remark(
+            "Each episode has an instance of its own from the env's generator. Those with "
+            "heavier weights count for more, and a guarantee is the weakest among them."
+        )
+    if (env := plan.target.env) and any(each.arrivals == env.limit for each in plan.episodes):
+        yield Remark(f"The env's step limit ends each trace at {env.limit:,} arrivals, for all.")
+
+
+def _on_policies(results: PlanResults) -> Iterator[Remark]:
+    plan, env = results.plan, results.plan.target.env
+    for name, played in results.played.items():
+        if env and env.core.announce and not plan.announces(name):
+            yield Remark(
+                f"{name} played without the env's announcements: it has no announce = True."
+            )
+        if own := plan.plays[name][0].env:
+            yield Remark(f"{name} played through its env's {own}. Rewards are the unwrapped ones.")
+        if played.missed:
+            share = played.missed / sum(episode.arrivals for episode in plan.episodes)
+            yield Remark(
+                f"{name}'s env ended its episodes before {share:.1%} of the arrivals, which count "
+                "in the optimum. Remove its step limit to compare fairly.",
+                RemarkKind.CUT_SHORT,
+            )
+
+
+def _on_market(results: PlanResults) -> Iterator[Remark]:
+    plan = results.plan
+    if not plan.is_steady:
+        yield Remark(
+            "Demand follows a schedule. The paper's agents (SAM, BAT, RCP and COLLINA) plan for "
+            "the day's mean rate and mix."
+        )
+        if plan.options.lp:
+            yield Remark("No LP: it assumes steady demand, and is no upper bound on a schedule.")
+    arrivals = sum(episode.arrivals for episode in plan.episodes)
+    yield from thin_remarks(results.choices, arrivals, math.fsum(results.opt))
+    for name, played in results.played.items():
+        if not any(played.waits.matched):
+            reasons = [why_no_match(plan.players[name].policy, each) for each in plan.instances]
+            if all(reasons):
+                yield Remark(f"{name}'s {reasons[0]}.")

@@ -1,0 +1,130 @@
+"""The results of a plan's jobs, and the record that they make."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...sweeps import Result
+from ...theory import Guarantee, theorem_4_6
+from ..report.record import (
+    CeilingRecord,
+    Failure,
+    InstanceRecord,
+    Outcome,
+    PolicyRecord,
+    ReportRecord,
+    WaitRecord,
+)
+from ..report.remarks import Remark
+from .plan import EvaluationPlan, versions
+from .waits import pooled
+
+
+class JoinedPlay(NamedTuple):
+    """One policy's results, joined over its jobs."""
+
+    outcome: Outcome
+    missed: int  # arrivals that its env's step limit cut off
+    matched_at: list[str]  # by episode, if the ceiling bounds it
+    waits: WaitRecord
+
+
+def _joined(parts: Sequence[Result]) -> JoinedPlay:
+    episodes = (episode for part in parts for episode in part["episodes"])
+    *columns, missed = map(list, zip(*episodes, strict=True))
+    matched_at = [each for part in parts for each in part["matched_at"]]
+    waits = pooled([part["service"] for part in parts])
+    return JoinedPlay(Outcome(*columns), sum(missed), matched_at, waits)
+
+
+class PlanResults:
+    """Takes the results of ``plan.jobs()`` from an iterator. ``bound_jobs`` needed them."""
+
+    def __init__(self, plan: EvaluationPlan, results: Iterator[Result]):
+        self.plan = plan
+        self.tuned = next(results) if plan.tunings else None
+        self._lps: list[float] = [next(results)["value"] for _ in plan.lps]
+        optima = [next(results) for _ in plan.optima]
+        self.opt: list[float] = [value for part in optima for value in part["values"]]
+        self.choices: list[list[float]] = [each for part in optima for each in part["choices"]]
+        self._opt_seconds = sum(part["seconds"] for part in optima)
+        self.played: dict[str, JoinedPlay] = {}
+        self._failures: dict[str, Failure] = {}
+        for name, jobs in plan.plays.items():
+            parts = [next(results) for _ in jobs]
+            if failed := [part["failure"] for part in parts if "failure" in part]:
+                self._failures[name] = Failure(**failed[0])
+            else:
+                self.played[name] = _joined(parts)
+        self._bounded = {n: each.matched_at for n, each in self.played.items() if each.matched_at}
+        matches = list(self._bounded.values())
+        self.bound_jobs = plan.bound_jobs(self.tuned["charges"], matches) if self.tuned else []
+
+    def record(self, results: Iterator[Result], remarks: Sequence[Remark]) -> ReportRecord:
+        """Take the results of ``bound_jobs`` from the iterator."""
+        plan = self.plan
+        seeds = [each.source for each in plan.episodes if isinstance(each.source, int)]
+        unit = "time" if plan.instances[0].arrival_rate else "arrivals"
+        return ReportRecord(
+            name=plan.target.name,
+            instance=self._instance(),
+            seed=plan.seed,
+            trace_seeds=seeds or None,
+            policy_seeds=[episode.policy_seed for episode in plan.episodes],
+            versions=dict(versions()),
+            arrivals=[episode.arrivals for episode in plan.episodes],
+            opt=self.opt,
+            opt_seconds=self._opt_seconds,
+            lp=float(np.mean(self._lps)) if self._lps else None,
+            guarantee=_weakest(list(map(theorem_4_6, plan.instances))),
+            policies=list(map(self._policy, self.played)),
+            failures=self._failures,
+            wait_unit=unit if self.played else None,
+            episode_lps=self._episode_lps() if self._lps and plan.target.varies else None,
+            ceiling=self._ceiling([next(results) for _ in self.bound_jobs]),
+            remarks=remarks,
+        )
+
+    def _instance(self) -> InstanceRecord:
+        instances = self.plan.instances
+        fingerprint = " ".join(instance.fingerprint for instance in instances)
+        if len(instances) > 1:
+            fingerprint = hashlib.sha256(fingerprint.encode()).hexdigest()[:32]
+        types = max(len(instance.names) for instance in instances)
+        return InstanceRecord(fingerprint, types, max(instance.horizon for instance in instances))
+
+    def _policy(self, name: str) -> PolicyRecord:
+        player, jobs, played = self.plan.players[name], self.plan.plays[name], self.played[name]
+        return PolicyRecord(
+            name,
+            str(player),
+            jobs[0].seat.pairs,
+            max(job.seat.slots for job in jobs),
+            _weakest(list(map(player.guarantee, self.plan.instances))),
+            played.outcome,
+            self.plan.announces(name),
+            played.waits,
+        )
+
+    def _episode_lps(self) -> list[float]:
+        return [
+            lp * episode.arrivals / instance.horizon
+            for lp, (instance, episodes) in zip(self._lps, self.plan.runs, strict=True)
+            for episode in episodes
+        ]
+
+    def _ceiling(self, parts: Sequence[Result]) -> CeilingRecord | None:
+        if not self.tuned:
+            return None
+        paid = zip(*(row for part in parts for row in part["paid"]), strict=True)
+        return CeilingRecord(
+            [bound for part in parts for bound in part["bounds"]],
+            dict(zip(self._bounded, map(list, paid), strict=True)),
+            sum(part["seconds"] for part in [self.tuned, *parts]),
+        )
+
+
+def _weakest(guarantees: list[Guarantee]) -> Guarantee:
+    return min(guarantees, key=lambda each: each.value or 0.0)
