@@ -11,6 +11,9 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.wrappers import NormalizeObservation, OrderEnforcing, PassiveEnvChecker, TimeLimit
 
+from ..model.instance import Instance
+from ..model.trace import Trace
+from ..sim.tally import TalliedMarkets
 from .ids import find_spec
 from .single import FullyOnlineMatchingEnv
 
@@ -116,6 +119,12 @@ class OwnEnv:
 
     def __str__(self) -> str:
         return ", ".join(reversed(self._active)) or type(self.core).__name__
+
+
+def follow(env: Any, instance: Instance, trace: Trace) -> TalliedMarkets:
+    """Make an ``OwnEnv``'s env play one episode at each reset, and give the record of it."""
+    core: FullyOnlineMatchingEnv = env.unwrapped
+    return core._follow(instance, trace)
 
 
 def _freeze(env: Env) -> Env:

@@ -12,13 +12,13 @@ from ..evaluation.evaluate import evaluate_many
 from ..evaluation.policies import agent_factory
 from ..evaluation.report import Study
 from ..evaluation.run.play import play
-from ..evaluation.run.targets import Seat
 from ..kit.estimates import Estimate, ratio_of_sums
 from ..kit.policy import Player
 from ..kit.seeds import derive_seeds
 from ..oracles.hindsight import hindsight_opt
 from ..oracles.lp import shared_solution
 from ..scenarios.families import FIGURE_2, POINTS, TABLE_1, Point
+from ..sim.settings import EnvSettings
 from ..sim.slots import default_slots
 from .paper_setup import PaperSetup, ResultTable
 
@@ -68,7 +68,9 @@ def table_1(setup: PaperSetup) -> ResultTable:
     for name, agent in agents().items():
         if name in PAPER_SECONDS or name == "GRD":
             jobs[name] = [
-                partial(play, Player(agent), Seat(agent.pairs, slots), instance, [trace], [seed])
+                partial(
+                    play, Player(agent), EnvSettings(slots, agent.pairs), instance, [trace], [seed]
+                )
                 for trace, seed in zip(traces, seeds, strict=True)
             ]
     jobs["LP, once"] = [partial(shared_solution.__wrapped__, instance)] * count

@@ -12,12 +12,13 @@ import numpy as np
 
 from .._arrays import Info
 from ..model.instance import Instance, lent
-from ..sim.settings import check_setting
+from ..sim.settings import CHOICES, SETTING_NAMES, check_setting
 from ..theory.guarantee import Guarantee, GuaranteeSource
 from .estimates import Estimate
 
 Reads = Literal["everything", "mask", "slots"]
 NO_THEOREM = Guarantee(None, "no theorem here covers this policy").citing(GuaranteeSource.NONE)
+FLAGS = tuple(name for name in SETTING_NAMES if name != "slots" and name not in CHOICES)
 _locks: "WeakValueDictionary[int, Any]" = WeakValueDictionary()  # by the id of a policy
 _locks_guard = threading.Lock()
 
@@ -104,8 +105,21 @@ def describe(policy: Any) -> str:
     return text
 
 
+def _setting_of(policy: Any, name: str) -> Any:
+    """Read the attribute named as an env's keyword, unless it is plainly used for other ends."""
+    value = getattr(policy, name, None)
+    if name in FLAGS:
+        return bool(value) if isinstance(value, int | np.bool_ | np.integer) else None
+    if name in CHOICES and name != "pairs" and not isinstance(value, str):
+        return None
+    return check_setting(name, value) if value else None
+
+
 class Player:
-    """A policy with every member of ``Policy``: its own, or else the default."""
+    """A policy with every member of ``Policy``: its own, or else the default.
+
+    Its ``settings`` are those of the env's keywords that the policy asks for.
+    """
 
     def __init__(self, policy: Any):
         if not (hasattr(policy, "act") or callable(policy)):
@@ -119,13 +133,9 @@ class Player:
 
         self.policy = policy
         self.act: Callable[[Any, Info], Any] = getattr(policy, "act", policy)
-        self.pairs = (pairs := getattr(policy, "pairs", None) or None) and check_setting(
-            "pairs", pairs
-        )
-        self.slots: int | None = getattr(policy, "slots", None) or None
-        self.observation, self.knows = text("observation"), text("knows") or ""
-        asks = getattr(policy, "announce", None)
-        self.announce = bool(asks) if isinstance(asks, int | np.bool_ | np.integer) else None
+        asked = {name: _setting_of(policy, name) for name in SETTING_NAMES}
+        self.settings = {name: value for name, value in asked.items() if value is not None}
+        self.knows = text("knows") or ""
         self.plays_in = getattr(policy, "plays_in", None)
         self.batched = getattr(policy, "batched", False) is True
         self.reads = text("reads") if text("reads") in ("mask", "slots") else Policy.reads
@@ -139,9 +149,17 @@ class Player:
         return describe(self.policy)
 
     @property
+    def pairs(self) -> str | None:
+        return self.settings.get("pairs")
+
+    @property
+    def announce(self) -> bool:
+        return bool(self.settings.get("announce"))
+
+    @property
     def knowledge(self) -> str:
         """What it knows of the instance, and what it is told."""
-        return ", ".join(filter(None, [self.knows, "who is leaving" * bool(self.announce)]))
+        return ", ".join(filter(None, [self.knows, "who is leaving" * self.announce]))
 
     @cached_property
     def turn(self) -> Any:

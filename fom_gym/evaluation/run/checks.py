@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ...kit.agent import why_no_match
+from ...kit.policy import FLAGS
 from ..report.remarks import Remark, RemarkKind
 from .plan import EvaluationPlan
 from .results import PlanResults
@@ -38,10 +39,10 @@ def _on_env(plan: EvaluationPlan) -> Iterator[Remark]:
 def _on_policies(results: PlanResults) -> Iterator[Remark]:
     plan, env = results.plan, results.plan.target.env
     for name, played in results.played.items():
-        if env and env.core.announce and not plan.announces(name):
-            yield Remark(
-                f"{name} played without the env's announcements: it has no announce = True."
-            )
+        for flag in FLAGS:
+            if env and getattr(env.core, flag) and not getattr(plan.plays[name][0].settings, flag):
+                lost = "announcements" if flag == "announce" else flag
+                yield Remark(f"{name} played without the env's {lost}: it has no {flag} = True.")
         if own := plan.plays[name][0].env:
             yield Remark(f"{name} played through its env's {own}. Rewards are the unwrapped ones.")
         if played.missed:

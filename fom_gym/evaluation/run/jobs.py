@@ -17,10 +17,10 @@ from ...model.instance import Instance, pristine
 from ...model.trace import Trace
 from ...oracles.hindsight import hindsight_opt
 from ...oracles.lp import shared_solution
+from ...sim.settings import EnvSettings
 from ...sweeps import Job, Result
 from .play import PolicyError, play
 from .stopwatch import working_time
-from .targets import Seat
 from .thinness import choices
 from .waits import served, waits_of
 
@@ -85,7 +85,7 @@ class EpisodesJob(InstanceJob):
         """Run the core kernels, so that workers find them in Numba's cache."""
         instance, episodes = Instance([[1.0]], [1.0], 2, 5), (Episode(0, 0, 0, 5),)
         OptimumJob(instance, episodes).run()
-        PolicyJob(instance, episodes, Player(lambda *_: 0), Seat("newcomer", 3), None).run()
+        PolicyJob(instance, episodes, Player(lambda *_: 0), EnvSettings(3), None).run()
 
 
 @dataclass(frozen=True)
@@ -105,11 +105,11 @@ class OptimumJob(EpisodesJob):
 
 @dataclass(frozen=True)
 class PolicyJob(EpisodesJob):
-    """One policy's play. The seat's env travels apart from it, since jobs share that."""
+    """One policy's play. It goes through ``env`` if there is one, which then has ``settings``."""
 
     shared: ClassVar[Mapping[str, int]] = {"instance": 2, "player": 32, "env": 8}
     player: Player
-    seat: Seat
+    settings: EnvSettings
     env: OwnEnv | None
     lists_matches: bool = False
 
@@ -118,14 +118,13 @@ class PolicyJob(EpisodesJob):
 
     def inputs(self) -> tuple[Any, ...]:
         seeds = [episode.policy_seed for episode in self.episodes]
-        settings = seeds, self.seat, self.lists_matches
-        return *super().inputs(), identity_of(self.player.policy), self.env, settings
+        rest = seeds, self.settings, self.lists_matches
+        return *super().inputs(), identity_of(self.player.policy), self.env, rest
 
     def run(self) -> Result:
-        seat, seeds = self.seat._replace(env=self.env), [e.policy_seed for e in self.episodes]
-        traces = self.traces()
+        traces, seeds = self.traces(), [episode.policy_seed for episode in self.episodes]
         try:
-            played = play(self.player, seat, self.instance, traces, seeds)
+            played = play(self.player, self.env or self.settings, self.instance, traces, seeds)
         except PolicyError as error:
             return failure(error.__cause__ or error, self.episodes[error.episode], error.step)
         steps = [_packed_steps(episode.matches[:, 0]) for episode in played if self.lists_matches]

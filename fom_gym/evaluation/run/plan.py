@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from itertools import chain, groupby
@@ -15,11 +15,12 @@ from ...kit.seeds import derive_seeds
 from ...model.instance import Instance
 from ...model.trace import Trace
 from ...oracles.ceiling import refusal
-from ...sim.settings import EnvSettings, observation_size
+from ...sim.settings import observation_size
 from ...sweeps import Job
 from .ceiling_jobs import BoundJob, TuningJob
 from .jobs import Episode, LPJob, OptimumJob, PolicyJob
-from .targets import Target, Usher
+from .policy_env import PolicyEnv
+from .targets import Target
 
 _BATCH_NUMBERS = 20_000_000  # arrivals and features that one batch may hold
 _UNBATCHED_EPISODES = 5  # small jobs spread better, and lose less to an interruption
@@ -104,19 +105,15 @@ class EvaluationPlan:
         return [tuple(episodes[i : i + size]) for i in range(0, len(episodes), size)]
 
     def _jobs_of(self, player: Player) -> Iterator[PolicyJob]:
-        usher = Usher(player, self.target, self.options.pairs, self.options.slots)
+        env = PolicyEnv(player, self.target, self.options.pairs, self.options.slots)
         for instance, episodes in self.runs:
-            seat = usher.seat(instance)
-            usual = len(episodes) if player.batched and not seat.env else _UNBATCHED_EPISODES
+            settings = env.settings(instance)
+            usual = len(episodes) if player.batched and not env.own else _UNBATCHED_EPISODES
             most = whole("episodes_per_job", player.episodes_per_job or usual, 1)
-            pairs = "newcomer" if player.reads == "slots" else seat.pairs
-            features = observation_size(
-                EnvSettings(seat.slots, pairs, seat.observation, seat.announce)
-            )
-            is_bounded = bool(self.tunings) and not seat.announce
-            for block in self._blocks(episodes, most, features):
-                bare = seat._replace(env=None)
-                yield PolicyJob(instance, block, player, bare, seat.env, is_bounded)
+            shown = replace(settings, pairs="newcomer") if player.reads == "slots" else settings
+            is_bounded = bool(self.tunings) and not settings.announce
+            for block in self._blocks(episodes, most, observation_size(shown)):
+                yield PolicyJob(instance, block, player, settings, env.own, is_bounded)
 
     def jobs(self) -> list[Job]:
         """List the first jobs, the longest first."""
@@ -136,7 +133,7 @@ class EvaluationPlan:
 
     def announces(self, name: str) -> bool:
         """Tell whether a policy is told who is leaving."""
-        return self.plays[name][0].seat.announce
+        return self.plays[name][0].settings.announce
 
 
 @cache

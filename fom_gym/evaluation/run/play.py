@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ...envs.own import Env, OwnEnv, wrappers_of
+from ...envs.own import Env, OwnEnv, follow, wrappers_of
 from ...envs.single import as_action
 from ...kit.policy import Player
 from ...model.instance import Instance
@@ -16,10 +16,9 @@ from ...model.trace import Trace
 from ...sim.dynamics import INVALID, LENGTH, TIME
 from ...sim.info import batch_info, single_info
 from ...sim.markets import ActionError
-from ...sim.settings import EnvSettings, keywords_of
+from ...sim.settings import EnvSettings
 from ...sim.tally import TalliedMarkets
 from .stopwatch import working_time
-from .targets import Seat
 
 
 class Played(NamedTuple):
@@ -48,26 +47,37 @@ class PolicyError(Exception):
 
 
 def play(
-    player: Player, seat: Seat, instance: Instance, traces: Sequence[Trace], seeds: Sequence[int]
+    player: Player,
+    env: EnvSettings | OwnEnv,
+    instance: Instance,
+    traces: Sequence[Trace],
+    seeds: Sequence[int],
 ) -> list[Played]:
-    """Play each trace, resetting the policy with its seed. One that is ``batched`` gets all."""
+    """Play each trace, resetting the policy with its seed, in bare markets or the user's env.
+
+    In bare markets, a policy that is ``batched`` gets all the traces at once.
+    """
     with player.turn:
-        if player.batched and seat.env is None and len(traces) > 1:
+        if player.batched and isinstance(env, EnvSettings) and len(traces) > 1:
             try:
-                return _play_together(player, seat, instance, traces, seeds)
+                return _play_together(player, env, instance, traces, seeds)
             except PolicyError:
                 pass  # play them one by one, to find the episode at fault
         played = []
         for episode, (trace, seed) in enumerate(zip(traces, seeds, strict=True)):
             try:
-                played += _play_together(player, seat, instance, [trace], [seed])
+                played += _play_together(player, env, instance, [trace], [seed])
             except PolicyError as error:
                 raise PolicyError(episode, error.step) from error.__cause__
         return played
 
 
 def _play_together(
-    player: Player, seat: Seat, instance: Instance, traces: Sequence[Trace], seeds: Sequence[int]
+    player: Player,
+    env: EnvSettings | OwnEnv,
+    instance: Instance,
+    traces: Sequence[Trace],
+    seeds: Sequence[int],
 ) -> list[Played]:
     began = working_time()
     try:
@@ -75,10 +85,10 @@ def _play_together(
     except Exception as error:
         raise PolicyError(0, None) from error
     ready = working_time()
-    if seat.env is None:
-        markets = _in_bare_markets(player, seat, instance, traces)
+    if isinstance(env, EnvSettings):
+        markets = _in_bare_markets(player, env, instance, traces)
     else:
-        markets = _in_own_env(player, seat.env, instance, traces[0], seeds[0])
+        markets = _in_own_env(player, env, instance, traces[0], seeds[0])
     times = (working_time() - ready) / len(traces), (ready - began) / len(traces)
     tally = markets.tally
     return [
@@ -96,10 +106,10 @@ def _play_together(
 
 
 def _in_bare_markets(
-    player: Player, seat: Seat, instance: Instance, traces: Sequence[Trace]
+    player: Player, settings: EnvSettings, instance: Instance, traces: Sequence[Trace]
 ) -> TalliedMarkets:
     """Play a batch. A market that has finished stays empty until the others finish."""
-    settings, slots_only = EnvSettings(**keywords_of(seat)), player.reads == "slots"
+    slots_only = player.reads == "slots"
     markets = TalliedMarkets.playing(instance, traces, settings, slots_only=slots_only)
     view, live, left = markets.observe(), np.ones(len(traces), np.bool_), len(traces)
     while left:
@@ -121,12 +131,11 @@ def _in_own_env(
     player: Player, own: OwnEnv, instance: Instance, trace: Trace, seed: int
 ) -> TalliedMarkets:
     with closing(own()) as env:
-        core: Any = env.unwrapped
-        markets: TalliedMarkets = core._follow(instance, trace)
+        markets = follow(env, instance, trace)
         masker = _masker(env)
         try:
             obs, info = env.reset(seed=seed + 1)  # for wrappers that draw; it is not the trace's
-            while core._running:
+            while markets.state.cursor.item(0, TIME) < markets.state.cursor.item(0, LENGTH):
                 info = info | ({"action_mask": masker.action_masks()} if masker else {})
                 if player.batched:
                     action = np.asarray(player.act(_as_batch(obs), _as_batch(info)))[0]

@@ -10,7 +10,8 @@ from ...model.trace import Trace
 from ...oracles.hindsight import hindsight_opt, prefix_opt
 from ..policies import as_player
 from .play import PolicyError, play
-from .targets import Usher, as_target
+from .policy_env import PolicyEnv
+from .targets import as_target
 
 
 class Match(NamedTuple):
@@ -34,9 +35,10 @@ class Recording(NamedTuple):
 def record(policy: Any, instance: Instance, trace: Trace, seed: int, pairs: str) -> Recording:
     """Play one trace and note every match."""
     player, target = as_player(policy), as_target(instance, "")
-    seat = Usher(player, target, pairs, None).seat(instance)
+    env = PolicyEnv(player, target, pairs, None)
+    settings = env.settings(instance)
     try:
-        steps, partners = play(player, seat, instance, [trace], [seed])[0].matches.T
+        steps, partners = play(player, env.own or settings, instance, [trace], [seed])[0].matches.T
     except PolicyError as error:
         moment = "in reset" if error.step is None else f"at step {error.step}"
         raise RuntimeError(f"the policy failed {moment}: {error.__cause__!r}") from error.__cause__

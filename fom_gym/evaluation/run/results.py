@@ -100,8 +100,8 @@ class PlanResults:
         return PolicyRecord(
             name,
             str(player),
-            jobs[0].seat.pairs,
-            max(job.seat.slots for job in jobs),
+            jobs[0].settings.pairs,
+            max(job.settings.slots for job in jobs),
             _weakest(list(map(player.guarantee, self.plan.instances))),
             played.outcome,
             self.plan.announces(name),

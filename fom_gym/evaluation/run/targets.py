@@ -1,4 +1,4 @@
-"""What is evaluated on, and the env in which each policy plays it."""
+"""What is evaluated on: an instance, or an env of the user's own."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -6,12 +6,10 @@ from typing import Any, NamedTuple
 from gymnasium.envs.registration import EnvSpec
 
 from ... import scenarios
+from ...envs.base import source_of
 from ...envs.ids import find_spec
 from ...envs.own import OwnEnv
-from ...kit.policy import Player
 from ...model.instance import Instance, generator, pristine
-from ...sim.settings import EnvSettings, check_setting
-from ...sim.slots import default_slots
 from ..policies import by_label
 
 
@@ -25,7 +23,7 @@ class Target(NamedTuple):
     @property
     def varies(self) -> bool:
         """Whether each episode has an instance of its own."""
-        return self.env is not None and self.env.core._source.varies
+        return self.env is not None and source_of(self.env.core).varies
 
     @property
     def wrapped_env(self) -> OwnEnv | None:
@@ -34,7 +32,7 @@ class Target(NamedTuple):
     def instance_for(self, trace_seed: int) -> Instance:
         if self.env is None:
             return self.instance
-        return pristine(self.env.core._source.instance_for(generator(trace_seed)))
+        return pristine(source_of(self.env.core).instance_for(generator(trace_seed)))
 
 
 def as_target(given: Any, fallback: str) -> Target:
@@ -55,7 +53,7 @@ def as_target(given: Any, fallback: str) -> Target:
         )
     env = OwnEnv(given)
     name = given.id if isinstance(given, EnvSpec) else fallback
-    return Target(name, pristine(env.core._source.first), env)
+    return Target(name, pristine(source_of(env.core).first), env)
 
 
 def as_targets(instances: Any) -> list[Target]:
@@ -69,63 +67,3 @@ def as_targets(instances: Any) -> list[Target]:
     if not targets:
         raise ValueError("instances is empty")
     return targets
-
-
-class Seat(NamedTuple):
-    """The env's keywords for one policy, and the user's env if it plays through one."""
-
-    pairs: str
-    slots: int
-    observation: str = "basic"
-    announce: bool = False
-    env: OwnEnv | None = None
-
-
-class Usher:
-    """Seats one policy. ``pairs`` and ``slots`` are what the caller asked for."""
-
-    def __init__(self, player: Player, target: Target, pairs: str, slots: int | None):
-        self._player, self._pairs, self._slots = player, check_setting("pairs", pairs), slots
-        self._env = target.env if player.reads == "everything" else None
-        is_its_own = player.plays_in is not None
-        if is_its_own:
-            given: Any = player.plays_in
-            self._env = given if isinstance(given, OwnEnv) else OwnEnv(given)
-        if self._env is None:
-            return
-        # A wrapper is tied to its env's settings. A plain env's are defaults, as the caller's are.
-        binds = is_its_own or not self._env.is_plain
-        asked = {"slots": slots, "pairs": None if pairs == "newcomer" or is_its_own else pairs}
-        for name, has in _settings(self._env).items():
-            needs = getattr(player, name)
-            if binds and needs not in (None, has):
-                raise ValueError(f"it needs {name}={needs!r}, but the env has {name}={has!r}")
-            if binds and asked.get(name) not in (None, has):
-                raise ValueError(f"the env has {name}={has!r}; leave out {name}={asked[name]!r}")
-        if self._env.core.announce and binds and not (is_its_own or player.announce):
-            raise ValueError(
-                "the env has announce=True, which only a policy that asks for it may see; give "
-                "the policy the attribute announce = True"
-            )
-        has_limit = is_its_own and self._env.limit is not None
-        self._goes_through = has_limit or not self._env.is_plain
-
-    def seat(self, instance: Instance) -> Seat:
-        player, env = self._player, self._env
-        player.check(instance, self._slots)
-        if env is not None and self._goes_through:
-            return Seat(**_settings(env), env=env)
-        usual = _settings(env) if env else {}
-        asked = None if self._pairs == "newcomer" or player.plays_in is not None else self._pairs
-        pairs = player.pairs or asked or usual.get("pairs", "newcomer")
-        slots = player.slots or (usual.get("slots") if self._slots is None else self._slots)
-        slots = EnvSettings(default_slots(instance) if slots is None else slots, pairs).slots
-        observation = check_setting(
-            "observation", player.observation or usual.get("observation", "basic")
-        )
-        is_its_env = player.plays_in is not None and usual["announce"]
-        return Seat(pairs, slots, observation, bool(player.announce or is_its_env))
-
-
-def _settings(env: OwnEnv) -> dict[str, Any]:
-    return {name: getattr(env.core, name) for name in Seat._fields if name != "env"}

@@ -19,7 +19,8 @@ from ...scenarios.awkward import instance_at, restricted
 from ...sweeps import Job, Result
 from ..run.jobs import EpisodesJob
 from ..run.play import PolicyError, play
-from ..run.targets import Target, Usher
+from ..run.policy_env import PolicyEnv
+from ..run.targets import Target
 
 Point = list[float]
 _CAUTION = 1.5  # standard errors added to a ratio, so that the search does not chase luck
@@ -104,8 +105,10 @@ class SearchJob(Job):
         self, player: Player, instance: Instance, traces: list[Trace], seeds: Sequence[int]
     ) -> Floats:
         try:
-            seat = Usher(player, Target("", instance), self.pairs, self.slots).seat(instance)
-            return np.array([each.reward for each in play(player, seat, instance, traces, seeds)])
+            env = PolicyEnv(player, Target("", instance), self.pairs, self.slots)
+            settings = env.settings(instance)
+            played = play(player, env.own or settings, instance, traces, seeds)
+            return np.array([each.reward for each in played])
         except (PolicyError, ValueError) as error:
             raise _CannotPlayError(_refusal(instance, error)) from None
 

@@ -189,8 +189,8 @@ class Search:
         seeds = derive_seeds("search", self.seed, 1 + 2 * _TRACES * self._draws)[-2 * _TRACES :]
         paired = list(zip(seeds[:_TRACES], seeds[_TRACES:], strict=True))
         rivals, horizon = list(self.rivals.values()), _HORIZON if self.rivals else horizon
-        seat = self.pairs, self.slots
-        return SearchJob(self.player, rivals, *seat, horizon, paired, [], self.within)
+        asked = self.pairs, self.slots
+        return SearchJob(self.player, rivals, *asked, horizon, paired, [], self.within)
 
     def _scored(self, title: str, jobs: Sequence[SearchJob]) -> list[list[tuple[float, Point]]]:
         """Run jobs, and give each one's scores and points from the lowest score up."""
