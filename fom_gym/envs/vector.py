@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from .. import scenarios
 from .._arrays import Array, Bools, Floats, Info
 from .._checks import whole
+from ..limits import check_memory
 from ..model.instance import Instance, generator
 from ..model.trace import Trace
 from ..sim.info import batch_info, single_info
@@ -19,6 +20,8 @@ from ..sim.observation import View
 from . import frames
 from .base import MarketEnv
 from .source import EpisodeSource, InstanceOrGenerator, check_options, make_spaces, too_many_actions
+
+_FEATURE_BYTES = 20  # in the space's bounds, and in two steps' observations and masks
 
 
 class FullyOnlineMatchingVectorEnv(MarketEnv, VectorEnv[Array, Array, Array]):
@@ -58,6 +61,10 @@ class FullyOnlineMatchingVectorEnv(MarketEnv, VectorEnv[Array, Array, Array]):
         self._open(self._source.markets(count, strict, slots, **settings))
         if slots is None and (advice := too_many_actions(self._markets)):
             warnings.warn(advice, RuntimeWarning, stacklevel=2)
+        subject = f"{count:,} observations of {self.features.size:,} features"
+        check_memory(
+            _FEATURE_BYTES * count * self.features.size, subject, "use fewer envs or slots"
+        )
         self.single_observation_space, self.single_action_space = make_spaces(self._markets)
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)

@@ -303,7 +303,7 @@ def distinct_sojourns(instance: Instance) -> tuple[list[Sojourn], Ints]:
 @once_per_instance
 def sampling_tables(instance: Instance) -> Tables:
     """Give what ``draw_arrivals`` needs, in discrete time."""
-    return build_tables(instance._probs, instance._laws, instance.horizon)
+    return build_tables(instance._probs, *distinct_sojourns(instance), instance.horizon)
 
 
 def sample_timed(instance: Instance, uniforms: Floats, after: float | None = None) -> Trace:

@@ -1,16 +1,19 @@
 """Turning plain uniforms into types and sojourns by inverse CDF."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, Floats, Ints
 from .._jit import inline, kernel
-from ..limits import check_limit
+from .._terminal import progress_bar
+from ..limits import check_limit, check_memory
 from .sojourn import Sojourn
 
 LONGEST = 2**53  # a longer sojourn in steps is recorded as this
+_ENTRY_BYTES = 64  # while a table is built
+_SHORTER = "use fewer distinct sojourn distributions, or a shorter horizon"
 
 
 class Tables(NamedTuple):
@@ -27,32 +30,48 @@ class Tables(NamedTuple):
     cells: Floats
 
 
-def build_tables(arrival_probs: Floats, sojourns: Sequence[Sojourn], horizon: int) -> Tables:
-    """Tabulate the arrivals and each distinct sojourn, far enough to pass the horizon."""
-    rows = [(np.arange(len(arrival_probs), dtype=np.float64), arrival_probs)]
-    row_of: dict[Sojourn, int] = {}
+def for_each_table(
+    laws: Sequence[Sojourn], most: int, use: Callable[[int, Floats, Floats], None]
+) -> None:
+    """Hand each sojourn's number, values and masses to ``use``, within the limit on them all."""
     entries = 0
-    for sojourn in dict.fromkeys(sojourns):
-        row_of[sojourn] = len(rows)
-        rows.append(sojourn.table(max(horizon, 4096) + 1))
-        entries += len(rows[-1][0])
-        check_limit("sojourn table entries", entries, "sojourns")
-    cdfs, guides, start = [], [], 0
-    for row, (_, masses) in enumerate(rows):
+    with progress_bar("Tabulating the sojourns", len(laws)) as advance:
+        for number, law in enumerate(laws):
+            values, masses = law.table(most)
+            check_limit("sojourn table entries", entries := entries + len(values), "sojourns")
+            use(number, values, masses)
+            advance(1)
+
+
+def build_tables(probs: Floats, laws: Sequence[Sojourn], law_of: Ints, horizon: int) -> Tables:
+    """Tabulate the arrivals and each distinct sojourn, far enough to pass the horizon."""
+    values: list[Array] = []
+    cdfs: list[Array] = []
+    guides: list[Array] = []
+    starts = [0]
+
+    def add_row(_: int, support: Array, masses: Floats) -> None:
+        check_memory(_ENTRY_BYTES * len(masses) + 8 * starts[-1], "the sojourns' tables", _SHORTER)
+        cells = max(64, 1 << (len(masses) * (1 if cdfs else 16)).bit_length())
         cumulative = np.cumsum(masses)
         cdfs.append(cumulative / cumulative[-1])
-        cells = max(64, 1 << (len(masses) * (1 if row else 16)).bit_length())
-        guides.append(start + np.searchsorted(cdfs[-1], np.arange(cells) / cells, side="right"))
-        start += len(masses)
-    sizes = np.array([len(guide) for guide in guides])
-    order = [0, *(row_of[sojourn] for sojourn in sojourns)]
-    return Tables(
-        values=np.minimum(np.concatenate([row[0] for row in rows]), LONGEST).astype(np.int64),
-        cdf=np.concatenate(cdfs),
-        guide=np.concatenate(guides).astype(np.uint32),
-        first=(np.cumsum(sizes) - sizes)[order],
-        cells=sizes[order].astype(np.float64),
-    )
+        firsts = np.searchsorted(cdfs[-1], np.arange(cells) / cells, side="right")
+        guides.append((starts[-1] + firsts).astype(np.uint32))
+        values.append(np.minimum(support, LONGEST).astype(np.int64))
+        starts.append(starts[-1] + len(masses))
+
+    add_row(-1, np.arange(len(probs)), probs)
+    for_each_table(laws, max(horizon, 4096) + 1, add_row)
+    sizes, order = np.array([len(guide) for guide in guides]), np.append(0, 1 + law_of)
+    first, cells_of = (np.cumsum(sizes) - sizes)[order], sizes[order].astype(np.float64)
+    return Tables(_joined(values), _joined(cdfs), _joined(guides), first, cells_of)
+
+
+def _joined(parts: list[Array]) -> Array:
+    """Join arrays and let go of them, so that only one table is ever in memory twice."""
+    whole = np.concatenate(parts)
+    parts.clear()
+    return whole
 
 
 def draw_types(probs: Floats, uniforms: Floats) -> Ints:

@@ -1,7 +1,6 @@
 """One type's sojourn distribution, in a form that can be tabulated, compared and stored.
 
-Importing ``scipy.stats`` takes about a second, so the paper's three families, fixed sojourns and
-empirical ones are worked out here. Every other family goes through scipy.
+Fixed and empirical sojourns and those of ``closed_forms`` need no scipy, and the others do.
 """
 
 import json
@@ -10,7 +9,7 @@ import pickle
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -20,13 +19,14 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats
 from .._checks import finite_array, is_number, within
 from .._files import check_keys, unknown
-from . import recipes
+from ..limits import check_memory
+from . import closed_forms, recipes
 from .labels import by_label, is_default, labels_of, values_of
 from .recipes import catalogue
 
 _NEGLIGIBLE = 1e-18  # a mass that no 53-bit uniform can hit
+_LONG_TABLE = 2**22  # entries, past which a formula gives the survival function
 _ONE_EACH = "for a sojourn that differs by type, give a list with a distribution for each type"
-_OWN_PARAMETERS = {"geom": {"p"}, "poisson": {"mu"}, "binom": {"n", "p"}}
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Sojourn:
 
     @property
     def _is_own(self) -> bool:
-        return self.parameters.keys() == _OWN_PARAMETERS.get(self.family)
+        return self.parameters.keys() == closed_forms.PARAMETERS.get(self.family)
 
     @cached_property
     def _atoms(self) -> tuple[Floats, Floats] | None:
@@ -124,12 +124,7 @@ class Sojourn:
             with np.errstate(all="ignore"):
                 mean, variance = float(self._scipy.mean()), float(self._scipy.var())
             return mean, variance if variance >= 0 else math.inf
-        given = self.parameters
-        if self.family == "geom":
-            return 1 / given["p"], (1 - given["p"]) / given["p"] / given["p"]
-        if self.family == "poisson":
-            return float(given["mu"]), float(given["mu"])
-        return float(given["n"] * given["p"]), given["n"] * given["p"] * (1 - given["p"])
+        return closed_forms.moments(self.family, self.parameters)
 
     @cached_property
     def support(self) -> tuple[float, float]:
@@ -137,7 +132,7 @@ class Sojourn:
         if self._atoms is not None:
             return float(self._atoms[0][0]), float(self._atoms[0][-1])
         if self._is_own:
-            return float(self.family == "geom"), float(self.parameters.get("n", math.inf))
+            return closed_forms.support(self.family, self.parameters)
         low, high = self._scipy.support()
         return float(low), float(high)
 
@@ -170,11 +165,13 @@ class Sojourn:
             return self._atoms
         law, shift = (None, 0.0) if self._is_own else self._unshifted
         low, high = self.support if law is None else map(float, law.support())
+        pmf = partial(closed_forms.masses, self.family, self.parameters) if law is None else law.pmf
         size = 64
         while True:
             size = int(min(size, most, high - low + 1))
+            check_memory(48 * size, f"the table of {self}", "count time in a larger unit")
             values = low + np.arange(size, dtype=np.float64)
-            masses = self._own_masses(values) if law is None else np.array(law.pmf(values), float)
+            masses = np.array(pmf(values), float)
             rest = 1 - masses.sum()
             if size > high - low or (rest < 1e-9 and masses[-1] < _NEGLIGIBLE):
                 break
@@ -185,24 +182,27 @@ class Sojourn:
         kept = masses >= _NEGLIGIBLE
         return values[kept] + shift, masses[kept] / masses[kept].sum()
 
-    def _own_masses(self, k: Floats) -> Floats:
-        given = self.parameters
-        if self.family == "geom":
-            return np.asarray(given["p"] * (1.0 - given["p"]) ** (k - 1))
-        from scipy.special import gammaln, xlog1py, xlogy
+    @property
+    def _has_formula(self) -> bool:
+        """Whether scipy has a discrete sojourn's tail in closed form, and need not sum masses."""
+        from scipy.stats import rv_discrete
 
-        if self.family == "poisson":
-            logs = xlogy(k, given["mu"]) - given["mu"]
-        else:
-            n, p = given["n"], given["p"]
-            logs = gammaln(n + 1) - gammaln(n - k + 1) + xlogy(k, p) + xlog1py(n - k, -p)
-        return np.asarray(np.exp(logs - gammaln(k + 1)))
+        kind = type(getattr(self.public, "dist", self.public))
+        inherited = (getattr(kind, n, None) is getattr(rv_discrete, n) for n in ("_sf", "_cdf"))
+        return not all(inherited)
 
     def survival(self, ages: Floats) -> Floats:
         """Give P(sojourn >= age) for each age."""
         if not self.is_discrete:
             return np.asarray(self._scipy.sf(ages), dtype=np.float64)
-        values, masses = self.table(int(ages.max(initial=0)) + 2)
+        most = int(ages.max(initial=0)) + 2
+        if most > _LONG_TABLE and self._atoms is None and self._has_formula:
+            law, shift = self._unshifted
+            tail = law.ccdf if hasattr(law, "icdf") else law.sf
+            steps = np.ceil(ages - shift) - 1  # the subtraction may round, so look at both sides
+            steps += (steps + 1 + shift < ages).astype(int) - (steps + shift >= ages)
+            return np.asarray(tail(steps), dtype=np.float64)
+        values, masses = self.table(most)
         tails = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
         return np.asarray(tails[np.searchsorted(values, ages)] / tails[0])
 
@@ -282,8 +282,7 @@ def named(family: str, /, **parameters: Any) -> Sojourn:
             raise ValueError(f"{family}'s {key} must be one finite number, got {value!r}{hint}")
     sojourn = Sojourn(family, tuple(sorted(parameters.items())))
     if sojourn._is_own:
-        n, p, mu = parameters.get("n", 0), parameters.get("p", 1), parameters.get("mu", 0)
-        valid = 0 <= p <= 1 and mu >= 0 and n >= 0 and n % 1 == 0 and (p > 0 or family != "geom")
+        valid = closed_forms.is_valid(family, parameters)
     else:
         if family not in catalogue():
             raise ValueError(

@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._arrays import Floats, Ints
-from ..limits import LIMITS, check_limit
+from ..limits import check_limit, check_memory
 from ..model.instance import Instance, pristine
 from ..model.trace import Trace
 from .blossom.graph import count_edges
 from .blossom.solver import Solution, prefix_values, solve
+
+_EDGE_BYTES, _ARRIVAL_BYTES = 24, 400
+_FEW_OVERLAPS = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,8 +128,14 @@ def _checked(instance: Instance, trace: Trace) -> Instance:
     instance = pristine(instance)
     instance.check_trace(trace)
     overlaps = int((trace.last_steps - np.arange(len(trace))).sum())
-    if overlaps > LIMITS["edges"]:  # Only then can the edges be too many.
-        check_limit("edges", count_edges(instance.weights, trace.types, trace.last_steps))
+    edges = 0
+    if overlaps > _FEW_OVERLAPS:  # Only then can the edges be too many.
+        edges = count_edges(instance.weights, trace.types, trace.last_steps)
+        check_limit("edges", edges)
+    subject = f"the optimum of {len(trace):,} arrivals"
+    check_memory(
+        _EDGE_BYTES * edges + _ARRIVAL_BYTES * len(trace), subject, "use a shorter horizon"
+    )
     return instance
 
 

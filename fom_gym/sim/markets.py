@@ -1,5 +1,6 @@
 """A batch of markets: the arrays behind every env, and the calls into the kernels."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array, Bools, Floats, Ints
 from .._jit import Pinned, inline, kernel
-from ..limits import check_limit
+from ..limits import check_limit, check_memory
 from ..model.instance import Instance, pristine, sampling_tables
 from ..model.sampling import Tables, draw_arrivals
 from ..model.trace import Trace
@@ -112,7 +113,10 @@ def grown(array: Array, *shape: int) -> Array:
     """Return ``array``, or a copy padded with zeros if its leading axes fall short of ``shape``."""
     if all(have >= need for have, need in zip(array.shape, shape, strict=False)):
         return array
-    larger = np.zeros((*map(max, array.shape, shape), *array.shape[len(shape) :]), array.dtype)
+    shape = (*map(max, array.shape, shape), *array.shape[len(shape) :])
+    subject = f"the state of {shape[0]:,} env{'s' * (shape[0] > 1)}"
+    check_memory(math.prod(shape) * array.itemsize, subject, "use fewer envs, types or arrivals")
+    larger = np.zeros(shape, array.dtype)
     larger[tuple(map(slice, array.shape))] = array
     return larger
 

@@ -6,6 +6,7 @@ from .._arrays import Floats
 from .._jit import kernel
 from ..limits import LIMITS
 from ..model.instance import Instance, distinct_sojourns, pristine
+from ..model.sampling import for_each_table
 from ..model.schedule import periods_of
 
 OVERFLOW_CHANCE = 1e-9
@@ -43,15 +44,17 @@ def _peak_pool(instance: Instance) -> float:
         return float(instance.arrival_probs @ instance.mean_sojourn_steps)
     (laws, law_of), edges = distinct_sojourns(instance), day.edges - day.edges[0]
     mixes = instance.arrival_probs[None] if day.mixes is None else day.mixes
-    moments = np.append(edges, np.linspace(0, day.length, _MOMENTS))[:, None]
+    moments = np.append(edges, np.linspace(0, day.length, _MOMENTS))
     pools = np.zeros(len(moments))
     for index, law in enumerate(laws):
         rates = day.rates * mixes[:, law_of == index].sum(axis=1)
         totals = np.append(0.0, np.cumsum(rates * np.diff(edges)))
         # Those who stay for d and wait at t came since t - d. Each d is rounded up to a quantile.
-        days, since = np.divmod(moments - law.quantile(_SHARES), day.length)
-        came = np.interp(moments, edges, totals) - np.interp(since, edges, totals)
-        waiting = (came - days * totals[-1]) @ np.diff(_SHARES, prepend=0)
+        waiting = np.zeros(len(moments))
+        for stay, mass in zip(law.quantile(_SHARES), np.diff(_SHARES, prepend=0), strict=True):
+            days, since = np.divmod(moments - stay, day.length)
+            waiting -= mass * (np.interp(since, edges, totals) + days * totals[-1])
+        waiting += _SHARES[-1] * np.interp(moments, edges, totals)
         pools += np.minimum(waiting, rates.max() * law.moments[0])
     return float(pools.max())
 
@@ -59,11 +62,14 @@ def _peak_pool(instance: Instance) -> float:
 def _chances_of_presence(instance: Instance) -> Floats:
     """Give the chance that the arrival 1, 2, ... steps before the last is still there."""
     laws, law_of = distinct_sojourns(instance)
-    tables = [law.table(instance.horizon) for law in laws]
-    shares = np.bincount(law_of, instance.arrival_probs)
-    stays = np.minimum(np.concatenate([values for values, _ in tables]), instance.horizon - 1)
-    masses = np.concatenate([s * table[1] for s, table in zip(shares, tables, strict=True)])
-    at_least = np.cumsum(np.bincount(stays.astype(np.int64), masses)[::-1])[::-1]
+    shares, ending = np.bincount(law_of, instance.arrival_probs), np.zeros(instance.horizon)
+
+    def add(number: int, values: Floats, masses: Floats) -> None:
+        stays = np.minimum(values, instance.horizon - 1).astype(np.int64)
+        np.add.at(ending, stays, shares[number] * masses)
+
+    for_each_table(laws, instance.horizon, add)
+    at_least = np.cumsum(ending[np.flatnonzero(ending)[-1] :: -1])[::-1]
     return np.asarray(at_least[1:] / at_least[0])
 
 
