@@ -7,7 +7,7 @@ from typing import Any
 
 from .._files import unknown
 from ..model.instance import Instance, lent
-from . import applications, paper
+from . import applications, paper, stock
 
 DEFAULT = "FullyOnlineMatching"
 RECIPES: dict[str, Callable[..., Instance]] = {
@@ -26,6 +26,9 @@ RECIPES: dict[str, Callable[..., Instance]] = {
     "OneHalf": paper.one_half,
     "RushHour": applications.rush_hour,
     "City": applications.city,
+    "Reserve": stock.reserve,
+    "BloodBank": stock.blood_bank,
+    "Dispatch": stock.dispatch,
 }
 
 

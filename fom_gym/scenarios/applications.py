@@ -6,11 +6,11 @@ from statistics import NormalDist
 import numpy as np
 
 from .._arrays import Floats
-from .._checks import positive, whole, within
-from ..limits import check_limit
+from .._checks import positive, within
 from ..model.instance import Instance, generator
 from ..model.schedule import Schedule
 from ..model.sojourn import Sojourn, empirical, named
+from .arguments import geometric, normalised, poisson, type_count
 
 # Saidman et al. (2006), "Increasing the opportunity of live kidney donation by matching for two-
 # and three-way exchanges". Groups are O, A, B, AB, so a group's index is its set of antigens.
@@ -38,42 +38,24 @@ def pooling_weights(pickups: Floats, dropoffs: Floats) -> Floats:
     return weights
 
 
-def _count(field: str, value: int) -> int:
-    count = whole(field, value, 1)
-    check_limit("types", count, field)
-    return count
-
-
-def _normalised(masses: Floats) -> Floats:
-    return masses / math.fsum(masses)
-
-
-def _poisson(mean: float) -> Sojourn:
-    return named("poisson", mu=within("mean_sojourn", mean, 0, math.inf, "[)"))
-
-
-def _geometric(mean: float) -> Sojourn:
-    return named("geom", p=1 / within("mean_sojourn", mean, 1, math.inf, "[)"))
-
-
 def _ride_pooling(routes: int, sojourn: Sojourn, horizon: int, seed: int) -> Instance:
-    draws = generator(seed).random((_count("routes", routes), 5))
+    draws = generator(seed).random((type_count("routes", routes), 5))
     weights = pooling_weights(draws[:, :2], draws[:, 2:4])
-    return Instance(weights, _normalised(1 - draws[:, 4]), sojourn, horizon)
+    return Instance(weights, normalised(1 - draws[:, 4]), sojourn, horizon)
 
 
 def ride_pooling(
     routes: int = 100, mean_sojourn: float = 20, horizon: int = 3000, instance_seed: int = 0
 ) -> Instance:
     """Riders share cabs to save distance; Poisson patience."""
-    return _ride_pooling(routes, _poisson(mean_sojourn), horizon, instance_seed)
+    return _ride_pooling(routes, poisson(mean_sojourn), horizon, instance_seed)
 
 
 def ride_pooling_memoryless(
     routes: int = 100, mean_sojourn: float = 20, horizon: int = 3000, instance_seed: int = 0
 ) -> Instance:
     """The same routes, with geometric patience: age tells nothing."""
-    return _ride_pooling(routes, _geometric(mean_sojourn), horizon, instance_seed)
+    return _ride_pooling(routes, geometric(mean_sojourn), horizon, instance_seed)
 
 
 def city(
@@ -91,13 +73,13 @@ def rush_hour(
     instance_seed: int = 0,
 ) -> Instance:
     """Ride pooling over a day, with a morning rush into town and an evening rush out of it."""
-    draws = generator(instance_seed).random((_count("routes", routes), 5))
+    draws = generator(instance_seed).random((type_count("routes", routes), 5))
     weights = pooling_weights(draws[:, :2], draws[:, 2:4])
     inwards = np.abs(draws[:, :2] - 0.5).sum(axis=1) - np.abs(draws[:, 2:4] - 0.5).sum(axis=1)
     edges = 60.0 * np.array([0, 6, 7, 9, 17, 19, 23, 24])  # in minutes
     levels = np.array([0.15, 1, positive("surge", surge), 1, surge, 1, 0.15])
     tides = [0, 0, 1, 0, -1, 0, 0]
-    mixes = [_normalised((1 - draws[:, 4]) * (1 + tide * inwards) ** 4) for tide in tides]
+    mixes = [normalised((1 - draws[:, 4]) * (1 + tide * inwards) ** 4) for tide in tides]
     day = Schedule(edges, levels * _RIDERS_A_DAY / math.fsum(levels * np.diff(edges)), mixes)
     patience = named("gamma", a=10, scale=positive("mean_patience", mean_patience) / 10)
     return Instance(weights, None, patience, horizon, schedule=day)
@@ -111,11 +93,9 @@ def matchmaking(
     horizon: int = 3000,
 ) -> Instance:
     """Players want opponents of a near rating."""
-    ratings = np.linspace(-1, 1, _count("bands", bands)) * positive("spread", spread)
+    ratings = np.linspace(-1, 1, type_count("bands", bands)) * positive("spread", spread)
     weights = np.exp(-np.abs(ratings[:, None] - ratings) / positive("tolerance", tolerance))
-    return Instance(
-        weights, _normalised(np.exp(-(ratings**2) / 2)), _poisson(mean_sojourn), horizon
-    )
+    return Instance(weights, normalised(np.exp(-(ratings**2) / 2)), poisson(mean_sojourn), horizon)
 
 
 def heavy_tail(
@@ -127,13 +107,13 @@ def heavy_tail(
     instance_seed: int = 0,
 ) -> Instance:
     """Lognormal weights: a few pairs are worth many ordinary ones."""
-    random, types = generator(instance_seed), _count("types", types)
+    random, types = generator(instance_seed), type_count("types", types)
     low = within("shortest_mean", shortest_mean, 0, math.inf, "[)")
     high = within("longest_mean", longest_mean, low, math.inf, "[)")
     normals = np.vectorize(NormalDist().inv_cdf)(random.random((types, types)).clip(2.0**-53))
     weights = np.triu(np.exp(within("sigma", sigma, 0, 20) * normals))
-    probs = _normalised(1 - random.random(types))
-    sojourns = [_poisson(low + (high - low) * uniform) for uniform in random.random(types)]
+    probs = normalised(1 - random.random(types))
+    sojourns = [poisson(low + (high - low) * uniform) for uniform in random.random(types)]
     return Instance(np.maximum(weights, weights.T), probs, sojourns, horizon)
 
 
@@ -141,7 +121,7 @@ def kidney_exchange(
     profiles: int = 300, mean_sojourn: float = 30, horizon: int = 3000, instance_seed: int = 0
 ) -> Instance:
     """Stylised two-way swaps between incompatible patient-donor pairs."""
-    random, profiles = generator(instance_seed), _count("profiles", profiles)
+    random, profiles = generator(instance_seed), type_count("profiles", profiles)
 
     def draw(shares: tuple[float, ...]) -> int:
         return int(np.searchsorted(np.cumsum(shares[:-1]), random.random(), side="right"))
@@ -159,7 +139,7 @@ def kidney_exchange(
     groups, classes = ("O", "A", "B", "AB"), ("low", "medium", "high")
     names = [f"{groups[p]}/{groups[d]} {classes[s]} {x}" for x, (p, d, s) in enumerate(kept)]
     probs, transplants = np.full(profiles, 1 / profiles), 2.0 * (accepts & accepts.T)
-    return Instance(transplants, probs, _geometric(mean_sojourn), horizon, names=names)
+    return Instance(transplants, probs, geometric(mean_sojourn), horizon, names=names)
 
 
 def tiny(prize: float = 6, horizon: int = 3000) -> Instance:

@@ -26,6 +26,9 @@ FINGERPRINTS = {
     "fom_gym/OneHalf-v0": "6d76a156ebe200ee",
     "fom_gym/RushHour-v0": "0bee6db50cc1b3eb",
     "fom_gym/City-v0": "162c22788fa2afc0",
+    "fom_gym/Reserve-v0": "022fddfef827d1a9",
+    "fom_gym/BloodBank-v0": "1719c3bd37776b48",
+    "fom_gym/Dispatch-v0": "5fded8247f256419",
 }
 
 
