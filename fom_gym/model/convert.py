@@ -12,13 +12,13 @@ from .._arrays import Floats
 from .._checks import finite_array, is_number
 from .._files import PathLike, check_keys, read_document, unknown
 from ..limits import check_limit
-from . import recipes
+from . import scipy_forms
 from .labels import by_label
 from .schedule import Schedule
 from .sojourn import Sojourn, is_stored_form
-from .stored import to_json
+from .sojourn_files import to_json
 
-FORMAT_VERSION = 3  # 2 adds recipes and 3 schedules; a file gets the lowest that holds it
+FORMAT_VERSION = 3  # 2 adds encodings and 3 schedules; a file gets the lowest that holds it
 Name = str | int
 
 
@@ -131,7 +131,7 @@ def to_body(
         for name, prob, sojourn in zip(names, arrival_probs.tolist(), sojourns, strict=True)
     ]
     families = {form["distribution"] for form in stored.values() if is_stored_form(form)}
-    version = 1 if families.isdisjoint(recipes.NAMES) else 2
+    version = 1 if families.isdisjoint(scipy_forms.NAMES) else 2
     if schedule is not None:
         version, body = 3, _with_schedule(body, schedule)
     return version, body | {"edges": _edges(weights, names)}

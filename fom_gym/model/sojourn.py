@@ -20,9 +20,9 @@ from .._arrays import Floats
 from .._checks import finite_array, is_number, within
 from .._files import check_keys, unknown
 from ..limits import check_memory
-from . import closed_forms, recipes
+from . import closed_forms, scipy_forms
 from .labels import by_label, is_default, labels_of, values_of
-from .recipes import catalogue
+from .scipy_forms import catalogue
 
 _NEGLIGIBLE = 1e-18  # a mass that no 53-bit uniform can hit
 _LONG_TABLE = 2**22  # entries, past which a formula gives the survival function
@@ -35,7 +35,7 @@ class Sojourn:
 
     ``family`` is "fixed", "empirical", a ``scipy.stats`` name, or "custom" for a distribution
     from outside scipy's catalogue, which ``custom`` then holds. Two custom sojourns are equal if
-    they have the same recipe or, lacking one, hold the same object.
+    they have the same encoding or, lacking one, hold the same object.
     """
 
     family: str
@@ -45,9 +45,9 @@ class Sojourn:
     def __reduce__(self) -> tuple[Any, ...]:
         if self.family != "custom":
             return Sojourn, (self.family, self.items)
-        if self.recipe:
-            return _from_mapping, (self.recipe,)
-        return _unpickled, (recipes.pickled(self.custom),)
+        if self.encoding:
+            return _from_mapping, (self.encoding,)
+        return _unpickled, (scipy_forms.pickled(self.custom),)
 
     def __str__(self) -> str:
         if self.family in ("empirical", "custom"):
@@ -59,9 +59,9 @@ class Sojourn:
         return dict(self.items)
 
     @property
-    def recipe(self) -> recipes.Recipe | None:
+    def encoding(self) -> scipy_forms.Encoding | None:
         """How scipy's own parts make up a custom sojourn, if they do."""
-        return json.loads(self.parameters["recipe"]) if "recipe" in self.parameters else None
+        return json.loads(self.parameters["encoding"]) if "encoding" in self.parameters else None
 
     @property
     def _is_own(self) -> bool:
@@ -108,10 +108,10 @@ class Sojourn:
 
         scipy finds no mass at 3.1 if 3.1 - 0.1 is not exactly 3, so masses are looked up unshifted.
         """
-        given = recipes.arguments(self.public) if hasattr(self.public, "dist") else {}
+        given = scipy_forms.arguments(self.public) if hasattr(self.public, "dist") else {}
         if not (shift := given.pop("loc", 0)):
             return self.public, 0.0
-        return self.public.dist(*map(given.get, recipes.shapes(self.public.dist))), float(shift)
+        return self.public.dist(*map(given.get, scipy_forms.shapes(self.public.dist))), float(shift)
 
     @cached_property
     def moments(self) -> tuple[float, float]:
@@ -286,10 +286,10 @@ def named(family: str, /, **parameters: Any) -> Sojourn:
     else:
         if family not in catalogue():
             raise ValueError(
-                unknown("distribution", family, ["empirical", *recipes.NAMES, *catalogue()])
+                unknown("distribution", family, ["empirical", *scipy_forms.NAMES, *catalogue()])
             )
         shifts = ["loc"] if hasattr(catalogue()[family], "pmf") else ["loc", "scale"]
-        check_keys(parameters, recipes.shapes(catalogue()[family]), shifts)
+        check_keys(parameters, scipy_forms.shapes(catalogue()[family]), shifts)
         valid = not math.isnan(sojourn.support[0])
     if not valid:
         raise ValueError(f"{sojourn} has parameters outside their range")
@@ -302,8 +302,8 @@ def _custom(law: Any) -> Sojourn:
         raise ValueError(f"the distribution has arrays as parameters; {_ONE_EACH}")
     if math.isnan(low):
         raise ValueError("the distribution has parameters outside their range")
-    recipe = recipes.describe(law)
-    identity = ("object", id(law)) if recipe is None else ("recipe", json.dumps(recipe))
+    encoding = scipy_forms.describe(law)
+    identity = ("object", id(law)) if encoding is None else ("encoding", json.dumps(encoding))
     sojourn = Sojourn("custom", (identity,), law)
     mean, variance = sojourn.moments
     if low >= 0 and 1e30 * mean * mean < variance < math.inf:
@@ -334,7 +334,7 @@ def _from_scipy(law: Any) -> Sojourn:
     family = law.dist.name
     if type(catalogue().get(family)) is not type(law.dist):
         return _custom(law)
-    return named(family, **recipes.arguments(law))
+    return named(family, **scipy_forms.arguments(law))
 
 
 def _from_mapping(stored: Mapping[str, Any]) -> Sojourn:
@@ -342,8 +342,8 @@ def _from_mapping(stored: Mapping[str, Any]) -> Sojourn:
     family = parameters.pop("distribution", None)
     if not isinstance(family, str):
         raise ValueError(f"the key 'distribution' must give a name, got {dict(stored)!r}")
-    if family in recipes.NAMES:
-        return _custom(recipes.build(stored))
+    if family in scipy_forms.NAMES:
+        return _custom(scipy_forms.build(stored))
     if family != "empirical":
         return named(family, **parameters)
     check_keys(parameters, ["values", "probs"])

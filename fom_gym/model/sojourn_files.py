@@ -21,12 +21,12 @@ def to_json(sojourn: Sojourn) -> Any:
     if sojourn.family != "custom":
         return {"distribution": sojourn.family, **sojourn.parameters}
     if not sojourn.is_discrete:
-        return sojourn.recipe or _approximation(sojourn, *_histogram(sojourn))
+        return sojourn.encoding or _approximation(sojourn, *_histogram(sojourn))
     values, masses = sojourn.table(MOST_ENTRIES)
     if math.isclose(values @ masses, sojourn.moments[0], rel_tol=1e-9):
         return to_json(empirical(values, masses))
-    if sojourn.recipe:
-        return sojourn.recipe
+    if sojourn.encoding:
+        return sojourn.encoding
     error = 0.0 if values[-1] == sojourn.support[1] else masses[-1]
     return _approximation(sojourn, to_json(empirical(values, masses)), error)
 

@@ -1,7 +1,7 @@
-"""Recipes: how a distribution with no classic scipy name was put together, as plain data.
+"""Encodings: how a distribution with no classic scipy name was put together, as plain data.
 
-A recipe is the stored form of scipy's newer objects and of its histograms. ``stats.exp(X)`` is
-``{"distribution": "exp", "of": <the recipe of X>}``. Building one calls only the steps below.
+An encoding is the stored form of scipy's newer objects and of its histograms. ``stats.exp(X)`` is
+``{"distribution": "exp", "of": <the encoding of X>}``. Building one calls only the steps below.
 """
 
 import inspect
@@ -16,7 +16,7 @@ import numpy as np
 from .._checks import finite_array, is_number
 from .._files import check_keys, unknown
 
-Recipe = dict[str, Any]
+Encoding = dict[str, Any]
 _BASIC = {
     "Normal": ("mu", "sigma"),
     "Uniform": ("a", "b"),
@@ -64,7 +64,7 @@ def _histogram(counts: Any, edges: Any, density: Any = False, loc: Any = 0, scal
     return _stats().rv_histogram((counts, edges), density=bool(density))(loc, scale)
 
 
-_STEPS: dict[str, Callable[..., Any]] = {  # a step's parameters are the keys of its recipe
+_STEPS: dict[str, Callable[..., Any]] = {  # a step's parameters are the keys of its encoding
     "truncate": lambda of, lb=-math.inf, ub=math.inf: _stats().truncate(of, lb, ub),
     "affine": lambda of, scale, loc: of * scale + loc,
     "exp": lambda of: _stats().exp(of),
@@ -80,11 +80,11 @@ _STEPS: dict[str, Callable[..., Any]] = {  # a step's parameters are the keys of
 NAMES = (*_BASIC, "make_distribution", *_STEPS)
 
 
-def build(recipe: Any) -> Any:
-    """Make the scipy object that a recipe stands for."""
-    if not isinstance(recipe, Mapping):
-        raise ValueError(f"expected an object with the key 'distribution', got {recipe!r}")
-    given = dict(recipe)
+def build(encoding: Any) -> Any:
+    """Make the scipy object that an encoding stands for."""
+    if not isinstance(encoding, Mapping):
+        raise ValueError(f"expected an object with the key 'distribution', got {encoding!r}")
+    given = dict(encoding)
     name = given.pop("distribution", None)
     try:
         if name == "make_distribution":
@@ -118,29 +118,29 @@ def _ingredient(key: str, value: Any) -> Any:
     return value
 
 
-def describe(law: Any) -> Recipe | None:
-    """Give a distribution's recipe, or None if it holds code that is not scipy's.
+def describe(law: Any) -> Encoding | None:
+    """Give a distribution's encoding, or None if it holds code that is not scipy's.
 
-    Only scipy's private attributes tell how an object was made. They may change, so a recipe
+    Only scipy's private attributes tell how an object was made. They may change, so an encoding
     counts only if building it gives the same survival function.
     """
     try:
         with np.errstate(all="ignore"):
-            recipe = _recipe(law)
+            encoding = _encoding(law)
             ages = law.mean() * np.array([0.2, 0.7, 0.99, 1.01, 1.5, 4])
-            ours, theirs = (_survival(each, ages) for each in (build(recipe), law))
+            ours, theirs = (_survival(each, ages) for each in (build(encoding), law))
     except (AttributeError, LookupError, TypeError, ValueError):
         return None
-    return recipe if np.allclose(ours, theirs, rtol=0, atol=1e-12) else None
+    return encoding if np.allclose(ours, theirs, rtol=0, atol=1e-12) else None
 
 
 def _survival(law: Any, ages: Any) -> Any:
     return law.ccdf(ages) if hasattr(law, "ccdf") else law.sf(ages)
 
 
-def _recipe(law: Any) -> Recipe:
+def _encoding(law: Any) -> Encoding:
     if type(getattr(law, "dist", None)) is _stats().rv_histogram:
-        return _histogram_recipe(law)
+        return _histogram_encoding(law)
     kind = type(law).__name__ if type(law).__module__.startswith("scipy.") else None
     match kind:
         case "StandardNormal":
@@ -152,7 +152,7 @@ def _recipe(law: Any) -> Recipe:
             made = {"distribution": "make_distribution", "family": classic.name}
             return made | _numbers(law, *shapes(classic))
         case "Mixture":
-            parts = list(map(_recipe, law.components))
+            parts = list(map(_encoding, law.components))
             return {"distribution": kind, "components": parts, "weights": law.weights.tolist()}
         case "TruncatedDistribution":
             return _step("truncate", law, **_numbers(law, "lb", "ub"))
@@ -163,7 +163,7 @@ def _recipe(law: Any) -> Recipe:
         case "FoldedDistribution":
             return _step("abs", law)
         case "MonotonicTransformedDistribution":
-            return _monotonic_recipe(law)
+            return _monotonic_encoding(law)
     raise LookupError(kind)
 
 
@@ -172,8 +172,8 @@ def _numbers(law: Any, *keys: str) -> dict[str, float]:
     return {key: value for key in keys if math.isfinite(value := float(getattr(law, key)))}
 
 
-def _step(name: str, law: Any, **parameters: float) -> Recipe:
-    return {"distribution": name, "of": _recipe(law._dist), **parameters}
+def _step(name: str, law: Any, **parameters: float) -> Encoding:
+    return {"distribution": name, "of": _encoding(law._dist), **parameters}
 
 
 def _classic_behind(law: Any) -> Any:
@@ -185,7 +185,7 @@ def _classic_behind(law: Any) -> Any:
     raise LookupError(law)
 
 
-def _monotonic_recipe(law: Any) -> Recipe:
+def _monotonic_encoding(law: Any) -> Encoding:
     if law._g in (np.exp, np.log):
         return _step(law._g.__name__, law)
     operator = law._g.__qualname__.split(".")[1]  # the method that made the function
@@ -198,7 +198,7 @@ def _monotonic_recipe(law: Any) -> Recipe:
     return _step("power", law._dist if folded else law, exponent=int(other))
 
 
-def _histogram_recipe(law: Any) -> Recipe:
+def _histogram_encoding(law: Any) -> Encoding:
     counts, edges = (np.array(part, np.float64) for part in law.dist._histogram)
     density = law.dist._density
     if density is None:  # scipy then takes bins of unequal widths to hold densities
@@ -209,7 +209,7 @@ def _histogram_recipe(law: Any) -> Recipe:
 
 
 def pickled(law: Any) -> bytes:
-    """Pickle a distribution that has no recipe, with the local classes and lambdas in it."""
+    """Pickle a distribution that has no encoding, with the local classes and lambdas in it."""
     import cloudpickle
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
