@@ -5,8 +5,9 @@ import io
 import json
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -20,6 +21,7 @@ from .._kernel_cache import is_cacheable
 from ..envs.ids import find_spec
 from ..evaluation.policies import agent_factory, import_policy, search_first
 from ..evaluation.report import unused_name
+from ..evaluation.report.remarks import ReportWarning
 from ..evaluation.run.targets import Target, as_target
 from ..model.instance import Instance
 
@@ -78,6 +80,22 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         """Numba requires this method, and there is nothing to add."""
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show a report's warning as a sentence, without a line of our source."""
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
+            if issubclass(category, ReportWarning):
+                say(f"Warning: {printable(message)}")
+            else:
+                usual(message, category, *where)
+
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
 def friendly(command: Callable[..., None]) -> Callable[..., None]:
     """Make a command announce compilation and end on bad input with one line, not a traceback."""
 
@@ -86,7 +104,7 @@ def friendly(command: Callable[..., None]) -> Callable[..., None]:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            with event.install_listener("numba:compile", _CompileNotice()):
+            with event.install_listener("numba:compile", _CompileNotice()), _plain_warnings():
                 command(**arguments)
         except (typer.Exit, typer.Abort, BrokenPipeError):
             raise

@@ -1,6 +1,5 @@
 """``evaluate``: set policies against the hindsight optimum on shared traces."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from ..model.trace import Trace
 from ..sweeps import Sweep
 from .policies import as_player, named_policies
 from .report import OnlineBound, Report, Study
-from .report.remarks import ReportWarning
+from .report.remarks import warn
 from .run.checks import remarks_on
 from .run.plan import EvaluationOptions, EvaluationPlan
 from .run.results import PlanResults
@@ -120,19 +119,24 @@ def online_bound(
     if plan.no_ceiling:
         raise ValueError(f"there is no ceiling for {plan.target.name}: {plan.no_ceiling}")
     report = complete([plan], sweep or Sweep(), progress)[0]
-    for remark in report.remarks:
-        warnings.warn(remark, RuntimeWarning, stacklevel=2)
+    for remark in report.record.remarks:
+        if not remark.kind.is_warning:  # there is no report to show it
+            warn(str(remark))
     assert report.ceiling is not None
     return report.ceiling
 
 
 def complete(plans: Sequence[EvaluationPlan], sweep: Sweep, shown: bool) -> list[Report]:
-    """Run the jobs of all the plans as one sweep."""
+    """Run the jobs of all the plans as one sweep, and give the reports' warnings."""
     results = iter(sweep.run([job for plan in plans for job in plan.jobs()], shown))
     firsts = [PlanResults(plan, results) for plan in plans]
     if later := [job for first in firsts for job in first.bound_jobs]:
         results = iter(sweep.run(later, shown, "Finding the ceiling"))
-    return [Report(first.record(results, remarks_on(first))) for first in firsts]
+    reports = [Report(first.record(results, remarks_on(first))) for first in firsts]
+    for report in reports:
+        for remark in report.record.warnings:
+            warn(f"{remark} This is on {report.name}." if len(reports) > 1 else str(remark))
+    return reports
 
 
 def players_for(policies: Mapping[str, Any], target: Target) -> dict[str, Player]:
@@ -163,7 +167,6 @@ def _run(
         error = RuntimeError(failure.describe(name))
         error.add_note(failure.traceback)
         raise error
-    remarks = [str(each) for r in reports for each in r.record.remarks if each.kind.is_warning]
-    for message in [*remarks, *(failure.describe(name) for name, failure in failures)]:
-        warnings.warn(message, ReportWarning, stacklevel=3)
+    for name, failure in failures:
+        warn(failure.describe(name))
     return reports

@@ -29,6 +29,10 @@ class Outcome(NamedTuple):
     setup_seconds: list[float]  # its share of the time spent in ``reset``
 
 
+def moment_of(step: int | None) -> str:
+    return "in reset" if step is None else f"at step {step}"
+
+
 class Failure(NamedTuple):
     """Where a policy raised. ``step`` is None in ``reset``, and ``seed`` for a given trace."""
 
@@ -39,7 +43,7 @@ class Failure(NamedTuple):
     traceback: str
 
     def describe(self, name: str) -> str:
-        moment = "in reset" if self.step is None else f"at step {self.step}"
+        moment = moment_of(self.step)
         seed = "" if self.seed is None else f" (trace seed {self.seed})"
         return f"policy {name!r} failed {moment} of episode {self.episode}{seed}: {self.error}"
 
@@ -125,6 +129,10 @@ class ReportRecord:
     def version(self) -> int:
         """The lowest version that holds it, so that earlier releases read it where they can."""
         return 3 if self.wait_unit else 2 if self.remarks or self.episode_lps or self.ceiling else 1
+
+    @property
+    def warnings(self) -> list[Remark]:
+        return [remark for remark in self.remarks if remark.kind.is_warning]
 
     @classmethod
     def read(cls, stored: Mapping[str, Any]) -> Self:

@@ -1,5 +1,7 @@
 """What a report says beside its tables."""
 
+import sys
+import warnings
 from enum import Enum
 from typing import NamedTuple
 
@@ -8,6 +10,7 @@ class RemarkKind(Enum):
     """What a remark is about. The value heads its text, on screen and in a stored report."""
 
     CUT_SHORT = "CUT SHORT: "
+    NOT_BATCHED = "NOT BATCHED: "
     THIN_MARKET = "THIN MARKET: "
     POOR_FIT = "The model fits the replayed episodes poorly; "
     NO_CEILING = "No ceiling: "
@@ -15,8 +18,8 @@ class RemarkKind(Enum):
 
     @property
     def is_warning(self) -> bool:
-        """Whether the evaluation itself went wrong, so that Python callers get a warning too."""
-        return self is RemarkKind.CUT_SHORT
+        """Whether the figures may be wrong. Python callers then get a warning too."""
+        return self in (RemarkKind.CUT_SHORT, RemarkKind.NOT_BATCHED)
 
 
 class Remark(NamedTuple):
@@ -36,3 +39,11 @@ class Remark(NamedTuple):
 
 class ReportWarning(RuntimeWarning):
     """A warning that the printed report gives too."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's own code that called this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("fom_gym."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ReportWarning, stacklevel=level)

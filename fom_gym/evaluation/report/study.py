@@ -12,7 +12,7 @@ from ...kit.estimates import Estimate
 from ..policies import by_label
 from .record import FORMAT_VERSION
 from .report import Report, stored_report
-from .text import apart
+from .text import apart, paragraph
 
 
 def unused_name(name: str, taken: Container[str]) -> str:
@@ -73,7 +73,8 @@ class Study(Mapping[str, Report]):
             rows = [(policy, name or "-", ratio) for policy, name, ratio in worst]
             lines += [*heading, text_table(["Policy", "Instance", "Ratio to OPT"], rows, left=2)]
         ending = "The competitive ratio is the worst over all instances, so it may be lower still."
-        return "\n".join([*lines, ending])
+        warnings = (f"{r.name}: {each}" for r in reports for each in r.record.warnings)
+        return "\n".join([*lines, ending, *map(paragraph, warnings)])
 
     def __repr__(self) -> str:
         return "\n\n".join([*map(repr, self.values()), self.worst_table()])

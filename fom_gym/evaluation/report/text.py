@@ -25,7 +25,7 @@ def report_text(figures: ReportFigures) -> str:
     )
     if record.lp is not None:
         title += f"; LP {record.lp:.6g}"
-    notes = (textwrap.fill(for_console(note), 88) for note in _notes(figures))
+    notes = map(paragraph, _notes(figures))
     tables = []
     for heading, names in apart(results, lambda name: results[name].announce):
         tables += [*heading, _table(figures, names), "", *_service(figures, names)]
@@ -33,6 +33,10 @@ def report_text(figures: ReportFigures) -> str:
     legend = for_console(f"A wait runs from arrival to match, for those matched, in {unit}.")
     has_waits = any(result.mean_wait for result in results.values())
     return "\n".join([title, "", *tables, *[legend] * has_waits, *notes])
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(for_console(text), 88)
 
 
 def apart(

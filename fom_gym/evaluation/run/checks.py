@@ -1,6 +1,7 @@
 """Looking an evaluation over for what its reader should know."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 from ...kit.agent import why_no_match
@@ -13,6 +14,7 @@ from .thinness import thin_remarks
 
 def remarks_on(results: PlanResults) -> list[Remark]:
     remarks = [*_on_ceiling(results), *_on_env(results.plan), *_on_policies(results)]
+    remarks += _on_batches(results)
     return remarks + list(_on_market(results) if results.plan.players else ())
 
 
@@ -52,6 +54,30 @@ def _on_policies(results: PlanResults) -> Iterator[Remark]:
                 "in the optimum. Remove its step limit to compare fairly.",
                 RemarkKind.CUT_SHORT,
             )
+
+
+def _on_batches(results: PlanResults) -> Iterator[Remark]:
+    """Name the batched policies that played one episode at a time, unless they were asked to."""
+    plan, by_reason = results.plan, defaultdict(list)
+    for name, played in results.played.items():
+        player, jobs = plan.players[name], plan.plays[name]
+        most = min(len(plan.episodes), plan.options.batch_size, player.episodes_per_job or 2)
+        if played.fallback:
+            yield Remark(batch_warning(name, played.fallback), RemarkKind.NOT_BATCHED)
+        elif player.batched and most > 1 and jobs[0].env:
+            by_reason["an env of your own holds one market"].append(name)
+        elif player.batched and most > 1 and len(jobs) == len(plan.episodes):
+            too_large = "two episodes are too large for one batch"
+            by_reason["a batch shares one instance" if plan.runs[1:] else too_large].append(name)
+    for reason, names in by_reason.items():
+        yield Remark(f"{', '.join(names)} played one episode at a time, which is slower: {reason}.")
+
+
+def batch_warning(name: str, fallback: str) -> str:
+    return (
+        f"{name} has batched = True, but {fallback.rstrip('.')}. It played those episodes one at "
+        "a time, which is slower, and the same fault may have changed its actions there."
+    )
 
 
 def _on_market(results: PlanResults) -> Iterator[Remark]:

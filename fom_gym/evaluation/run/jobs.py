@@ -19,6 +19,7 @@ from ...oracles.hindsight import hindsight_opt
 from ...oracles.lp import shared_solution
 from ...sim.settings import EnvSettings
 from ...sweeps import Job, Result
+from ..report.record import Outcome
 from .play import PolicyError, play
 from .stopwatch import working_time
 from .thinness import choices
@@ -129,8 +130,13 @@ class PolicyJob(EpisodesJob):
             return failure(error.__cause__ or error, self.episodes[error.episode], error.step)
         steps = [_packed_steps(episode.matches[:, 0]) for episode in played if self.lists_matches]
         waits = [waits_of(t, each.matches[:, 0]) for t, each in zip(traces, played, strict=True)]
-        episodes = [list(episode[:-1]) for episode in played]
-        return {"episodes": episodes, "matched_at": steps, "service": served(waits)}
+        return {
+            "episodes": [list(episode[: len(Outcome._fields)]) for episode in played],
+            "missed": sum(episode.missed for episode in played),
+            "fallback": played[0].fallback,
+            "matched_at": steps,
+            "service": served(waits),
+        }
 
     def failed(self, error: Exception) -> Result:
         return failure(error, self.episodes[0], None)

@@ -1,8 +1,10 @@
 """Playing one policy on given traces, through the ``obs`` and ``info`` that an env returns."""
 
 import numbers
+import traceback
 from collections.abc import Sequence
 from contextlib import closing
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +20,10 @@ from ...sim.info import batch_info, single_info
 from ...sim.markets import ActionError
 from ...sim.settings import EnvSettings
 from ...sim.tally import TalliedMarkets
+from ..report.record import moment_of
 from .stopwatch import working_time
+
+_PACKAGE = Path(__file__).parents[2]
 
 
 class Played(NamedTuple):
@@ -32,6 +37,7 @@ class Played(NamedTuple):
     setup_seconds: float
     missed: int  # arrivals that the env's step limit cut off
     matches: Array  # [T, 2]: the step of each arrival's match and its partner, or -1
+    fallback: str | None = None  # why it was played alone, after its batch had failed
 
 
 class PolicyError(Exception):
@@ -55,21 +61,39 @@ def play(
 ) -> list[Played]:
     """Play each trace, resetting the policy with its seed, in bare markets or the user's env.
 
-    In bare markets, a policy that is ``batched`` gets all the traces at once.
+    In bare markets, a policy that is ``batched`` gets all the traces at once. If that fails but
+    each episode can be played alone, they are, and say so in their ``fallback``.
     """
     with player.turn:
+        batch_error = None
         if player.batched and isinstance(env, EnvSettings) and len(traces) > 1:
             try:
                 return _play_together(player, env, instance, traces, seeds)
-            except PolicyError:
-                pass  # play them one by one, to find the episode at fault
+            except PolicyError as error:
+                batch_error = error  # play them one by one, to find the episode at fault
+        fallback = _batch_failure(batch_error, len(traces)) if batch_error else None
         played = []
         for episode, (trace, seed) in enumerate(zip(traces, seeds, strict=True)):
             try:
                 played += _play_together(player, env, instance, [trace], [seed])
             except PolicyError as error:
-                raise PolicyError(episode, error.step) from error.__cause__
-        return played
+                is_same = batch_error and batch_error.step == error.step
+                cause = (batch_error if batch_error and is_same else error).__cause__
+                if cause and fallback and not is_same:
+                    cause.add_note(f"It was played alone because {fallback}")
+                raise PolicyError(episode, error.step) from cause
+        return [each._replace(fallback=fallback) for each in played]
+
+
+def _batch_failure(error: PolicyError, size: int) -> str:
+    cause = error.__cause__ or error
+    frames = traceback.extract_tb(cause.__traceback__)
+    theirs = [frame for frame in frames if not Path(frame.filename).is_relative_to(_PACKAGE)]
+    place = f" ({Path(theirs[0].filename).name}, line {theirs[0].lineno})" if theirs else ""
+    return (
+        f"a batch of {size} failed {moment_of(error.step)}{place} with "
+        f"{type(cause).__name__}: {str(cause).strip()}"
+    )
 
 
 def _play_together(

@@ -9,6 +9,7 @@ from ...model.instance import Instance
 from ...model.trace import Trace
 from ...oracles.hindsight import hindsight_opt, prefix_opt
 from ..policies import as_player
+from ..report.record import moment_of
 from .play import PolicyError, play
 from .policy_env import PolicyEnv
 from .targets import as_target
@@ -40,7 +41,7 @@ def record(policy: Any, instance: Instance, trace: Trace, seed: int, pairs: str)
     try:
         steps, partners = play(player, env.own or settings, instance, [trace], [seed])[0].matches.T
     except PolicyError as error:
-        moment = "in reset" if error.step is None else f"at step {error.step}"
+        moment = moment_of(error.step)
         raise RuntimeError(f"the policy failed {moment}: {error.__cause__!r}") from error.__cause__
     firsts = np.flatnonzero(partners > np.arange(len(trace)))
     firsts = firsts[np.argsort(steps[firsts], kind="stable")]

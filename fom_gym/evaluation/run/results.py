@@ -27,16 +27,20 @@ class JoinedPlay(NamedTuple):
 
     outcome: Outcome
     missed: int  # arrivals that its env's step limit cut off
+    fallback: str | None  # why a batch of its episodes was played one by one
     matched_at: list[str]  # by episode, if the ceiling bounds it
     waits: WaitRecord
 
 
 def _joined(parts: Sequence[Result]) -> JoinedPlay:
     episodes = (episode for part in parts for episode in part["episodes"])
-    *columns, missed = map(list, zip(*episodes, strict=True))
-    matched_at = [each for part in parts for each in part["matched_at"]]
-    waits = pooled([part["service"] for part in parts])
-    return JoinedPlay(Outcome(*columns), sum(missed), matched_at, waits)
+    return JoinedPlay(
+        Outcome(*map(list, zip(*episodes, strict=True))),
+        sum(part["missed"] for part in parts),
+        next((part["fallback"] for part in parts if part["fallback"]), None),
+        [each for part in parts for each in part["matched_at"]],
+        pooled([part["service"] for part in parts]),
+    )
 
 
 class PlanResults:

@@ -31,6 +31,13 @@ class _CannotPlayError(Exception):
     pass
 
 
+@dataclass
+class _PlayLog:
+    """What a job notes of its plays, beside their scores."""
+
+    fallback: list[str] | None = None  # a policy, and why it played a batch one by one
+
+
 @dataclass(frozen=True)
 class SearchJob(Job):
     """Scores points on traces of the same seeds, so that differences between them are paired.
@@ -64,18 +71,18 @@ class SearchJob(Job):
 
     def run(self) -> Result:
         try:
-            points, scores = self._search()
+            points, scores = self._search(log := _PlayLog())
         except _CannotPlayError as error:
             return {"failure": str(error)}
-        return {"points": points, "scores": scores}
+        return {"points": points, "scores": scores, "fallback": log.fallback}
 
     def failed(self, error: Exception) -> Result:
         return {"failure": f"in a worker: {error!r}"}
 
-    def _search(self) -> tuple[list[Point], list[float]]:
-        return list(self.points), list(map(self._score, self.points))
+    def _search(self, log: _PlayLog) -> tuple[list[Point], list[float]]:
+        return list(self.points), [self._score(point, log) for point in self.points]
 
-    def _score(self, point: Point | Floats) -> float:
+    def _score(self, point: Point | Floats, log: _PlayLog) -> float:
         instance = instance_at(point, self.horizon, patient=bool(self.rivals))
         instance = pristine(restricted(instance, self.within))
         count = max(int(len(self.seeds) * _USUAL_STAY / max(usual_stay(instance), 1)), 3)
@@ -89,7 +96,7 @@ class SearchJob(Job):
         if not len(weights):
             return 2.0
         ours, *theirs = (
-            self._rewards(player, instance, traces, policy_seeds)
+            self._rewards(player, instance, traces, policy_seeds, log)
             for player in (self.player, *self.rivals)
         )
         if theirs:
@@ -102,15 +109,22 @@ class SearchJob(Job):
         return float(ratio + _CAUTION * math.sqrt((ratio * (1 - ratio) + 1 / tosses) / tosses))
 
     def _rewards(
-        self, player: Player, instance: Instance, traces: list[Trace], seeds: Sequence[int]
+        self,
+        player: Player,
+        instance: Instance,
+        traces: list[Trace],
+        seeds: Sequence[int],
+        log: _PlayLog,
     ) -> Floats:
         try:
             env = PolicyEnv(player, Target("", instance), self.pairs, self.slots)
             settings = env.settings(instance)
             played = play(player, env.own or settings, instance, traces, seeds)
-            return np.array([each.reward for each in played])
         except (PolicyError, ValueError) as error:
             raise _CannotPlayError(_refusal(instance, error)) from None
+        if played[0].fallback:
+            log.fallback = [str(player), played[0].fallback]
+        return np.array([each.reward for each in played])
 
 
 def _refusal(instance: Instance, error: Exception) -> str:
@@ -127,12 +141,13 @@ class DescentJob(SearchJob):
     def least_seconds(self) -> float:
         return super().least_seconds() * (1 + self.generations)
 
-    def _search(self) -> tuple[list[Point], list[float]]:
+    def _search(self, log: _PlayLog) -> tuple[list[Point], list[float]]:
         from scipy.optimize import differential_evolution
 
         found = differential_evolution(
             self._score,
             [(0, 1)] * len(self.points[0]),
+            (log,),
             strategy="currenttobest1bin",
             maxiter=self.generations,
             tol=0,

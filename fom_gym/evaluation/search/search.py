@@ -1,6 +1,5 @@
 """``worst_case``: search for the instance on which a policy does worst."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, cycle, islice
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..._checks import whole
 from ..._files import unknown
-from ..._terminal import for_console, text_table
+from ..._terminal import text_table
 from ...kit.policy import Player
 from ...kit.seeds import derive_seeds
 from ...model.instance import Instance, pristine, sojourns_of
@@ -26,6 +25,9 @@ from ...sweeps import Sweep
 from ..evaluate import evaluate
 from ..policies import as_player, named_policies
 from ..report import BASELINE, Report
+from ..report.remarks import Remark, RemarkKind, warn
+from ..report.text import paragraph
+from ..run.checks import batch_warning
 from ..run.targets import Target
 from .jobs import DescentJob, Point, SearchJob
 
@@ -78,7 +80,7 @@ class WorstCase:
         ]
         if own is not None and self.ci[1] < own:
             lines.append(f"REFUTED: that is below its stated guarantee of {own:.4f}.")
-        said = (textwrap.fill(for_console(line), 88) for line in lines)
+        said = map(paragraph, lines)
         return "\n".join([text_table(header, rows, left=3), "", repr(self.report), "", *said])
 
 
@@ -148,6 +150,7 @@ class Search:
     within: str | None = None
     hard: list[Point] = field(default_factory=list)
     _draws: int = 0
+    _has_warned: bool = False
 
     def run(self, name: str, candidates: int, episodes: int) -> WorstCase:
         """Search, and measure the policy on the instance found."""
@@ -201,6 +204,9 @@ class Search:
                     f"{self.player} failed {result['failure']}. The search needs a policy that can "
                     "play any instance"
                 )
+            if result["fallback"] and not self._has_warned:
+                self._has_warned = True
+                warn(str(Remark(batch_warning(*result["fallback"]), RemarkKind.NOT_BATCHED)))
         return [sorted(zip(each["scores"], each["points"], strict=True)) for each in results]
 
     def _rank(self, title: str, points: list[Point], horizon: int, block: int) -> list[Point]:
