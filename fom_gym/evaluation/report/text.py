@@ -106,7 +106,7 @@ def _notes(figures: ReportFigures) -> Iterator[str]:
         yield "One episode gives no interval."
     else:
         yield "± gives the 95% interval. Differences are paired: all play the same traces."
-    yield from _guarantees(figures)
+    yield from dict.fromkeys(_guarantees(figures))  # SAM may have no guarantee twice over
     yield (
         "A ratio on one instance is no worst-case bound. An unproven policy may earn nothing on "
         "another, and fom-gym stress searches for it."

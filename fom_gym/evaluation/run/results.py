@@ -8,6 +8,7 @@ import numpy as np
 
 from ...sweeps import Result
 from ...theory import Guarantee, theorem_4_6
+from ...theory.guarantee import GuaranteeSource
 from ..report.record import (
     CeilingRecord,
     Failure,
@@ -70,6 +71,7 @@ class PlanResults:
         """Take the results of ``bound_jobs`` from the iterator."""
         plan = self.plan
         seeds = [each.source for each in plan.episodes if isinstance(each.source, int)]
+        policies = list(map(self._policy, self.played))
         unit = "time" if plan.instances[0].arrival_rate else "arrivals"
         return ReportRecord(
             name=plan.target.name,
@@ -82,8 +84,8 @@ class PlanResults:
             opt=self.opt,
             opt_seconds=self._opt_seconds,
             lp=float(np.mean(self._lps)) if self._lps else None,
-            guarantee=_weakest(list(map(theorem_4_6, plan.instances))),
-            policies=list(map(self._policy, self.played)),
+            guarantee=self._sams_guarantee(policies),
+            policies=policies,
             failures=self._failures,
             wait_unit=unit if self.played else None,
             episode_lps=self._episode_lps() if self._lps and plan.target.varies else None,
@@ -101,16 +103,28 @@ class PlanResults:
 
     def _policy(self, name: str) -> PolicyRecord:
         player, jobs, played = self.plan.players[name], self.plan.plays[name], self.played[name]
+        slots = max(job.settings.slots for job in jobs)
+        guarantee = _weakest(list(map(player.guarantee, self.plan.instances)))
         return PolicyRecord(
             name,
             str(player),
             jobs[0].settings.pairs,
-            max(job.settings.slots for job in jobs),
-            _weakest(list(map(player.guarantee, self.plan.instances))),
+            slots,
+            _if_all_seen(guarantee, played.outcome, slots),
             played.outcome,
             self.plan.announces(name),
             played.waits,
         )
+
+    def _sams_guarantee(self, policies: Sequence[PolicyRecord]) -> Guarantee:
+        """Go by SAM's own play or, if it has none, by that of others in the slots it would get."""
+        plan = self.plan
+        guarantee = _weakest(list(map(theorem_4_6, plan.instances)))
+        cited = {p.name: plan.players[p.name].guarantee(plan.instances[0]).source for p in policies}
+        sams = [each for each in policies if cited[each.name] is GuaranteeSource.THEOREM_4_6]
+        for policy in sams or [each for each in policies if each.slots == plan.options.slots]:
+            guarantee = _if_all_seen(guarantee, policy.episodes, policy.slots)
+        return guarantee
 
     def _episode_lps(self) -> list[float]:
         return [
@@ -128,6 +142,14 @@ class PlanResults:
             dict(zip(self._bounded, map(list, paid), strict=True)),
             sum(part["seconds"] for part in [self.tuned, *parts]),
         )
+
+
+def _if_all_seen(guarantee: Guarantee, outcome: Outcome, slots: int) -> Guarantee:
+    """Every proof lets the agent choose among all who wait."""
+    if guarantee.value is None or not any(outcome.crowded_steps):
+        return guarantee
+    unseen = f"participants waited outside its {slots:,} slot{'s' * (slots > 1)}"
+    return Guarantee(None, f"its proof needs all who wait in view, but {unseen}")
 
 
 def _weakest(guarantees: list[Guarantee]) -> Guarantee:

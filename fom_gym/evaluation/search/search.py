@@ -78,6 +78,11 @@ class WorstCase:
             f"the optimum, on fresh traces. Its competitive ratio is at most {self.ci[1]:.4f}.",
             "A search can refute a guarantee, and never prove one: a worse instance may exist.",
         ]
+        if any(result.outcome.crowded_steps):
+            lines.append(
+                f"Participants waited outside its {result.slots:,} slots, so no guarantee applies, "
+                "and with more slots it may do better."
+            )
         if own is not None and self.ci[1] < own:
             lines.append(f"REFUTED: that is below its stated guarantee of {own:.4f}.")
         said = map(paragraph, lines)
