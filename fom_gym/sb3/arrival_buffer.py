@@ -11,7 +11,7 @@ from torch import Tensor
 from .._arrays import Array, Bools, Floats
 from .luck_ledger import Ledger
 from .pair_graph import HIDDEN, TO_END, Graph, owners, places_in, read_graph
-from .pair_policy import full_layout
+from .pair_policy import check_unchanged, full_layout
 
 
 class ArrivalBuffer(MaskableRolloutBuffer):
@@ -24,7 +24,7 @@ class ArrivalBuffer(MaskableRolloutBuffer):
 
     def __init__(self, *args: Any, charges: bool = True, **kwargs: Any):
         super().__init__(*args, **kwargs)
-        features = full_layout(self.observation_space, self.action_space)
+        self._features = features = full_layout(self.observation_space, self.action_space)
         self._places, self._any_pair = places_in(features), features.pairs == "any"
         self.charges = charges
         self.ledger: Ledger | None = None
@@ -49,6 +49,8 @@ class ArrivalBuffer(MaskableRolloutBuffer):
         action_masks: Array | None = None,
     ) -> None:
         step = self.pos
+        if step in (0, self.buffer_size - 1):
+            check_unchanged(obs, self._features)
         self._graphs.append(read_graph(obs, self._places))
         self.actions[step], self.rewards[step] = action.ravel(), reward
         self.episode_starts[step], self.values[step] = episode_start, value.cpu().numpy().ravel()

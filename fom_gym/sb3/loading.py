@@ -9,7 +9,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 
 from .._files import PathLike
 from .normalization import statistics_beside, was_normalized
-from .policy import ModelPolicy, Normalize, fit_spaces, network_of
+from .policy import ModelPolicy, Normalize, advice_for_unknown, fit_spaces, network_of
 from .training_env import as_own_env, normalizes
 
 # Saved as code, which another Python version may not read, and of no use in playing.
@@ -56,15 +56,25 @@ def _read_model(file: Path) -> SimpleNamespace:
                 stream, custom_objects=dict.fromkeys(_SCHEDULES), device="cpu"
             )
         saved = SimpleNamespace(**data or {})
-        with torch.random.fork_rng(devices=[]):
-            saved.policy = saved.policy_class(
-                saved.observation_space, saved.action_space, lambda _: 0.0, **saved.policy_kwargs
-            )
-        saved.policy.load_state_dict(weights["policy"])
+        kind = saved.policy_class
+        if "policy" in weights:
+            with torch.random.fork_rng(devices=[]):
+                saved.policy = kind(
+                    saved.observation_space,
+                    saved.action_space,
+                    lambda _: 0.0,
+                    **saved.policy_kwargs,
+                )
+            saved.policy.load_state_dict(weights["policy"])
     except ModuleNotFoundError as error:
         raise ValueError(f"{file} needs the module {error.name}, which is not found") from error
     except OSError:
         raise
     except Exception as error:
-        raise ValueError(f"cannot read {file} as a Stable-Baselines3 model: {error}") from error
+        raise ValueError(f"cannot read {file} as a Stable-Baselines3 model: {error!r}") from error
+    if "policy" not in weights:  # as with SBX, whose weights are JAX's
+        raise ValueError(
+            f"{file} holds no PyTorch weights, so load the model with the library that saved it. "
+            f"fom-gym {advice_for_unknown(kind, saved)}"
+        )
     return saved

@@ -15,10 +15,14 @@ from .._checks import whole
 from ..feature_layout import FeatureLayout
 from .pair_graph import Graph, owners, places_in, read_graph
 from .pair_network import Actor, Critic
-from .spaces import flat_layout
+from .spaces import Layout, flat_layout
 
 _BARRED = -1e8  # the score of an action that a mask rules out
 _NEVER = 30.0  # how far an illegal action's logit lies below every legal one's
+_CHANGED = (
+    "PairPolicy reads weights and legal pairs from the env's own observations, and these have been "
+    "changed. Leave out the wrapper that does it, or make it VecNormalize(env, norm_obs=False)"
+)
 
 
 def full_layout(observation_space: Any, action_space: Any) -> FeatureLayout:
@@ -31,6 +35,21 @@ def full_layout(observation_space: Any, action_space: Any) -> FeatureLayout:
         'PairPolicy needs a fom-gym env made with observation="full" and no wrapper of its '
         f"observations or actions, got the spaces {observation_space} and {action_space}"
     )
+
+
+def check_unchanged(obs: Array, features: FeatureLayout) -> None:
+    """Refuse a batch of observations that no env would give."""
+    layout = Layout(features.pairs, features.slots, "full", features.announce)
+    first, last = (features.index("age", slot) for slot in (0, features.slots - 1))
+    ages = obs[:, np.linspace(first, last, features.slots, dtype=np.int64)]
+    filled = np.rint(obs[:, features.index("filled")] * features.slots)
+    if not layout.is_raw(obs) or (np.count_nonzero(ages, axis=1) > filled).any():
+        raise ValueError(_CHANGED)
+
+
+def _is_exporting() -> bool:
+    # Before torch had this function, its exporter failed by itself on NumPy's part.
+    return torch.jit.is_tracing() or getattr(torch.compiler, "is_exporting", bool)()  # type: ignore[attr-defined,no-untyped-call]
 
 
 class _Choices(NamedTuple):
@@ -46,7 +65,8 @@ class PairPolicy(MaskableActorCriticPolicy):
 
     It needs ``observation="full"``, and takes either ``pairs`` mode and ``announce=True``. Its
     weights do not depend on the number of slots. It reads the legal actions off the observation,
-    and honours a mask too.
+    and honours a mask too. It refuses observations that a wrapper has normalised or otherwise
+    changed, and it cannot be traced or exported.
 
     Parameters
     ----------
@@ -95,9 +115,18 @@ class PairPolicy(MaskableActorCriticPolicy):
     def _graph(self, obs: Any) -> Graph:
         if isinstance(obs, Graph):  # the rollout buffer has read it already
             return obs
+        if _is_exporting():
+            raise RuntimeError(
+                "PairPolicy cannot be traced or exported: it reads observations outside PyTorch, "
+                "so the export would ignore its input. Save the model, and play it with "
+                "fom_gym.sb3.load_policy or the model's predict"
+            )
         if obs.shape[1:] != self.observation_space.shape:
             raise ValueError(f"obs must be rows of {self.features.size}, got {tuple(obs.shape)}")
-        return read_graph(obs.detach().cpu().numpy(), self._places)
+        rows = obs.detach().cpu().numpy()
+        if rows.size and not 0 <= rows.min() <= rows.max() <= 1:
+            raise ValueError(_CHANGED)
+        return read_graph(rows, self._places)
 
     def _choices(self, graph: Graph, masks: Any = None) -> _Choices:
         count, tensor = len(graph.markets), self.actor.tensor
@@ -137,6 +166,8 @@ class PairPolicy(MaskableActorCriticPolicy):
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Give values, the actions' log-probabilities and entropies."""
         graph = self._graph(obs)
+        if graph is not obs:  # this is training, where no row is a mere sample of the space
+            check_unchanged(obs.detach().cpu().numpy(), self.features)
         choices, tensor = self._choices(graph, action_masks), self.actor.tensor
         taken = np.flatnonzero(choices.actions == actions.cpu().numpy().ravel()[choices.markets])
         values, log_probs = self.critic(graph), choices.log_probs

@@ -16,7 +16,9 @@ from .._arrays import Array, Bools, Info
 from .._files import PathLike
 from ..envs.own import OwnEnv
 from ..model.instance import Instance
+from ..sim.settings import keywords_of
 from .normalization import Statistics, statistics_for, was_normalized
+from .pair_policy import PairPolicy, check_unchanged
 from .spaces import PASS_THE_ENV, Layout, Observation, flat_layout, model_layout, shapes_of
 from .training_env import as_own_env, needs_only_statistics, normalizes, reproduce
 
@@ -117,10 +119,13 @@ class ModelPolicy:
         if self._layout and not isinstance(rows, dict):
             self._check_env(self._layout, rows.shape[1:], masks.shape[1])
             rows = self._layout.arrange(rows, masks)
+        rows = self._statistics.apply(rows)
+        if isinstance(self._network, PairPolicy):
+            check_unchanged(np.asarray(rows), self._network.features)
         threads = torch.get_num_threads()
         torch.set_num_threads(1)  # sums split over threads round differently
         try:
-            actions = self._choose(self._statistics.apply(rows), masks)
+            actions = self._choose(rows, masks)
         finally:
             torch.set_num_threads(threads)
         return actions if is_batch else actions[0] if actions.ndim > 1 else actions.item(0)
@@ -192,11 +197,22 @@ def network_of(model: Any) -> Any:
         raise ValueError(f"model must be a Stable-Baselines3 model, got {model!r}")
     known = any(hasattr(network, name) for name in ("get_distribution", "q_net", "quantile_net"))
     if isinstance(network.action_space, Discrete) and not known:
-        raise ValueError(
-            f"cannot read the scores of a {type(network).__name__}; evaluate a function(obs, info) "
-            "that calls its predict, with the attributes pairs and slots of its training env"
-        )
+        raise ValueError(advice_for_unknown(type(network), network))
     return network
+
+
+def advice_for_unknown(kind: type, holder: Any) -> str:
+    """Say how to evaluate a model whose network cannot be read. ``holder`` has its spaces."""
+    try:
+        found = keywords_of(model_layout(holder.observation_space, holder.action_space))
+        attributes = ", ".join(f"act.{name} = {value!r}" for name, value in found.items())
+    except ValueError:
+        attributes = "act.plays_in to a function that makes its training env"
+    return (
+        f"cannot read the scores of a {kind.__name__}. Evaluate a function in the model's place, "
+        "act = lambda obs, info: model.predict(obs, deterministic=True)[0], after setting "
+        f"{attributes}"
+    )
 
 
 def fit_spaces(

@@ -58,8 +58,8 @@ class Layout(NamedTuple):
         presence = parts["slots"][:, 0, 0] if flat is None else flat[:, MARKET_FEATURES]
         filled = (parts["market"] if flat is None else flat)[:, 1] * np.float64(self.slots)
         bounded = all(part.min() >= 0 and part.max() <= 1 for part in parts.values())
-        is_whole = np.allclose(filled, filled.round(), rtol=1e-6, atol=0)
-        return bounded and is_whole and bool(np.isin(presence, (0, 1)).all())
+        is_whole = bool((abs(filled - filled.round()) <= 1e-6 * filled).all())
+        return bounded and is_whole and bool(((presence == 0) | (presence == 1)).all())
 
     def differences(self, env: "Layout") -> str:
         """Say which settings differ between this model's env and another."""

@@ -10,7 +10,13 @@ import numpy as np
 from gymnasium import wrappers as stock
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecEnv,
+    VecEnvWrapper,
+    VecNormalize,
+)
 
 from .._arrays import Info
 from ..envs.own import Env, OwnEnv, copy_env, wrappers_of
@@ -43,8 +49,20 @@ def _layers(venv: VecEnv) -> tuple[list[VecEnvWrapper], VecEnv]:
 
 def _single_env(base: VecEnv) -> Env | None:
     """Copy the first env with its wrappers, or give None if a bare env would do the same."""
-    if isinstance(base, FullyOnlineMatchingVecEnv) or getattr(base, "closed", False):
+    if type(base) not in (FullyOnlineMatchingVecEnv, DummyVecEnv, SubprocVecEnv):
+        warnings.warn(
+            f"playing without what {type(base).__name__} itself does to observations and actions. "
+            f"{PASS_THE_ENV}",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    if isinstance(base, FullyOnlineMatchingVecEnv):
         return None
+    if isinstance(base, SubprocVecEnv) and not all(each.is_alive() for each in base.processes):
+        raise ValueError(
+            "the model's SubprocVecEnv has been closed, so its wrappers can no longer be seen. "
+            f"{PASS_THE_ENV}"
+        )
     is_here = isinstance(base, DummyVecEnv)
     shown = str(base.envs[0]) if isinstance(base, DummyVecEnv) else base.env_method("__str__")[0]
     harmless = {"FullyOnlineMatchingEnv", *(kind.__name__ for kind in _HARMLESS)}

@@ -21,6 +21,7 @@ from ..sim.observation import usual_weight
 from .arrival_buffer import ArrivalBuffer
 from .luck_ledger import Ledger
 from .pair_policy import PairPolicy
+from .resuming import seed_next_stage, weights_digest
 from .vec_env import FullyOnlineMatchingVecEnv, make_vec_env, pop_env_kwargs, registered_keywords
 
 _MOST_SLOTS = 64  # by default with pairs="any", where a step's work grows with their square
@@ -48,8 +49,14 @@ class TunedPPO(MaskablePPO):
         super().set_random_seed(seed)
         if seed is not None and self.env is not None:
             # Env i takes this seed + i, so plain seeds 0 and 1 would share nearly all their traces.
-            # A loaded model goes on to traces that it has not seen.
-            self.env.seed(derive_seeds("training", seed, 1)[0] + self.num_timesteps)
+            self.env.seed(derive_seeds("training", seed, 1)[0])
+
+    def _setup_model(self) -> None:
+        super()._setup_model()
+        self._untrained = weights_digest(self)  # ``load`` sets the saved weights after this
+
+    def _excluded_save_params(self) -> list[str]:
+        return [*super()._excluded_save_params(), "_untrained"]
 
     def learn(self, *args: Any, **kwargs: Any) -> Self:
         """Train as ``MaskablePPO.learn`` does. The learning rate falls over the steps asked for."""
@@ -57,6 +64,8 @@ class TunedPPO(MaskablePPO):
             raise ValueError(
                 "the model has no env to learn from; load it with env=tuned_ppo(...).get_env()"
             )
+        if weights_digest(self) != self._untrained:
+            seed_next_stage(self, self.env)
         buffer = self.rollout_buffer
         if isinstance(buffer, ArrivalBuffer):
             buffer.ledger = Ledger(self.env) if buffer.charges else None

@@ -15,6 +15,7 @@ from .._checks import whole
 from ..envs import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv
 from ..envs.ids import find_spec
 from ..envs.source import check_options, too_many_actions
+from .resuming import has_learned, model_starting_on, seed_next_stage
 
 _SHARED_ATTRIBUTES = (
     "render_mode",
@@ -44,7 +45,8 @@ def make_vec_env(
     n_envs
         The number of markets.
     seed
-        The first reset plays seed + i in market i. A model's own ``seed`` replaces it.
+        The first reset plays seed + i in market i. A model's own ``seed`` replaces it, and a
+        model that resumes its training gets new traces.
     **kwargs
         As for ``gym.make``, directly or in ``env_kwargs``: ``instance``, ``pairs``, ``slots``,
         ``observation``, ``announce``, ``strict``, ``render_mode``, ``max_episode_steps`` and the
@@ -114,6 +116,8 @@ class FullyOnlineMatchingVecEnv(VecEnv):
         super().__init__(count, core.single_observation_space, core.single_action_space)
 
     def reset(self) -> Array:
+        if (model := model_starting_on(self)) and has_learned(model):
+            seed_next_stage(model, self)
         traces = [check_options(options, "trace").get("trace") for options in self._options]
         obs = self._restart(np.ones(self.num_envs, np.bool_), self._seeds, traces)
         self._reset_seeds()

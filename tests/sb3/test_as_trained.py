@@ -20,9 +20,16 @@ from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common import env_util
+from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNormalize
 
-from fom_gym.sb3 import ModelPolicy, RatioCallback, load_policy, make_vec_env
+from fom_gym.sb3 import (
+    FullyOnlineMatchingVecEnv,
+    ModelPolicy,
+    RatioCallback,
+    load_policy,
+    make_vec_env,
+)
 
 SEEDS = derive_seeds("evaluation", 0, 4)
 
@@ -163,9 +170,47 @@ def test_wrappers_in_another_process_are_refused_with_advice_that_works():
     model = trained(PPO, venv)
     with pytest.raises(ValueError, match=r"behind TransformObservation.*env=make_env"):
         rewards(model)
-    policy = ModelPolicy(model, env=lambda: fourth_power(bare()))
     venv.close()
+    for attempt in (lambda: rewards(model), lambda: ModelPolicy(model.policy, env=venv)):
+        with pytest.raises(ValueError, match=r"has been closed.*env=make_env"):
+            attempt()
+    policy = ModelPolicy(model, env=lambda: fourth_power(bare()))
     assert rewards(policy) == by_predict(model, fourth_power(bare()))
+
+
+def test_a_subclass_of_a_vec_env_is_not_left_out_in_silence():
+    class Doubled(FullyOnlineMatchingVecEnv):
+        def step_async(self, actions):
+            super().step_async(2 * actions % 4)
+
+    with pytest.warns(RuntimeWarning, match="without what Doubled itself does"):
+        ModelPolicy(PPO("MlpPolicy", Doubled(2, instance=SMALL, slots=4)))
+
+
+class ForeignPolicy(BasePolicy):
+    """Like SBX's policies, it keeps its weights outside PyTorch and shows no scores."""
+
+    def __init__(self, observation_space, action_space, lr_schedule, use_sde):
+        super().__init__(observation_space, action_space)
+
+    def _predict(self, observation, deterministic):
+        return torch.ones(len(observation), dtype=torch.int64)
+
+
+class ForeignPPO(PPO):
+    def _get_torch_save_params(self):
+        return [], []
+
+
+def test_a_model_of_another_library_gets_advice_that_works(tmp_path):
+    model = ForeignPPO(ForeignPolicy, bare(observation="full", announce=True))
+    model.save(tmp_path / "model")
+    for attempt in (lambda: rewards(model), lambda: load_policy(tmp_path / "model")):
+        with pytest.raises(ValueError, match="cannot read the scores of a Foreign") as refusal:
+            attempt()
+        function, attributes = str(refusal.value).split("place, ")[1].split(", after setting ")
+        exec("\n".join([function, *attributes.split(", ")]), names := {"model": model})
+        assert rewards(names["act"]) == by_predict(model, bare(observation="full", announce=True))
 
 
 def test_an_env_that_does_not_fit_is_refused():

@@ -14,10 +14,11 @@ import torch
 from sb3_contrib import MaskablePPO
 from scipy import stats
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import fom_gym
 from fom_gym import FullyOnlineMatchingVectorEnv, Instance
-from fom_gym.sb3 import load_policy, make_vec_env
+from fom_gym.sb3 import ModelPolicy, load_policy, make_vec_env
 from fom_gym.sb3.luck_ledger import Ledger
 from fom_gym.sb3.pair_graph import Graph, places_in, read_graph
 from fom_gym.sb3.pair_policy import PairPolicy
@@ -229,6 +230,41 @@ def test_the_policy_can_be_copied_and_saved_alone(tmp_path):
     _, obs, _ = crowded()
     for twin in (*twins, PairPolicy.load(tmp_path / "policy")):
         assert torch.equal(logits(twin, obs), logits(policy, obs))
+
+
+def behind(change):
+    env = fom_gym.FullyOnlineMatchingEnv(STEPPED, "any", 8, observation="full")
+    if change is VecNormalize:
+        return VecNormalize(DummyVecEnv([lambda: env]))
+    return gym.wrappers.TransformObservation(env, change, env.observation_space)
+
+
+@pytest.mark.parametrize("change", [VecNormalize, np.sqrt, np.flip, lambda obs: obs / 2])
+def test_changed_observations_are_refused_before_any_update(trained, change):
+    stock = MaskablePPO(PairPolicy, behind(change), n_steps=32, batch_size=32)
+    tuned = tuned_ppo(STEPPED, **SMALL | {"n_envs": 1, "batch_size": 32})
+    tuned.set_env(behind(change))
+    for model in (stock, tuned):
+        before = weights_of(model)
+        with pytest.raises(ValueError, match="these have been changed"):
+            model.learn(32)
+        assert torch.equal(weights_of(model), before)
+    with pytest.raises(RuntimeError, match="these have been changed"):
+        fom_gym.evaluate({"PPO": ModelPolicy(trained, env=stock.env)}, STEPPED, 2, lp=False)
+
+
+def test_scaled_rewards_and_samples_of_the_space_are_taken(trained):
+    model = tuned_ppo(STEPPED, **SMALL)
+    model.set_env(VecNormalize(model.get_env(), norm_obs=False))
+    assert model.learn(128).num_timesteps == 128
+    assert trained.predict(trained.observation_space.sample())[0] in trained.action_space
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("export", [torch.jit.trace, torch.export.export])
+def test_an_export_is_refused(trained, export):
+    with pytest.raises(RuntimeError, match="cannot be traced or exported"):
+        export(copy.deepcopy(trained.policy), (torch.as_tensor(crowded()[1]),))
 
 
 def test_it_learns_on_after_a_callback_meddles_and_stops_it():
