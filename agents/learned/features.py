@@ -119,7 +119,7 @@ def _contrast(first: float, second: float, weight: float) -> float:
     return (first - second) / (first + second + 1e-5 * weight)
 
 
-@kernel
+@inline
 def _next_arrival(
     inputs: Inputs, pool: PoolGraph, edge: int, nodes: int
 ) -> tuple[float, float, float]:
@@ -207,7 +207,7 @@ def _write_asks(inputs: Inputs, pool: PoolGraph, edge: int, leader: int, out: Ar
     _put(out, SECOND_STAY, inputs.values.mean_stays[pool.members[b, TYPE]])
 
 
-@kernel
+@inline
 def write_features(inputs: Inputs, pool: PoolGraph, edge: int, nodes: int, out: Array) -> None:
     """Describe a pair, and then its ends, first the one that is likelier to leave."""
     a, b, weight = pool.ends[edge, 0], pool.ends[edge, 1], weight_of(inputs, pool, edge)
