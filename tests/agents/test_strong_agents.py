@@ -83,6 +83,14 @@ def test_lookahead_samples_futures_and_stays_near_price():
     assert 0 < abs(report.compare("L", "PRICE").value) < 0.03
 
 
+def test_lookahead_beats_price_where_the_stock_matters():
+    """Supply is worth less the more of it waits, which sampled futures show and prices do not."""
+    weights, sojourns = [[0, 1, 3], [1, 0, 0], [3, 0, 0]], [stats.geom(0.05), 0, 0]
+    instance = Instance(weights, [0.35, 0.45, 0.2], sojourns, 400)
+    report = fom_gym.evaluate({"L": LOOKAHEAD(8), "PRICE": PRICE()}, instance, 60, lp=False)
+    assert report.compare("L", "PRICE").ci[0] > 0
+
+
 def test_specialists_play_at_home_only():
     def command(instance):
         return LEARNED().training_record(instance)["command"].split()[2]

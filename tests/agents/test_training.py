@@ -61,12 +61,27 @@ def test_training_improves_and_an_interrupted_run_ends_the_same(tmp_path, monkey
     assert "\nweights " in shown.output
 
 
-def test_a_generalist_trains_on_random_instances(tmp_path, monkeypatch):
+def test_a_generalist_trains_on_the_curriculum(tmp_path, monkeypatch):
     monkeypatch.setattr("fom_agents.learned.training.BANK", 2)
     run = PolicyIteration(None, tmp_path, rounds=1, seed=0, workers=2)
     run.run_round()
     assert run.rounds_done == 1
     assert 0.5 < run.curve[-1].value != run.curve[0].value
+
+
+def test_a_generalist_beats_its_start_on_an_instance_that_it_never_met(tmp_path, monkeypatch):
+    """Its start plays as PRICE does. The curriculum is cut down to markets that learn quickly."""
+    unseen = fom_gym.scenario("Tiny", horizon=600)
+    tilts = np.linspace(1, 1.3, len(unseen.names))
+    bank = [unseen.replace(weights=unseen.weights * np.outer(t, t)) for t in (tilts, 5 / tilts)]
+    monkeypatch.setattr("fom_agents.learned.training.training_instance", lambda n: bank[n % 2])
+    run = PolicyIteration(None, tmp_path, rounds=20, seed=0, workers=1)
+    for _ in range(run.rounds):
+        run.run_round()
+    run.save_weights("a test")
+    agents = {"trained": LEARNED(run.weights_path), "PRICE": "PRICE"}
+    report = fom_gym.evaluate(agents, unseen, 150, lp=False)
+    assert report.compare("trained", "PRICE").ci[0] > 0
 
 
 @pytest.mark.parametrize(
