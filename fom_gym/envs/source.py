@@ -13,6 +13,7 @@ from ..model.trace import Trace
 from ..sim.markets import Markets
 from ..sim.settings import EnvSettings, observation_size
 from ..sim.slots import default_slots
+from .recorded_settings import record_settings
 from .specs import read_instance
 
 InstanceOrGenerator = Instance | Callable[[int], Instance]
@@ -96,7 +97,9 @@ def check_options(options: Mapping[str, Any] | None, *known: str) -> Mapping[str
 def make_spaces(markets: Markets) -> tuple[spaces.Box, "spaces.Discrete[np.int64]"]:
     """Give one market's observation space and action space."""
     shape = (observation_size(markets.settings),)
-    return spaces.Box(0, 1, shape, np.float32), spaces.Discrete(markets.actions)
+    both = spaces.Box(0, 1, shape, np.float32), spaces.Discrete(markets.actions)
+    record_settings(markets.settings, *both)
+    return both
 
 
 def too_many_actions(markets: Markets) -> str | None:

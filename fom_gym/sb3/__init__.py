@@ -8,12 +8,13 @@ if find_spec("stable_baselines3") is None:
         name="stable_baselines3",
     )
 
-from .callback import RatioCallback
-from .loading import load_policy
+from . import arrival_buffer  # noqa: F401 - it sets the name that files store
+from .adapter.callback import RatioCallback
+from .adapter.loading import load_policy
+from .adapter.policy import ModelPolicy
+from .adapter.vec_env import FullyOnlineMatchingVecEnv, make_vec_env
+from .learner.tuned import TunedPPO, tuned_ppo
 from .pair_policy import PairPolicy
-from .policy import ModelPolicy
-from .tuned import TunedPPO, tuned_ppo
-from .vec_env import FullyOnlineMatchingVecEnv, make_vec_env
 
 __all__ = [
     "FullyOnlineMatchingVecEnv",

@@ -30,6 +30,9 @@ RECIPES: dict[str, Callable[..., Instance]] = {
     "BloodBank": stock.blood_bank,
     "Dispatch": stock.dispatch,
 }
+# Those whose default slots are too many to train on with pairs="any". A native VecEnv refuses that
+# for them, and only warns for other large pools, on which released programs may train.
+LARGE_POOLS = (applications.city,)
 
 
 def env_id(name: str) -> str:

@@ -20,8 +20,9 @@ from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common import env_util
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
 from fom_gym.sb3 import (
     FullyOnlineMatchingVecEnv,
@@ -168,7 +169,7 @@ def test_vec_env_wrappers_are_played_through(tmp_path, normalized):
 def test_wrappers_in_another_process_are_refused_with_advice_that_works():
     venv = env_util.make_vec_env(bare, 1, wrapper_class=fourth_power, vec_env_cls=SubprocVecEnv)
     model = trained(PPO, venv)
-    with pytest.raises(ValueError, match=r"behind TransformObservation.*env=make_env"):
+    with pytest.raises(ValueError, match=r"trained in .*TransformObservation.*env=make_env"):
         rewards(model)
     venv.close()
     for attempt in (lambda: rewards(model), lambda: ModelPolicy(model.policy, env=venv)):
@@ -176,6 +177,16 @@ def test_wrappers_in_another_process_are_refused_with_advice_that_works():
             attempt()
     policy = ModelPolicy(model, env=lambda: fourth_power(bare()))
     assert rewards(policy) == by_predict(model, fourth_power(bare()))
+
+
+@pytest.mark.parametrize("wrapper", [lambda env: env, Monitor])
+def test_a_subclass_of_the_env_is_played_through(wrapper):
+    class Backwards(fom_gym.FullyOnlineMatchingEnv):
+        def step(self, action):
+            return super().step(3 - action)
+
+    model = trained(PPO, DummyVecEnv([lambda: wrapper(Backwards(SMALL, slots=4))]))
+    assert rewards(model) == by_predict(model, Backwards(SMALL, slots=4)) != rewards(model.policy)
 
 
 def test_a_subclass_of_a_vec_env_is_not_left_out_in_silence():

@@ -139,7 +139,7 @@ def test_a_misfit_names_the_setting():
     with pytest.raises(ValueError, match=r"'model'.*trained with slots=4, but the env has slots=6"):
         rewards(model, slots=6)
     obs, info = gym.make(ID, slots=4, pairs="any").reset(seed=0)
-    with pytest.raises(ValueError, match="with pairs='newcomer', but the env has pairs='any'"):
+    with pytest.raises(ValueError, match=r"pairs='newcomer'.* 4 actions, but the env .* 7"):
         ModelPolicy(model).act(obs, info)
 
 

@@ -1,7 +1,5 @@
 """The native VecEnv, against Stable-Baselines3's own DummyVecEnv of single envs."""
 
-import itertools
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -21,8 +19,6 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 from fom_gym.sb3 import make_vec_env
-from fom_gym.sb3.spaces import flat_layout
-from fom_gym.sim.settings import action_count
 
 ID = "fom_gym/FullyOnlineMatching-v0"
 WEIGHTS = [[0, 3, 1], [3, 1, 0], [1, 0, 2]]
@@ -170,15 +166,6 @@ def test_announced_departures_reach_each_info():
     for _ in range(9):
         assert_same(env.step(np.zeros(2, int))[3][0]["leaving"], single.step(0)[-1]["leaving"])
     assert env.get_attr("announce") == [True, True]
-
-
-def test_the_spaces_tell_every_setting():
-    for slots, *settings in itertools.product(
-        range(2, 60), ("newcomer", "any"), ("basic", "full"), (False, True)
-    ):
-        features = fom_gym.FeatureLayout(slots, *settings)
-        found = flat_layout((features.size,), action_count(features))
-        assert found[:4] == (features.pairs, slots, *settings[1:])
 
 
 def test_every_pair_of_a_city_is_refused_unless_its_slots_are_asked_for():

@@ -18,11 +18,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import fom_gym
 from fom_gym import FullyOnlineMatchingVectorEnv, Instance
-from fom_gym.sb3 import ModelPolicy, load_policy, make_vec_env
-from fom_gym.sb3.luck_ledger import Ledger
-from fom_gym.sb3.pair_graph import Graph, places_in, read_graph
-from fom_gym.sb3.pair_policy import PairPolicy
-from fom_gym.sb3.tuned import TunedPPO, tuned_ppo
+from fom_gym.sb3 import ModelPolicy, PairPolicy, TunedPPO, load_policy, make_vec_env, tuned_ppo
+from fom_gym.sb3.learner.control_variates import ControlVariates
+from fom_gym.sb3.learner.graph import PairGraph, indices_in, read_graph
 
 WEIGHTS = np.array([[1, 4, 0], [4, 0, 2], [0, 2, 3.0]])
 STEPPED = Instance(WEIGHTS, [0.5, 0.3, 0.2], [stats.poisson(6), stats.geom(0.2), 3], 50)
@@ -80,7 +78,7 @@ def test_it_learns_to_wait():
 @pytest.mark.parametrize("pairs", ["newcomer", "any"])
 def test_the_graph_holds_the_legal_pairs_and_their_weights(pairs):
     envs, obs, masks = crowded(pairs=pairs)
-    graph = read_graph(obs, places_in(envs.features))
+    graph = read_graph(obs, indices_in(envs.features))
     usual = 1.81 / 0.71  # the mean positive weight
     for i in range(32):
         market = graph.take(np.array([i]))
@@ -134,14 +132,14 @@ def test_the_weights_serve_any_number_of_slots(trained):
 @pytest.mark.parametrize(
     ("instance", "slots"), [(STEPPED, 12), (STEPPED, 3), (TIMED, 12), (SCHEDULED, 24)]
 )
-def test_the_charges_have_mean_zero_under_a_policy_that_reads_the_pool(
+def test_the_control_variates_have_mean_zero_under_a_policy_that_reads_the_pool(
     instance, slots, pairs, announce
 ):
     settings = {"pairs": pairs, "slots": slots, "announce": bool(announce)}
     env = make_vec_env("Tiny", 48, 0, instance=instance, observation="full", **settings)
-    obs, ledger, graphs, played, moved = env.reset(), Ledger(env), [], [], []
-    places, busy = places_in(env.features), []
-    ledger.begin()
+    obs, variates, graphs, played, moved = env.reset(), ControlVariates(env), [], [], []
+    places, busy = indices_in(env.features), []
+    variates.begin()
     for _ in range(400):
         graphs.append(read_graph(obs, places))
         busy.append(obs[:, env.features.index("rate")] >= 0.5)
@@ -149,25 +147,25 @@ def test_the_charges_have_mean_zero_under_a_policy_that_reads_the_pool(
             busy[-1] = env.features.split(obs)["leaving"].any(axis=1)
         played.append(1 * (obs[:, env.features.index("weight", 1)] > 0.6))
         obs, _, dones, infos = env.step(played[-1])
-        ledger.note(infos, dones)
+        variates.note(infos, dones)
         moved.append(((played[-1] == 0) | (pairs == "newcomer")) & ~dones)
-    charged = ledger.charges(Graph.joined(graphs), np.array(played), np.array(moved))
+    found = variates.terms(PairGraph.joined(graphs), np.array(played), np.array(moved))
     for chosen in (np.array(moved), np.array(moved) & np.array(busy)):  # also within the rush
-        terms = charged[chosen]
+        terms = found[chosen]
         errors = terms.std(axis=0) / np.sqrt(len(terms))
         assert (np.abs(terms.mean(axis=0)) <= 3.5 * errors).all()
         assert np.count_nonzero(errors) >= (5 if announce and instance.schedule else 9)
 
 
 @pytest.mark.parametrize(("instance", "announce"), [(STEPPED, 0), (TIMED, 0), (STEPPED, 1)])
-def test_the_charges_take_most_of_the_noise_out(instance, announce):
+def test_the_control_variates_take_most_of_the_noise_out(instance, announce):
     settings = {"n_envs": 32, "learning_rate": 0.01, "announce": bool(announce)}
     model = tuned_ppo(instance.replace(horizon=3000), **settings).learn(8000)
     buffer, last = model.rollout_buffer, torch.as_tensor(model._last_obs)
-    charged, buffer.charges = buffer.advantages.var(), False
+    reduced, buffer.charges = buffer.advantages.var(), False
     with torch.no_grad():
         buffer.compute_returns_and_advantage(model.policy.predict_values(last), np.zeros(32))
-    assert charged < 0.4 * buffer.advantages.var()
+    assert reduced < 0.4 * buffer.advantages.var()
 
 
 def test_only_an_arrival_is_discounted():

@@ -10,19 +10,25 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
-from .. import scenarios
-from .._arrays import Array, Info
-from .._checks import whole
-from ..envs.source import InstanceOrGenerator
-from ..kit.seeds import derive_seeds
-from ..model.instance import pristine
-from ..pricing.values import usual_stay
-from ..sim.observation import usual_weight
-from .arrival_buffer import ArrivalBuffer
-from .luck_ledger import Ledger
-from .pair_policy import PairPolicy
-from .resuming import seed_next_stage, weights_digest
-from .vec_env import FullyOnlineMatchingVecEnv, make_vec_env, pop_env_kwargs, registered_keywords
+from ... import scenarios
+from ..._arrays import Array, Info
+from ..._checks import whole
+from ...envs.source import InstanceOrGenerator
+from ...kit.seeds import derive_seeds
+from ...model.instance import pristine
+from ...pricing.values import usual_stay
+from ...sim.observation import usual_weight
+from ..adapter.resuming import seed_next_stage, weights_digest
+from ..adapter.spaces import check_same_settings
+from ..adapter.vec_env import (
+    FullyOnlineMatchingVecEnv,
+    make_vec_env,
+    pop_env_kwargs,
+    registered_keywords,
+)
+from .buffer import ArrivalBuffer
+from .control_variates import ControlVariates
+from .policy import PairPolicy
 
 _MOST_SLOTS = 64  # by default with pairs="any", where a step's work grows with their square
 _SETTINGS: dict[str, Any] = {
@@ -41,7 +47,7 @@ _SETTINGS: dict[str, Any] = {
 class TunedPPO(MaskablePPO):
     """The MaskablePPO that ``tuned_ppo`` makes. Load a saved one by this class to train it on.
 
-    It records what the charges for luck need, draws its traces from the training seeds, and learns
+    It records what the control variates need, draws its traces from the training seeds, and learns
     on one thread, which makes a seed's result the same on any number of cores.
     """
 
@@ -64,11 +70,12 @@ class TunedPPO(MaskablePPO):
             raise ValueError(
                 "the model has no env to learn from; load it with env=tuned_ppo(...).get_env()"
             )
+        check_same_settings(self, self.env)
         if weights_digest(self) != self._untrained:
             seed_next_stage(self, self.env)
         buffer = self.rollout_buffer
         if isinstance(buffer, ArrivalBuffer):
-            buffer.ledger = Ledger(self.env) if buffer.charges else None
+            buffer.control_variates = ControlVariates(self.env) if buffer.charges else None
         threads = torch.get_num_threads()
         torch.set_num_threads(1)
         try:
@@ -77,12 +84,12 @@ class TunedPPO(MaskablePPO):
             torch.set_num_threads(threads)
 
     @property
-    def _ledger(self) -> Ledger | None:
-        return getattr(self.rollout_buffer, "ledger", None)
+    def _control_variates(self) -> ControlVariates | None:
+        return getattr(self.rollout_buffer, "control_variates", None)
 
     def collect_rollouts(self, env: VecEnv, *args: Any, **kwargs: Any) -> bool:
-        if self._ledger:
-            self._ledger.begin()
+        if self._control_variates:
+            self._control_variates.begin()
         goes_on = super().collect_rollouts(env, *args, **kwargs)
         if isinstance(self.rollout_buffer, ArrivalBuffer):
             self.logger.record("rollout/hidden_share", self.rollout_buffer.hidden_share)
@@ -90,8 +97,8 @@ class TunedPPO(MaskablePPO):
 
     def _update_info_buffer(self, infos: list[Info], dones: Array | None = None) -> None:
         super()._update_info_buffer(infos, dones)
-        if self._ledger:
-            self._ledger.note(infos, np.asarray(dones))
+        if self._control_variates:
+            self._control_variates.note(infos, np.asarray(dones))
 
 
 def tuned_ppo(
@@ -156,7 +163,7 @@ def _make_env(
         )
     if chosen.get("slots") is None and chosen["pairs"] == "any":
         cheapest: dict[str, Any] = {"pairs": "newcomer", "observation": "basic"}
-        needed = make_vec_env(name, **chosen | cheapest).slots
+        needed = make_vec_env(name, **chosen | cheapest).features.slots
         chosen["slots"] = min(needed, _MOST_SLOTS)
         if needed > _MOST_SLOTS:
             warnings.warn(

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from .._files import PathLike
+from ..._files import PathLike
 from .normalization import statistics_beside, was_normalized
 from .policy import ModelPolicy, Normalize, advice_for_unknown, fit_spaces, network_of
 from .training_env import as_own_env, normalizes

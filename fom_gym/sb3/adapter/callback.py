@@ -4,13 +4,13 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from .._checks import whole
-from ..evaluation.evaluate import evaluate
-from ..evaluation.policies import as_player
-from ..evaluation.run.targets import as_target
-from ..kit.estimates import Estimate
-from ..kit.seeds import derive_seeds
-from ..model.instance import Instance, lent
+from ..._checks import whole
+from ...evaluation.evaluate import evaluate
+from ...evaluation.policies import as_player
+from ...evaluation.run.targets import as_target
+from ...kit.estimates import Estimate
+from ...kit.seeds import derive_seeds
+from ...model.instance import Instance, lent
 from .policy import ModelPolicy
 
 

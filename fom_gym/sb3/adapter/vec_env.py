@@ -10,22 +10,18 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from .._arrays import Array, Bools, Info
-from .._checks import whole
-from ..envs import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv
-from ..envs.ids import find_spec
-from ..envs.source import check_options, too_many_actions
+from ..._arrays import Array, Bools
+from ..._checks import whole
+from ...envs import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv
+from ...envs.ids import find_spec
+from ...envs.source import check_options, too_many_actions
+from ...scenarios import LARGE_POOLS, RECIPES
+from ...sim.info import split_info
+from ...sim.settings import SETTING_NAMES, keywords_of
 from .resuming import has_learned, model_starting_on, seed_next_stage
+from .spaces import check_same_settings
 
-_SHARED_ATTRIBUTES = (
-    "render_mode",
-    "pairs",
-    "slots",
-    "observation",
-    "announce",
-    "features",
-    "metadata",
-)
+_SHARED_ATTRIBUTES = ("render_mode", "features", "metadata", *SETTING_NAMES)
 _METHODS = ("action_masks", "render")
 _USE_THEIRS = "use Stable-Baselines3's own make_vec_env"
 _NEED_SINGLE_ENVS = dict.fromkeys(
@@ -48,10 +44,9 @@ def make_vec_env(
         The first reset plays seed + i in market i. A model's own ``seed`` replaces it, and a
         model that resumes its training gets new traces.
     **kwargs
-        As for ``gym.make``, directly or in ``env_kwargs``: ``instance``, ``pairs``, ``slots``,
-        ``observation``, ``announce``, ``strict``, ``render_mode``, ``max_episode_steps`` and the
-        scenario's keywords. The other arguments of Stable-Baselines3's function need single envs,
-        and are refused.
+        As for ``gym.make``, directly or in ``env_kwargs``: the env's keywords, the scenario's and
+        ``max_episode_steps``. The other arguments of Stable-Baselines3's function need single
+        envs, and are refused.
     """
     for name, instead in _NEED_SINGLE_ENVS.items():
         if kwargs.pop(name, None):
@@ -100,24 +95,21 @@ class FullyOnlineMatchingVecEnv(VecEnv):
     def __init__(self, n_envs: int = 1, **kwargs: Any):
         count = whole("n_envs", n_envs, 1)
         core = FullyOnlineMatchingVectorEnv(count, autoreset_mode=AutoresetMode.DISABLED, **kwargs)
-        # The other ids only warn, since programs that were written for them must go on working.
-        is_unsized_city = kwargs.get("scenario") == "City" and kwargs.get("slots") is None
-        if is_unsized_city and (advice := too_many_actions(core._markets)):
+        is_large = RECIPES.get(kwargs.get("scenario", "")) in LARGE_POOLS
+        if is_large and kwargs.get("slots") is None and (advice := too_many_actions(core._markets)):
             raise ValueError(advice)
-        self._core, self.pairs, self.slots = core, core.pairs, core.slots
-        self.observation, self.announce, self.features = (
-            core.observation,
-            core.announce,
-            core.features,
-        )
+        self._core, self.features = core, core.features
+        vars(self).update(keywords_of(core))
         self._masks: Bools | None = None
         self._earned, self._steps = np.zeros(count), np.zeros(count, np.int64)
         self._began = time.time()
         super().__init__(count, core.single_observation_space, core.single_action_space)
 
     def reset(self) -> Array:
-        if (model := model_starting_on(self)) and has_learned(model):
-            seed_next_stage(model, self)
+        if model := model_starting_on(self):
+            check_same_settings(model, self)
+            if has_learned(model):
+                seed_next_stage(model, self)
         traces = [check_options(options, "trace").get("trace") for options in self._options]
         obs = self._restart(np.ones(self.num_envs, np.bool_), self._seeds, traces)
         self._reset_seeds()
@@ -128,8 +120,7 @@ class FullyOnlineMatchingVecEnv(VecEnv):
         obs, info = self._core.reset(seed=seeds, options={"reset_mask": rows, "trace": traces})
         self._masks = info["action_mask"].astype(np.bool_)
         self._earned[rows], self._steps[rows] = 0.0, 0
-        for i, entry in zip(np.flatnonzero(rows), _split(info, rows), strict=True):
-            del entry["TimeLimit.truncated"]
+        for i, entry in zip(np.flatnonzero(rows), split_info(info, rows), strict=True):
             self.reset_infos[i] = entry
         return obs
 
@@ -142,14 +133,13 @@ class FullyOnlineMatchingVecEnv(VecEnv):
         self._masks = info["action_mask"].astype(np.bool_)
         self._earned += rewards
         self._steps += 1
-        infos = _split(info, slice(None))
+        infos = split_info(info | {"TimeLimit.truncated": truncated & ~terminated}, slice(None))
         if ended.any():
             seconds = round(time.time() - self._began, 6)
             for i in np.flatnonzero(ended):
                 earned, steps = round(self._earned.item(i), 6), self._steps.item(i)
                 infos[i]["episode"] = {"r": earned, "l": steps, "t": seconds}
                 infos[i]["terminal_observation"] = obs[i].copy()
-                infos[i]["TimeLimit.truncated"] = not terminated[i]
             obs = self._restart(ended)
         return obs, rewards.astype(np.float32), ended, infos
 
@@ -198,29 +188,3 @@ class FullyOnlineMatchingVecEnv(VecEnv):
     ) -> list[bool]:
         # Stable-Baselines3 asks this to learn whether ``info["episode"]`` is there.
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
-
-
-def _split(info: Info, rows: Bools | slice) -> list[Info]:
-    """Turn some rows of a vector env's ``info`` into a single env's each."""
-    arrays = (info[key][rows] for key in ("action_mask", "types", "ages"))
-    numbers = (info[key][rows].tolist() for key in ("time", "hidden", "invalid_actions"))
-    infos = [
-        {
-            "action_mask": mask,
-            "types": types,
-            "ages": ages,
-            "time": step,
-            "hidden": hidden,
-            "invalid_actions": invalid_actions,
-            "TimeLimit.truncated": False,
-        }
-        for mask, types, ages, step, hidden, invalid_actions in zip(*arrays, *numbers, strict=True)
-    ]
-    if "clock" in info:
-        timing = zip(infos, info["waited"][rows], info["clock"][rows].tolist(), strict=True)
-        for entry, waited, clock in timing:
-            entry["waited"], entry["clock"] = waited, clock
-    if "leaving" in info:
-        for entry, leaving in zip(infos, info["leaving"][rows], strict=True):
-            entry["leaving"] = leaving
-    return infos

@@ -1,7 +1,6 @@
 """Reproducing what stood between a model and the market in training."""
 
 import copy
-import re
 import warnings
 from typing import Any
 
@@ -18,24 +17,45 @@ from stable_baselines3.common.vec_env import (
     VecNormalize,
 )
 
-from .._arrays import Info
-from ..envs.own import Env, OwnEnv, copy_env, wrappers_of
-from ..wrappers import HindsightRatio, MaskedObservation, StructuredObservation
+from ..._arrays import Info
+from ...envs import FullyOnlineMatchingEnv
+from ...envs.own import Env, OwnEnv, copy_env, wrappers_of
+from ...wrappers import HindsightRatio, MaskedObservation, StructuredObservation
 from .normalization import check_has_statistics
 from .spaces import PASS_THE_ENV, model_layout
 from .vec_env import FullyOnlineMatchingVecEnv
 
 # These only watch or end episodes, so a copy leaves them out, with their files.
-_WATCHERS = (
+_OBSERVERS = (
     *(Monitor, HindsightRatio, stock.RecordEpisodeStatistics, stock.RecordVideo, stock.TimeLimit),
     *(stock.OrderEnforcing, stock.PassiveEnvChecker, stock.RenderCollection, stock.HumanRendering),
 )
-_VEC_WATCHERS = (vec_env.VecMonitor, vec_env.VecVideoRecorder, vec_env.VecCheckNan)
+_VEC_OBSERVERS = (vec_env.VecMonitor, vec_env.VecVideoRecorder, vec_env.VecCheckNan)
 # A model's spaces show the first two, and the others change only rewards.
 _HARMLESS = (
     *(MaskedObservation, StructuredObservation, stock.NormalizeReward, stock.TransformReward),
-    *(stock.ClipReward, *_WATCHERS),
+    *(stock.ClipReward, *_OBSERVERS),
 )
+
+
+class _ByEffect(type):
+    def __instancecheck__(cls, env: Any) -> bool:
+        return type(env) not in _HARMLESS or type(env.unwrapped) is not FullyOnlineMatchingEnv
+
+
+class _UnknownWrapper(gym.Wrapper[Any, Any, Any, Any], metaclass=_ByEffect):
+    """Stands for every wrapper that is not known to be harmless, or that holds an unknown env.
+
+    ``env_is_wrapped`` is the one question about wrappers that reaches another process without
+    pickling them, and it takes a class.
+    """
+
+
+def _is_bare(base: VecEnv) -> bool:
+    """Tell whether the first env gives a policy just what a bare one would."""
+    if base.env_is_wrapped(gym.Wrapper, 0)[0]:
+        return not base.env_is_wrapped(_UnknownWrapper, 0)[0]
+    return bool(base.get_attr("__module__", 0)[0] == FullyOnlineMatchingEnv.__module__)
 
 
 def _layers(venv: VecEnv) -> tuple[list[VecEnvWrapper], VecEnv]:
@@ -43,7 +63,7 @@ def _layers(venv: VecEnv) -> tuple[list[VecEnvWrapper], VecEnv]:
     if not isinstance(venv, VecEnvWrapper):
         return [], venv
     inner, base = _layers(venv.venv)
-    is_idle = type(venv) in _VEC_WATCHERS or (type(venv) is VecNormalize and not venv.norm_obs)
+    is_idle = type(venv) in _VEC_OBSERVERS or (type(venv) is VecNormalize and not venv.norm_obs)
     return inner + ([] if is_idle else [venv]), base
 
 
@@ -63,19 +83,16 @@ def _single_env(base: VecEnv) -> Env | None:
             "the model's SubprocVecEnv has been closed, so its wrappers can no longer be seen. "
             f"{PASS_THE_ENV}"
         )
-    is_here = isinstance(base, DummyVecEnv)
-    shown = str(base.envs[0]) if isinstance(base, DummyVecEnv) else base.env_method("__str__")[0]
-    harmless = {"FullyOnlineMatchingEnv", *(kind.__name__ for kind in _HARMLESS)}
-    names = [name for name in re.findall(r"<(\w+)(?=<| instance)", shown) if name not in harmless]
-    if not names:
+    if _is_bare(base):
         return None
     try:
-        if is_here:
-            return copy_env(base.envs[0], _WATCHERS)  # type: ignore[attr-defined]
+        if isinstance(base, DummyVecEnv):
+            return copy_env(base.envs[0], _OBSERVERS)
         reason = "it runs in another process"
     except ValueError as error:
         reason = f"it cannot be copied ({error.__cause__})"
-    problem = f"the model was trained behind {', '.join(names)}, and {reason}. {PASS_THE_ENV}"
+    shown = base.env_method("__str__", indices=0)[0]
+    problem = f"the model was trained in {shown}, and {reason}. {PASS_THE_ENV}"
     changers = (gym.ObservationWrapper, gym.ActionWrapper, stock.FrameStackObservation)
     if any(base.env_is_wrapped(kind)[0] for kind in changers):
         raise ValueError(problem)
@@ -122,7 +139,7 @@ def normalizes(env: Env) -> bool:
     return any(issubclass(kind, VecNormalize) for each in adapters for kind, _ in each.states)
 
 
-class _Echo(DummyVecEnv):
+class _RepeatedEnv(DummyVecEnv):
     """One env, shown ``count`` times to wrappers whose memory has a row for each env."""
 
     def __init__(self, env: Env, count: int):
@@ -160,18 +177,18 @@ class VecWrappers(gym.Wrapper[Any, Any, Any, Any]):
             self.states.append((type(layer), state | frozen))
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, Info]:
-        self._top: Any = _Echo(self.env, self._count)
-        self._echo = self._top
-        self._echo.seed(seed)
+        self._top: Any = _RepeatedEnv(self.env, self._count)
+        self._repeated_env = self._top
+        self._repeated_env.seed(seed)
         for kind, state in self.states:
             layer = object.__new__(kind)
             vars(layer).update(copy.deepcopy(state), venv=self._top, class_attributes={})
             self._top = layer
-        return _first_row(self._top.reset()), self._echo.last[2]
+        return _first_row(self._top.reset()), self._repeated_env.last[2]
 
     def step(self, action: Any) -> Any:
         obs, rewards, _, _ = self._top.step(np.stack([action] * self._count))
-        return _first_row(obs), rewards[0], *self._echo.last
+        return _first_row(obs), rewards[0], *self._repeated_env.last
 
 
 def _first_row(obs: Any) -> Any:

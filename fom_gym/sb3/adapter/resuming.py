@@ -10,7 +10,7 @@ import zlib
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnv
 
-from ..kit.seeds import derive_seeds
+from ...kit.seeds import derive_seeds
 
 _SETUP_LEARN = BaseAlgorithm._setup_learn.__code__
 

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from .._arrays import Array
-from .pair_graph import AMOUNTS, MARKET_INPUTS, PAIR_INPUTS, SLOT_INPUTS, Graph, owners, starts
+from ..._arrays import Array
+from .graph import AMOUNTS, MARKET_INPUTS, PAIR_INPUTS, SLOT_INPUTS, PairGraph, owners, starts
 
 
-class _Reader(nn.Module):
+class _SlotEncoder(nn.Module):
     """A network that begins by reading each slot."""
 
     def __init__(self, width: int):
@@ -20,12 +20,12 @@ class _Reader(nn.Module):
     def tensor(self, array: Array) -> Tensor:
         return torch.as_tensor(array, device=self.first.weight.device)
 
-    def read_slots(self, graph: Graph) -> Tensor:
+    def read_slots(self, graph: PairGraph) -> Tensor:
         hidden: Tensor = self.second(self.first(self.tensor(graph.slots)).relu_())
         return hidden.relu_()
 
 
-def _silent(inputs: int, outputs: int) -> nn.Linear:
+def _zero_layer(inputs: int, outputs: int) -> nn.Linear:
     """Make a layer that starts by giving 0."""
     layer = nn.Linear(inputs, outputs)
     nn.init.zeros_(layer.weight)
@@ -33,7 +33,7 @@ def _silent(inputs: int, outputs: int) -> nn.Linear:
     return layer
 
 
-class Actor(_Reader):
+class Actor(_SlotEncoder):
     """Score each pair against waiting, whose score is 0.
 
     A score is the pair's weight less two learned prices, as a share of what is at stake, plus a
@@ -42,12 +42,12 @@ class Actor(_Reader):
 
     def __init__(self, width: int, pair_width: int):
         super().__init__(width)
-        self.price, self.end = _silent(width, AMOUNTS), nn.Linear(width, pair_width)
-        self.pair, self.correction = nn.Linear(PAIR_INPUTS, pair_width), _silent(pair_width, 1)
+        self.price, self.end = _zero_layer(width, AMOUNTS), nn.Linear(width, pair_width)
+        self.pair, self.correction = nn.Linear(PAIR_INPUTS, pair_width), _zero_layer(pair_width, 1)
         # A quarter of the scores' log scale, which lets it move four times as fast as a weight.
         self.log_sharpness = nn.Parameter(torch.tensor(math.log(10.0) / 4))
 
-    def forward(self, graph: Graph) -> Tensor:
+    def forward(self, graph: PairGraph) -> Tensor:
         offsets = np.repeat(starts(graph.slot_counts), graph.pair_counts)
         first, second = (self.tensor(graph.ends[:, end] + offsets) for end in range(2))
         slots, pairs = self.read_slots(graph), self.tensor(graph.pairs)
@@ -60,14 +60,14 @@ class Actor(_Reader):
         return (4 * self.log_sharpness).exp() * scores
 
 
-class Critic(_Reader):
+class Critic(_SlotEncoder):
     """Value a market as a sum over its slots, in usual weights."""
 
     def __init__(self, width: int):
         super().__init__(width)
-        self.worth, self.market = _silent(width, AMOUNTS), _silent(MARKET_INPUTS, 1)
+        self.worth, self.market = _zero_layer(width, AMOUNTS), _zero_layer(MARKET_INPUTS, 1)
 
-    def forward(self, graph: Graph) -> Tensor:
+    def forward(self, graph: PairGraph) -> Tensor:
         worths = (self.worth(self.read_slots(graph)) * self.tensor(graph.amounts)).sum(1)
         values: Tensor = self.market(self.tensor(graph.markets))[:, 0]
         return values.index_add(0, self.tensor(owners(graph.slot_counts)), worths)

@@ -12,15 +12,15 @@ import numpy as np
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecNormalize
 
-from .._arrays import Array
-from .._files import PathLike
+from ..._arrays import Array
+from ..._files import PathLike
 from .spaces import PASS_THE_ENV, Observation, shapes_of
 
 _SHARED_NAMES = ("vecnormalize.pkl", "vec_normalize.pkl")
 _IF_A_WRAPPER = f"Otherwise a wrapper did it. {PASS_THE_ENV}"
 
 
-class Statistics:
+class FrozenNormalizer:
     """A frozen copy of what a ``VecNormalize`` does to observations. None does nothing."""
 
     def __init__(self, source: VecNormalize | None):
@@ -55,10 +55,12 @@ def was_normalized(model: Any, is_unscaled: Callable[[Observation], bool]) -> bo
     return None if on_policy and getattr(model, "_last_original_obs", None) is not None else False
 
 
-def statistics_for(model: Any, network: BasePolicy, needed: bool | None, given: Any) -> Statistics:
+def statistics_for(
+    model: Any, network: BasePolicy, needed: bool | None, given: Any
+) -> FrozenNormalizer:
     """Choose the statistics that ``ModelPolicy``'s argument ``normalize`` asks for."""
     if given is False:
-        return Statistics(None)
+        return FrozenNormalizer(None)
     if isinstance(given, str | os.PathLike):
         given = read_statistics(given)
     elif not isinstance(given, VecNormalize | None):
@@ -82,7 +84,7 @@ def statistics_for(model: Any, network: BasePolicy, needed: bool | None, given: 
             f"the model was trained under a VecNormalize whose statistics are missing: pass "
             f"{advice}, or normalize=False if it scaled only rewards (norm_obs=False)"
         )
-    return Statistics(source)
+    return FrozenNormalizer(source)
 
 
 def _check_fit(source: VecNormalize, network: BasePolicy) -> None:

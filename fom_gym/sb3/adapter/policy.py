@@ -12,14 +12,21 @@ from gymnasium.spaces import Discrete
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecNormalize
 
-from .._arrays import Array, Bools, Info
-from .._files import PathLike
-from ..envs.own import OwnEnv
-from ..model.instance import Instance
-from ..sim.settings import keywords_of
-from .normalization import Statistics, statistics_for, was_normalized
-from .pair_policy import PairPolicy, check_unchanged
-from .spaces import PASS_THE_ENV, Layout, Observation, flat_layout, model_layout, shapes_of
+from ..._arrays import Array, Bools, Info
+from ..._files import PathLike
+from ...envs.own import OwnEnv
+from ...model.instance import Instance
+from ...sim.settings import keywords_of
+from .normalization import FrozenNormalizer, statistics_for, was_normalized
+from .spaces import (
+    PASS_THE_ENV,
+    InputLayout,
+    Observation,
+    check_same_settings,
+    describe_settings,
+    model_layout,
+    shapes_of,
+)
 from .training_env import as_own_env, needs_only_statistics, normalizes, reproduce
 
 Normalize = VecNormalize | PathLike | Literal[False] | None
@@ -51,8 +58,8 @@ class ModelPolicy:
 
     Attributes
     ----------
-    pairs, slots, observation, announce
-        The settings of the env it was trained on, which ``evaluate`` plays it in.
+    slots, pairs, ...
+        Each setting of the env it was trained on, which ``evaluate`` plays it in.
     """
 
     batched = True
@@ -67,13 +74,12 @@ class ModelPolicy:
             env = None if env is None or needs_only_statistics(env) else env
         self.plays_in = None if env is None else as_own_env(env)
         self._layout, is_unscaled = fit_spaces(network, self.plays_in)
-        shape = self._layout or self.plays_in.core  # type: ignore[union-attr]
-        self.pairs, self.slots, self.observation = shape.pairs, shape.slots, shape.observation
-        self.announce = shape.announce
+        self._features = self._layout.features if self._layout else self.plays_in.core.features  # type: ignore[union-attr]
+        vars(self).update(keywords_of(self._features))
         if self.plays_in and normalizes(self.plays_in()):
             if normalize is not None:
                 raise ValueError("env has a VecNormalize of its own, so leave normalize out")
-            self._statistics = Statistics(None)
+            self._statistics = FrozenNormalizer(None)
         else:
             needed = False if is_own and self.plays_in else was_normalized(model, is_unscaled)
             self._statistics = statistics_for(model, network, needed, normalize)
@@ -87,17 +93,9 @@ class ModelPolicy:
         self.batched = self._layout is not None and not hasattr(network, "lstm_actor")
 
     def __repr__(self) -> str:
-        flags = [
-            ("full observation", self.observation == "full"),
-            ("announced departures", self.announce),
-            ("normalised", self._statistics.moments),
-            ("masked", self._masks),
-        ]
-        settings = [
-            f"pairs={self.pairs!r}, slots={self.slots}",
-            *(f for f, is_on in flags if is_on),
-        ]
-        return f"ModelPolicy({type(self._network).__name__}, {', '.join(settings)})"
+        flags = ", normalised" * bool(self._statistics.moments) + ", masked" * self._masks
+        kind, settings = type(self._network).__name__, describe_settings(self._features)
+        return f"ModelPolicy({kind}, {settings}{flags})"
 
     def reset(self, instance: Instance | None = None, seed: Any = None) -> None:
         """Clear a recurrent model's memory."""
@@ -105,10 +103,10 @@ class ModelPolicy:
 
     def check_slots(self, slots: int) -> None:
         """Refuse a number of slots that ``evaluate`` was asked for, unless it is the model's."""
-        if slots != self.slots:
+        if slots != self._features.slots:
             raise ValueError(
-                f"the model was trained with slots={self.slots}, but the env has slots={slots}; "
-                "leave slots out, and each model plays with its own"
+                f"the model was trained with slots={self._features.slots}, but the env has "
+                f"slots={slots}; leave slots out, and each model plays with its own"
             )
 
     def act(self, obs: Any, info: Info) -> Any:
@@ -117,11 +115,10 @@ class ModelPolicy:
         is_batch = np.ndim(info["action_mask"]) == 2
         rows = _each(obs, lambda part: np.asarray(part) if is_batch else np.asarray(part)[None])
         if self._layout and not isinstance(rows, dict):
-            self._check_env(self._layout, rows.shape[1:], masks.shape[1])
             rows = self._layout.arrange(rows, masks)
         rows = self._statistics.apply(rows)
-        if isinstance(self._network, PairPolicy):
-            check_unchanged(np.asarray(rows), self._network.features)
+        if hasattr(self._network, "_check_unchanged"):  # a PairPolicy, which needs exact features
+            self._network._check_unchanged(rows)
         threads = torch.get_num_threads()
         torch.set_num_threads(1)  # sums split over threads round differently
         try:
@@ -129,13 +126,6 @@ class ModelPolicy:
         finally:
             torch.set_num_threads(threads)
         return actions if is_batch else actions[0] if actions.ndim > 1 else actions.item(0)
-
-    def _check_env(self, ours: Layout, shape: tuple[int, ...], actions: int) -> None:
-        env = flat_layout(shape, actions)
-        if env is None:
-            raise ValueError(f"no fom-gym env has observations {shape} and {actions} actions")
-        if env[:4] != ours[:4]:
-            raise ValueError(ours.differences(env))
 
     def _choose(self, obs: Observation, masks: Bools) -> Array:
         network = self._network
@@ -204,7 +194,7 @@ def network_of(model: Any) -> Any:
 def advice_for_unknown(kind: type, holder: Any) -> str:
     """Say how to evaluate a model whose network cannot be read. ``holder`` has its spaces."""
     try:
-        found = keywords_of(model_layout(holder.observation_space, holder.action_space))
+        found = keywords_of(model_layout(holder.observation_space, holder.action_space).features)
         attributes = ", ".join(f"act.{name} = {value!r}" for name, value in found.items())
     except ValueError:
         attributes = "act.plays_in to a function that makes its training env"
@@ -217,7 +207,7 @@ def advice_for_unknown(kind: type, holder: Any) -> str:
 
 def fit_spaces(
     network: Any, own: OwnEnv | None
-) -> tuple[Layout | None, Callable[[Observation], bool]]:
+) -> tuple[InputLayout | None, Callable[[Observation], bool]]:
     """Check a network's spaces, and give its layout and a test for unscaled observations."""
     if own is None:
         layout = model_layout(network.observation_space, network.action_space)
@@ -230,6 +220,8 @@ def fit_spaces(
             f"{ours[1]}, but the env has {theirs[0].get('', theirs[0])} and {theirs[1]}. "
             f"{PASS_THE_ENV}"
         )
+    if own.is_plain:
+        check_same_settings(network, env)
     if own.is_plain and own.limit is None:
         return fit_spaces(network, None)
     return None, lambda last: env.observation_space.contains(_each(last, itemgetter(0)))

@@ -1,0 +1,1 @@
+"""The adapter: our envs for any Stable-Baselines3 algorithm, and its models as our policies."""
