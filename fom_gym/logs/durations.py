@@ -14,6 +14,7 @@ HOUR = 3600 * SECOND
 DAY = 24 * HOUR
 UNITS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 CLOCKS = {"mm:ss": 1.0, "hh:mm": 60.0}  # the seconds in the second part of 02:30
+WAIT_UNITS = (*UNITS, *CLOCKS)
 _WORDS = {
     "ms": "ms msec msecs millis millisecond milliseconds",
     "s": "s sec secs second seconds",

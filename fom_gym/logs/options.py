@@ -1,61 +1,124 @@
-"""The settings of a fit or a replay."""
+"""The options of a fit or a replay. Each field is a keyword in Python and a flag of the CLI."""
+
+# ruff: noqa: RUF009  (_option and its variants return dataclass fields)
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import MISSING, dataclass, field, fields
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from .._checks import positive, whole
 from .._files import unknown
 from ..limits import check_limit
-from .durations import CLOCKS, UNITS, as_seconds
+from .durations import DAY, SECOND, WAIT_UNITS, as_seconds
+
+Columns = str | Sequence[str] | None
+WEIGHT_SOURCES = ("weights", "coordinates", "zones", "rating")
+TYPE_SOURCES = ("type", "coordinates", "rating")  # the last two by clustering
+_POSITIONS = ("coordinates", "zones")
+
+
+class LogFlag(NamedTuple):
+    """How the command line shows an option, and the checks that need no code of their own."""
+
+    placeholder: str
+    help: str
+    kind: type = str
+    choices: Sequence[str] = ()
+    needs: Sequence[str] = ()  # it has no use without one of these options
+
+
+def _option(placeholder: str, text: str, kind: type = str, default: Any = None, **rest: Any) -> Any:
+    if kind is not bool and default not in (None, MISSING):
+        text += f" [default: {default}]"
+    return field(default=default, metadata={"flag": LogFlag(placeholder, text, kind, **rest)})
+
+
+def _choice(choices: str, text: str, default: str | None = None) -> Any:
+    return _option(choices, text, default=default, choices=choices.split("|"))
+
+
+_column = partial(_option, "COLUMN")
+_file = partial(_option, "FILE", kind=Path)
+_count = partial(_option, "N", kind=int)
 
 
 @dataclass(frozen=True, kw_only=True)
 class LogOptions:
-    """The keywords of ``fit`` and ``replay``, which ``fit`` documents."""
+    """The keywords of ``fit``. The flags and the list in its docstring are made from these."""
 
-    time: str
-    type: str | Sequence[str] | None = None
-    clusters: int | None = None
-    date: str | None = None
-    weights: Any = None
-    coordinates: Sequence[str] | None = None
-    zones: Any = None
-    far_km: float | None = None
-    km_per_degree: Sequence[float] | None = None
-    rating: str | None = None
-    tolerance: float | None = None
-    patience: Any = None
-    patience_unit: str | None = None
-    matched: str | None = None
-    matched_value: Any = None
-    min_departures: int = 10
-    where: str | Sequence[str] | None = None
-    hours: str | None = None
-    overlay: int | str | None = None
-    jitter: Any = None
-    duplicates: str | None = None
-    strays: str | None = None
-    split: Any = "day"
-    fit_first: int | None = None
-    schedule: str = "auto"
-    timezone: str | None = None
-    date_order: str | None = None
-    time_format: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    skip_bad_rows: bool = False
-    seed: int = 0
+    time: str = _column("The log's arrival times.", default=MISSING)
+    type: Columns = _option("COLUMN[,COLUMN]", "The log's type names. [default: clusters]")
+    clusters: int | None = _count("Without --type. [default: 1000 of trips, 100 of ratings]")
+    date: str | None = _column("The dates, if --time has only the time of day.")
+    weights: Any = _file("Weights from an edge list (a,b,weight) or a labelled matrix.")
+    coordinates: Sequence[str] | None = _option(
+        "LON,LAT,LON,LAT", "Weights from pickup and drop-off columns."
+    )
+    zones: Any = _file(
+        "Weights from a table (zone,lon,lat), with --type PICKUP,DROPOFF.", needs=["type"]
+    )
+    far_km: float | None = _option(
+        "KM",
+        "A position so far from the others is bad. [default: from 50]",
+        float,
+        needs=_POSITIONS,
+    )
+    km_per_degree: Sequence[float] | None = _option(
+        "LON,LAT", "For --coordinates. [default: by the median latitude]", needs=_POSITIONS
+    )
+    rating: str | None = _column("Weights exp(-difference / tolerance) from ratings.")
+    tolerance: float | None = _option(
+        "POINTS", "For --rating. [default: 0.3 standard deviations]", float, needs=["rating"]
+    )
+    patience: Any = _option("DURATION", "As 60 or 2min, or as 'expon(scale=60)', or a column.")
+    patience_unit: str | None = _option(
+        "UNIT", f"Of that column: {', '.join(WAIT_UNITS)}. [default: s]", choices=WAIT_UNITS
+    )
+    matched: str | None = _column("Yes or no: whether a match ended the wait, which censors it.")
+    matched_value: Any = _option(
+        "TEXT",
+        "A text in --matched that marks a match. May be repeated.",
+        list[str],
+        needs=["matched"],
+    )
+    min_departures: int = _count("A type with fewer shares everyone's patience.", default=10)
+    where: str | Sequence[str] | None = _option(
+        "CONDITION", "Keep rows, as in city=Bern or 'fare>0'. May be repeated.", list[str]
+    )
+    hours: str | None = _option("FROM-TO", "Keep a window of the day, as in 7:30-9 or 22-2.")
+    overlay: Any = _option("DAYS|all", "Lay so many days on each episode, for a thin sample.")
+    jitter: Any = _option("DURATION", "Spread each time over this step of a rounded clock.")
+    duplicates: str | None = _choice("keep|drop", "Identical rows. [default: keep, with a warning]")
+    strays: str | None = _choice("keep|drop", "Stray days. [default: keep, with a warning]")
+    split: Any = _option("day|none|DURATION", "End episodes at midnight or at a gap.", str, "day")
+    fit_first: int | None = _count("Fit on the first N episodes only.")
+    schedule: str = _choice("auto|rate|none", "What may change over the day.", "auto")
+    timezone: str | None = _option("ZONE", "Where days end, and the zone of times that have none.")
+    date_order: str | None = _choice("dmy|mdy|ymd", "For dates such as 05/01/2013.")
+    time_format: str | None = _option("FORMAT", "s, ms, us, ns, excel or a strptime format.")
+    decimal: str | None = _choice(".|,", "The decimal mark, for numbers such as 1,234.")
+    encoding: str | None = _option("NAME", "Of a file that is not Unicode. [default: cp1252]")
+    sheet: str | None = _option(
+        "NAME", "The workbook's sheet, or the zip's file, that holds the log."
+    )
+    skip_bad_rows: bool = _option(
+        "", "List unreadable rows and leave them out, instead of stopping.", bool, False
+    )
+    seed: int = _count("For the clustering and --jitter.", default=0)
+
+    @classmethod
+    def flags(cls) -> dict[str, LogFlag]:
+        """Give each keyword's flag."""
+        return {each.name: each.metadata["flag"] for each in fields(cls)}
 
     def __post_init__(self) -> None:
-        check_choice("--date-order", self.date_order, ["dmy", "mdy", "ymd"])
-        check_choice("--decimal", self.decimal, [".", ","])
-        check_choice("--schedule", self.schedule, ["auto", "rate", "none"])
-        check_choice("--patience-unit", self.patience_unit, [*UNITS, *CLOCKS])
-        check_choice("--duplicates", self.duplicates, ["keep", "drop"])
-        check_choice("--strays", self.strays, ["keep", "drop"])
+        given = {key: each for key, each in self.flags().items() if self.given(key)}
+        for key, each in given.items():
+            if each.choices and getattr(self, key) not in each.choices:
+                raise ValueError(unknown(flag(key), getattr(self, key), each.choices))
         whole("seed", self.seed)
         if self.clusters is not None:
             check_limit("types", whole("--clusters", self.clusters, 1), "--clusters")
@@ -68,7 +131,12 @@ class LogOptions:
         if self.tolerance is not None:
             positive("--tolerance", self.tolerance)
         self._check_lists()
-        self._check_companions()
+        for key, each in given.items():
+            if each.needs and not self.given(*each.needs):
+                needed = " or ".join(map(flag, each.needs))
+                raise ValueError(f"{flag(key)} has no use without {needed}")
+        if self.clusters is not None and self.type is not None and self.zones is None:
+            raise ValueError("--clusters has no use with --type, which gives the types")
         if self.encoding is not None:
             try:
                 "".encode(self.encoding)
@@ -76,8 +144,8 @@ class LogOptions:
                 raise ValueError(f"--encoding: unknown encoding {self.encoding!r}") from None
 
     def _check_times(self) -> None:
-        gap, spread = self.split_seconds, self.jitter_seconds
-        if spread is not None and not (spread == 0 or _divides_a_day(spread)):
+        gap, step = self.split_seconds, self.jitter_seconds
+        if step is not None and not (step == 0 or _divides_a_day(step)):
             raise ValueError(
                 "--jitter takes the clock's step, such as 15min, of which a day holds a whole "
                 f"number; got {self.jitter!r}"
@@ -91,7 +159,7 @@ class LogOptions:
 
     def _check_lists(self) -> None:
         for option in ("type", "matched_value"):
-            if getattr(self, option) is not None and not as_list(getattr(self, option)):
+            if self.given(option) and not as_list(getattr(self, option)):
                 raise ValueError(f"{flag(option)} is an empty list")
         if self.coordinates is not None and len(self.coordinates) != 4:
             raise ValueError(
@@ -107,22 +175,14 @@ class LogOptions:
             for scale in self.km_per_degree:
                 positive("--km-per-degree", scale)
 
-    def _check_companions(self) -> None:
-        for option in ("km_per_degree", "far_km"):
-            if getattr(self, option) is not None and self.coordinates is self.zones is None:
-                raise ValueError(f"{flag(option)} has no use without --coordinates or --zones")
-        if self.clusters is not None and self.type is not None and self.zones is None:
-            raise ValueError("--clusters has no use with --type, which gives the types")
-        needs = {"zones": "type", "tolerance": "rating", "matched_value": "matched"}
-        for option, needed in needs.items():
-            if getattr(self, option) is not None and getattr(self, needed) is None:
-                raise ValueError(f"{flag(option)} has no use without {flag(needed)}")
+    def given(self, *keywords: str) -> list[str]:
+        """Give the flags of those among ``keywords`` that are set."""
+        return [flag(key) for key in keywords if getattr(self, key) is not None]
 
     @property
-    def weight_sources(self) -> list[str]:
-        """The flags given among those that supply weights."""
-        sources = ("weights", "coordinates", "zones", "rating")
-        return [flag(source) for source in sources if getattr(self, source) is not None]
+    def is_clustered(self) -> bool:
+        """Whether the types are clusters, and not the log's own names."""
+        return self.type is None or self.clusters is not None
 
     @property
     def split_seconds(self) -> float | None:
@@ -142,19 +202,31 @@ class LogOptions:
         return None if self.jitter is None else as_seconds(self.jitter)
 
 
+@dataclass(frozen=True, kw_only=True)
+class ReplayOptions(LogOptions):
+    """The keywords of ``replay``, which documents those that it adds."""
+
+    instance: Any = _file("Replay the log on this instance, instead of fitting one.")
+    unseen: str = _choice("keep|drop", "Arrivals of types that the fit never saw.", "keep")
+    ties: str = _choice("random|file", "The order of equal times.", "random")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.ties == "file" and self.jitter_seconds:
+            raise ValueError(
+                "--ties file has no use with --jitter, which draws the order in a tick"
+            )
+        if self.instance is not None and self.type is None:
+            raise ValueError("--instance needs --type, to find each row's type among its names")
+
+
 def _divides_a_day(seconds: float) -> bool:
-    return 1e-6 <= seconds <= 86_400 and not 86_400_000_000 % round(seconds * 1e6)
+    return 1e-6 <= seconds <= 86_400 and not DAY % round(seconds * SECOND)
 
 
 def flag(keyword: str) -> str:
     """Spell a keyword as its command-line flag."""
     return "--" + keyword.replace("_", "-")
-
-
-def check_choice(what: str, value: str | None, choices: Sequence[str]) -> None:
-    """Refuse a value outside ``choices``."""
-    if value is not None and value not in choices:
-        raise ValueError(unknown(what, value, choices))
 
 
 def as_list(given: Any) -> list[Any]:

@@ -1,6 +1,6 @@
 """``fom-gym fit``, ``fom-gym evaluate`` on a log, the taxi example and the logs page."""
 
-import dataclasses
+import inspect
 import re
 import runpy
 import shlex
@@ -16,7 +16,6 @@ from fom_gym import logs
 from fom_gym.cli import app
 from fom_gym.cli.log_options import FIT_FLAGS, REPLAY_FLAGS
 from fom_gym.limits import LIMITS
-from fom_gym.logs.options import LogOptions
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "examples" / "data"
@@ -143,7 +142,7 @@ def test_the_sample_is_what_its_script_writes(monkeypatch, tmp_path):
 
 def test_the_manual_names_every_flag_and_limit():
     page = manual()
-    assert set(FIT_FLAGS) == {field.name for field in dataclasses.fields(LogOptions)}
+    assert set(FIT_FLAGS) <= set(re.findall(r"^(\w+)(?: : |$)", inspect.getdoc(logs.fit), re.M))
     assert [key for key in REPLAY_FLAGS if f"--{key.replace('_', '-')}" not in page] == []
     page = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
     assert [what for what, most in LIMITS.items() if f"| {most:,} |" not in page] == []

@@ -1,45 +1,42 @@
 """Types made from the rows' coordinates or ratings, by k-means on the fitting rows."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
+from ..._arrays import Floats
 from ..notes import LogNotes, counted
 from ..options import LogOptions
-from ..reading.positions import km_scales
+from ..reading.arrivals import LogArrivals
+from .pair_models import fit_pair_model
 
-TRIP_TYPES, RATING_TYPES = 1000, 100  # the defaults of --clusters
 _WARD_POINTS = 4000  # Ward's method takes memory in the square of this
 _LLOYD_WORK = 50_000_000  # rows times centres in one of Lloyd's steps
 
 
 def cluster_types(
-    features: list[Floats], fitted: int, options: LogOptions, notes: LogNotes
-) -> tuple[list[str], Ints]:
-    """Give the types' names, and each row's type: that of the nearest centre.
-
-    Only the first ``fitted`` rows place the centres.
-    """
+    arrivals: LogArrivals, fitted: int, options: LogOptions, notes: LogNotes
+) -> LogArrivals:
+    """Give each row the type of the nearest centre. The first ``fitted`` rows place the centres."""
     from scipy.spatial import KDTree
 
-    trips = len(features) == 4
-    scales = np.tile(km_scales(features[1][:fitted], options), 2) if trips else np.ones(1)
-    points = np.column_stack(features) * scales
-    count = options.clusters or (TRIP_TYPES if trips else RATING_TYPES)
+    model = fit_pair_model(arrivals, fitted, options)
+    points = np.column_stack(arrivals.features) * model.scales
+    count = options.clusters or model.default_clusters
     centres = _centres(points[:fitted], count, options.seed)
     used, early = np.unique(KDTree(centres).query(points[:fitted])[1], return_inverse=True)
     centres = centres[used]
     types = np.concatenate([early, KDTree(centres).query(points[fitted:])[1]])
     notes.add(
-        f"Clustered the {'trips' if trips else 'ratings'} of {counted(fitted, 'fitting row')} into "
+        f"Clustered the {model.noun} of {counted(fitted, 'fitting row')} into "
         f"{counted(len(centres), 'type')}, with seed {options.seed}; see --clusters."
         + (" Each later row takes the nearest type." if fitted < len(points) else "")
     )
-    place = "{:.6g} {:.6g} > {:.6g} {:.6g}" if trips else "{:.6g}"
     width = len(str(len(centres) - 1))
-    names = [f"{x:0{width}} ({place.format(*at)})" for x, at in enumerate(centres / scales)]
-    return names, types
+    places = (model.centre_format.format(*centre) for centre in centres / model.scales)
+    names = [f"{x:0{width}} ({place})" for x, place in enumerate(places)]
+    return replace(arrivals, names=names, types=types)
 
 
 def _centres(points: Floats, count: int, seed: int) -> Floats:

@@ -41,12 +41,15 @@ def fit_mixes(
     overall /= overall.sum(axis=1, keepdims=True)
 
     @cache
-    def judge(group: Group) -> tuple[float, float]:
+    def evaluate(group: Group) -> tuple[float, float]:
         return _best_prior(table[sorted(group)].sum(axis=0), overall)
 
     def merge(groups: list[Group], pairs: Callable[..., Iterable[tuple[Group, Group]]]) -> None:
         while len(groups) > 1:
-            losses = {(a, b): judge(a)[0] + judge(b)[0] - judge(a | b)[0] for a, b in pairs(groups)}
+            losses = {
+                (a, b): evaluate(a)[0] + evaluate(b)[0] - evaluate(a | b)[0]
+                for a, b in pairs(groups)
+            }
             a, b = min(losses, key=losses.__getitem__)
             periods = len(np.union1d(given, blocks[[min(group) for group in groups]])) - 1
             is_few = periods <= MOST_PERIODS if pairs is pairwise else len(groups) <= MOST_MIXES
@@ -59,12 +62,12 @@ def fit_mixes(
     groups = [frozenset([block]) for block in range(size)]
     merge(groups, pairwise)
     merge(groups, lambda groups: combinations(groups, 2))
-    gain = sum(judge(group)[0] for group in groups)
+    gain = sum(evaluate(group)[0] for group in groups)
     if len(groups) == 1 or gain < max(LEAST_GAIN * len(types), penalty * len(groups)):
         return None
     usual, mixes = table.sum(axis=(0, 1)) / len(types), np.empty((size, count))
     for group in groups:
-        counts, (score, prior) = table[sorted(group)].sum(axis=(0, 1)), judge(group)
+        counts, (score, prior) = table[sorted(group)].sum(axis=(0, 1)), evaluate(group)
         mixes[sorted(group)] = (counts + prior * usual) / (counts.sum() + prior) if score else usual
     changes = np.append(True, (mixes[1:] != mixes[:-1]).any(axis=1))
     return MixPeriods(np.append(blocks[:-1][changes], blocks[-1]), mixes[changes])

@@ -8,14 +8,14 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ...model.schedule import Schedule
 from ..durations import DAY, HOUR, SECOND
-from ..notes import LogNotes, counted
+from ..notes import LogNotes, counted, time_of_day
 from ..reading.arrivals import LogArrivals
 from .mix_changes import fit_mixes
 from .rate_changes import BinCounts, dispersion, period_rates, rate_cuts
 
 _MINUTE = 60 * SECOND
 _ROUND_TIMES = [minutes * _MINUTE for minutes in (1, 2, 5, 10, 15, 30, 60)]
-_MOST_ROWS = 64  # of a tally. Beyond that, neighbouring days share a row.
+_MOST_ROWS = 64  # of the counts. Beyond that, neighbouring days share a row.
 
 
 class DayBins(NamedTuple):
@@ -33,7 +33,7 @@ def fit_schedule(
     bounds = arrivals.bounds[: episodes + 1]
     local = arrivals.local[: bounds[-1]]
     window = _day_bins(local, bounds)
-    ranks, bins = _places(local, window)
+    ranks, bins = _days_and_bins(local, window)
     binned = _count_bins(ranks, bins, bounds, window.bins)
     if not binned.counts.any():
         return None
@@ -43,21 +43,21 @@ def fit_schedule(
     if mixes:
         halves = ranks % 2 if 0.25 <= np.mean(ranks % 2) <= 0.75 else bins % 2
         types, count = arrivals.types[: len(bins)], len(arrivals.names)
-        found = fit_mixes(types, count, bins, halves, _blocks(window, cuts), cuts, spread)
+        found = fit_mixes(types, count, bins, halves, _mix_blocks(window, cuts), cuts, spread)
     if len(cuts) == 2 and found is None:
         return None
-    closed = _closed(binned, window)
-    cuts = np.union1d(_around(cuts, closed), [0, window.bins])
-    a_bin = period_rates(binned, cuts)
+    closed = _closed_stretches(binned, window)
+    cuts = np.union1d(_with_closed(cuts, closed), [0, window.bins])
+    per_bin = period_rates(binned, cuts)
     strays = np.maximum(np.add.reduceat(np.bincount(bins, minlength=window.bins), cuts[:-1]), 0.5)
-    a_bin = np.where(np.isnan(a_bin), strays / (ranks[-1] + 1) / np.diff(cuts), a_bin)
-    edges = cuts if found is None else np.union1d(cuts, _around(found.cuts, closed))
+    per_bin = np.where(np.isnan(per_bin), strays / (ranks[-1] + 1) / np.diff(cuts), per_bin)
+    edges = cuts if found is None else np.union1d(cuts, _with_closed(found.cuts, closed))
     schedule = Schedule(
         (window.start + edges * window.width) / SECOND,
-        _during(edges, cuts, a_bin) * SECOND / window.width,
+        _during(edges, cuts, per_bin) * SECOND / window.width,
         None if found is None else _during(edges, found.cuts, found.mixes),
     )
-    notes.add(_described(schedule))
+    notes.add(_describe(schedule))
     return schedule
 
 
@@ -71,7 +71,7 @@ def observed_rates(
     cuts = np.append(np.arange(0, window.bins, step), window.bins)
     for first, end in spans:
         bounds = arrivals.bounds[first : end + 1]
-        places = _places(arrivals.local[bounds[0] : bounds[-1]], window)
+        places = _days_and_bins(arrivals.local[bounds[0] : bounds[-1]], window)
         binned = _count_bins(*places, bounds - bounds[0], window.bins).pooled(cuts)
         seconds = binned.covered.sum(axis=0) * window.width / SECOND
         rates = binned.counts.sum(axis=0) / np.where(seconds > 0, seconds, np.nan)
@@ -79,7 +79,7 @@ def observed_rates(
     return found
 
 
-def _places(local: Ints, window: DayBins) -> tuple[Ints, Ints]:
+def _days_and_bins(local: Ints, window: DayBins) -> tuple[Ints, Ints]:
     """Give each arrival's day, counting only days with arrivals, and its bin."""
     days, into_day = np.divmod(local - window.start, DAY)
     ranks = np.append(0, np.cumsum(np.diff(np.maximum.accumulate(days)) > 0))
@@ -130,7 +130,7 @@ def _count_bins(ranks: Ints, bins: Ints, bounds: Ints, count: int) -> BinCounts:
     )
 
 
-def _blocks(window: DayBins, cuts: Ints) -> Ints:
+def _mix_blocks(window: DayBins, cuts: Ints) -> Ints:
     """Give the bins at which the mix may change: round times, and where the rate does."""
     step = next(each for each in _ROUND_TIMES if window.bins * window.width <= 24 * each)
     marks = np.flatnonzero((window.start + np.arange(window.bins) * window.width) % step == 0)
@@ -138,7 +138,7 @@ def _blocks(window: DayBins, cuts: Ints) -> Ints:
     return np.union1d(marks[apart], cuts)
 
 
-def _closed(binned: BinCounts, window: DayBins) -> Ints:
+def _closed_stretches(binned: BinCounts, window: DayBins) -> Ints:
     """Give the bounds of the two longest stretches, of an hour or more, between the episodes."""
     shut = ~binned.covered.any(axis=0)
     runs = np.flatnonzero(np.diff(shut, prepend=False, append=False)).reshape(-1, 2)
@@ -148,19 +148,13 @@ def _closed(binned: BinCounts, window: DayBins) -> Ints:
     return np.where(runs % window.bins == 0, runs, runs + np.array([1, -1]))  # less the end bins
 
 
-def _around(cuts: Ints, closed: Ints) -> Ints:
+def _with_closed(cuts: Ints, closed: Ints) -> Ints:
     """Make each closed stretch one period."""
     inside = ((cuts[:, None] >= closed[:, 0] - 1) & (cuts[:, None] <= closed[:, 1] + 1)).any(axis=1)
     return np.union1d(cuts[~inside], closed)
 
 
-def time_of_day(seconds: float) -> str:
-    """Give "08:30" for 30,600 seconds."""
-    minutes = round(seconds / 60)
-    return f"{24 if minutes == 1440 else minutes // 60 % 24:02}:{minutes % 60:02}"
-
-
-def _described(schedule: Schedule) -> str:
+def _describe(schedule: Schedule) -> str:
     edges, rates, mixes = schedule.edges, schedule.rates, schedule.mixes
     peak, kinds = int(rates.argmax()), 1 if mixes is None else len(np.unique(mixes, axis=0))
     end = peak + int(np.argmax(np.append(rates[peak:], 0) != rates[peak]))  # mixes may divide it
@@ -173,22 +167,3 @@ def _described(schedule: Schedule) -> str:
         f"{'one mix' if kinds == 1 else f'{kinds} mixes'} of types. Its clock is the time of day, "
         "in seconds; --schedule none fits steady demand."
     )
-
-
-def clock_starts(arrivals: LogArrivals, schedule: Schedule, notes: LogNotes) -> Ints:
-    """Give the schedule's clock at each episode's first arrival, in microseconds.
-
-    Where the local clock is put forward or back, it is right for most of the episode's arrivals.
-    """
-    bounds, edges = arrivals.bounds, schedule.edges
-    offsets = arrivals.local - arrivals.instants
-    usual = offsets[(bounds[:-1] + bounds[1:]) // 2]
-    if off := np.count_nonzero(offsets != np.repeat(usual, np.diff(bounds))):
-        notes.add(
-            "The local time is put forward or back within an episode, and the schedule's clock is "
-            f"not, so they differ for {counted(int(off), 'arrival')}."
-        )
-    is_one_date = edges[0] >= 0 and edges[-1] * SECOND <= DAY
-    dawn = 0 if is_one_date else round((edges[0] + edges[-1]) / 2 * SECOND) - DAY // 2
-    firsts = bounds[:-1]
-    return np.asarray((arrivals.local[firsts] - dawn) % DAY + dawn + usual - offsets[firsts])

@@ -5,15 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array, Bools, Floats, Ints
+from ..._arrays import Array, Floats, Ints
 from ...limits import check_limit
-from ..fitting.clusters import cluster_types
 from ..notes import LogNotes, counted, first_few
-from ..options import LogOptions
-from ..patience import typical_patience
+from ..options import TYPE_SOURCES, LogOptions
 from ..tables.columns import loose_name
 from .episodes import DayOverlay, cut_episodes, days_of, jitter_shifts
-from .quality_checks import clock_tick, handle_duplicates, handle_stray_days, note_coarse_clock
+from .patience import LogPatience
+from .quality_checks import (
+    clock_tick,
+    handle_duplicates,
+    handle_stray_days,
+    is_tied,
+    note_coarse_clock,
+)
 from .rows import JOINER, ParsedRows, read_rows
 
 
@@ -25,41 +30,50 @@ class LogArrivals:
     """
 
     source: str
-    names: list[str]
+    names: list[str]  # none until the rows are clustered, if they are to be
     types: Ints
     instants: Ints  # microseconds
     local: Ints  # the same on the local clock, on which days end
     places: Ints  # each row's place in the file
     features: list[Floats]  # the coordinates or the rating
-    waits: Floats | None
-    matched: Bools
+    patience: LogPatience
     bounds: Ints
     labels: list[str]
-    tick: float = 0.0  # the seconds to which the log's times were rounded, where that shows
+    tick: float  # the seconds to which the log's times were rounded, or 0
+
+    def features_of(self, rows: Ints | slice) -> Floats:
+        """Give a matrix with the features of each of some rows."""
+        return np.column_stack([feature[rows] for feature in self.features])
+
+    def describe(self) -> str:
+        return (
+            f"Read {counted(len(self.types), 'arrival')} of {counted(len(self.names), 'type')} "
+            f"in {counted(len(self.labels), 'episode')} from {self.source}."
+        )
 
 
-def read_arrivals(log: Any, options: LogOptions, wait: str | None, notes: LogNotes) -> LogArrivals:
-    """Read a path or a data frame. ``wait`` is the column of waits, if there is one."""
-    if options.type is None and options.coordinates is None and options.rating is None:
+def read_arrivals(log: Any, options: LogOptions, notes: LogNotes) -> LogArrivals:
+    """Read a path or a data frame."""
+    if not options.given(*TYPE_SOURCES):
         raise ValueError("give --type: types are clustered only from --coordinates or --rating")
-    rows = read_rows(log, options, wait, notes)
+    rows = read_rows(log, options, notes)
     order, tick, overlay = _arrange(rows, options, notes)
-    instants, local, matched = rows.instants[order], rows.local[order], rows.matched[order]
-    features = [feature[order] for feature in rows.features]
-    waits = None if rows.waits is None else rows.waits[order]
-    note_coarse_clock(tick, typical_patience(options.patience, waits, matched), options, notes)
+    instants, local, patience = (
+        rows.instants[order],
+        rows.local[order],
+        rows.patience.of_rows(order),
+    )
+    note_coarse_clock(tick, patience.median(), options, notes)
     bounds, labels = cut_episodes(instants, local, options, notes)
     if overlay:
         labels = overlay.labels(days_of(local[bounds[:-1]], options))
-    if rows.names:
-        used, types = np.unique(rows.types[order], return_inverse=True)
+    names, types = [], rows.types[order]
+    if not options.is_clustered:
+        used, types = np.unique(types, return_inverse=True)
         hint = " (--clusters merges them)" if options.zones is not None else ""
         check_limit("types", len(used), f"{rows.table.name}, column {options.type!r}{hint}")
         names = [rows.names[x] for x in used]
         _note_near_names(names, notes)
-    else:
-        fitted = int(bounds[min(options.fit_first or len(labels), len(labels))])
-        names, types = cluster_types(features, fitted, options, notes)
     return LogArrivals(
         source=rows.table.name,
         names=names,
@@ -67,9 +81,8 @@ def read_arrivals(log: Any, options: LogOptions, wait: str | None, notes: LogNot
         instants=instants,
         local=local,
         places=order,
-        features=features,
-        waits=waits,
-        matched=matched,
+        features=[feature[order] for feature in rows.features],
+        patience=patience,
         bounds=bounds,
         labels=labels,
         tick=tick,
@@ -81,8 +94,8 @@ def _arrange(
 ) -> tuple[Ints, float, DayOverlay | None]:
     """Give the rows to keep in their order, after moving their times as the options ask."""
     instants, local, overlay = rows.instants, rows.local, None
-    content: list[Array] = [rows.types, rows.matched, *rows.features]
-    content += [] if rows.waits is None else [rows.waits]
+    content: list[Array] = [rows.types, rows.patience.matched, *rows.features]
+    content += [] if rows.patience.waits is None else [rows.patience.waits]
     order = _in_order(np.flatnonzero(rows.table.good), instants, content)
     order, copies = handle_duplicates(rows.table, order, instants, options)
     days = days_of(local[order], options)
@@ -106,8 +119,7 @@ def _arrange(
 def _in_order(rows: Ints, instants: Ints, content: list[Array]) -> Ints:
     """Sort rows by time, and those of one time by their content."""
     order = rows[np.argsort(instants[rows])]
-    same = np.diff(instants[order]) == 0
-    tied = np.append(same, False) | np.append(False, same)
+    tied = is_tied(instants[order])
     among = order[tied]
     order[tied] = among[np.lexsort([key[among] for key in [*reversed(content), instants]])]
     return order

@@ -5,7 +5,7 @@ import numpy as np
 from ..._arrays import Ints
 from ...limits import check_limit
 from ..durations import DAY, HOUR, SECOND
-from ..notes import LogNotes, counted
+from ..notes import LogNotes, counted, date_labels
 from ..options import LogOptions
 from .filters import hour_range
 
@@ -51,11 +51,7 @@ class DayOverlay:
     def labels(self, days: Ints) -> list[str]:
         """Name the episodes that lie on these days."""
         lasts = self._dates[np.searchsorted(self._dates, days) + self._size - 1]
-        return [f"{a}..{b}" for a, b in zip(_dates(days), _dates(lasts), strict=True)]
-
-
-def _dates(days: Ints) -> list[str]:
-    return list(np.datetime_as_string(days.astype("M8[D]")).tolist())
+        return [f"{a}..{b}" for a, b in zip(date_labels(days), date_labels(lasts), strict=True)]
 
 
 def cut_episodes(
@@ -76,6 +72,6 @@ def cut_episodes(
     bounds = np.concatenate([[0], np.flatnonzero(ends) + 1, [len(instants)]])
     check_limit("arrivals", int(np.diff(bounds).max()), "the longest episode")
     if gap is None:
-        return bounds, _dates(days[bounds[:-1]])
+        return bounds, date_labels(days[bounds[:-1]])
     starts = np.datetime_as_string(local[bounds[:-1]].view("M8[us]"), "s")
     return bounds, [start.replace("T", " ") for start in starts.tolist()]

@@ -85,7 +85,7 @@ def filter_cells(table: InputTable, options: LogOptions) -> None:
                     f"--where {''.join(condition)!r}: {sign} takes a number such as 2.5, or for "
                     "the --time column a date such as 2024-03-14"
                 )
-            numbers = read_numbers(table, [key], options.decimal)[key]
+            numbers = read_numbers(table, [key])[key]
             table.reject(key, np.isnan(numbers), "is not a number, which --where needs")
             _keep(table, _COMPARISONS[sign](numbers, limit), "--where", condition)
 

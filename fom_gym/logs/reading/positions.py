@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 
 from ..._arrays import Bools, Floats
 from ..options import LogOptions
+from ..tables.columns import split_camel_case
 from ..tables.input_table import InputTable
 
 KM_PER_DEGREE = 111.195  # on a sphere of the Earth's mean radius
@@ -30,7 +32,7 @@ def km_scales(latitudes: Floats, options: LogOptions) -> Floats:
 
 def axis_of(header: str) -> str:
     """Tell whether a column's name says "lon" or "lat", or give nothing."""
-    words = re.sub("(?<=[a-z])(?=[A-Z])", " ", header).lower()
+    words = split_camel_case(header)
     found = [axis for axis, pattern in _AXES.items() if re.search(pattern, words)]
     return found[0] if len(found) == 1 else ""
 
@@ -83,6 +85,16 @@ def _length(trips: Floats) -> float:
     return float(np.median(np.abs(trips[:, :2] - trips[:, 2:]).sum(axis=1)))
 
 
+def reject_beyond_globe(
+    table: InputTable, keys: Sequence[str], values: list[Floats], options: LogOptions
+) -> None:
+    """Reject impossible degrees. Longitudes and latitudes alternate in ``values``."""
+    if options.km_per_degree is None:
+        for key, value, most in zip(keys, values, cycle((180, 90))):
+            cause = f"is beyond {most} degrees; for a plane in km pass --km-per-degree 1,1"
+            table.reject(key, np.abs(value) > most, cause)
+
+
 def reject_positions(
     table: InputTable, keys: Sequence[str], values: list[Floats], options: LogOptions
 ) -> None:
@@ -90,10 +102,7 @@ def reject_positions(
 
     ``keys`` has the column to blame for each of the four ``values``.
     """
-    if options.km_per_degree is None:
-        for key, value, most in zip(keys, values, (180, 90, 180, 90), strict=True):
-            cause = f"is beyond {most} degrees; for a plane in km pass --km-per-degree 1,1"
-            table.reject(key, np.abs(value) > most, cause)
+    reject_beyond_globe(table, keys, values, options)
     rows, plane = np.flatnonzero(table.good), _is_plane(options)
     if not len(rows):
         return

@@ -1,28 +1,30 @@
-"""Faults that no single row shows: identical rows, stray days and a coarse clock.
-
-Each function takes ``order``, the good rows by time.
-"""
+"""Faults that no single row shows: identical rows, stray days and a coarse clock."""
 
 import numpy as np
 
 from ..._arrays import Array, Bools, Ints
 from ..durations import DAY, SECOND
-from ..notes import LogNotes, counted, first_few
+from ..notes import LogNotes, counted, date_labels, first_few
 from ..options import LogOptions
 from ..tables.input_table import InputTable
 
 _TICKS = [86_400, 3600, 1800, 1200, 900, 600, 360, 300, 120, 60, 30, 15, 10, 5, 1, 0.1, 0.01]
-_APART = 90  # days with no rows, beyond which a few rows are strays
-_SLIVER = 0.05  # of the usual day's rows, below which a day is a stray
+_STRAY_GAP = 90  # days with no rows, beyond which a few rows are strays
+_STRAY_SHARE = 0.05  # of the usual day's rows, below which a day is a stray
+
+
+def is_tied(times: Ints) -> Bools:
+    """Tell which of some sorted times occur more than once."""
+    same = np.diff(times) == 0
+    return np.asarray(np.append(same, False) | np.append(False, same))
 
 
 def handle_duplicates(
     table: InputTable, order: Ints, instants: Ints, options: LogOptions
 ) -> tuple[Ints, Bools]:
-    """Give the rows to keep, and which of those are suspected of being copies."""
+    """Give the rows of ``order`` to keep, and which of those are suspected of being copies."""
     times, suspect = instants[order], np.zeros(len(order), np.bool_)
-    same = np.diff(times) == 0
-    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+    tied = np.flatnonzero(is_tied(times))
     tied = tied[np.lexsort((order[tied], table.digests[order[tied]], times[tied]))]
     digests = table.digests[order]
     repeats = (np.diff(times[tied]) == 0) & (digests[tied][1:] == digests[tied][:-1])
@@ -75,13 +77,13 @@ def handle_stray_days(days: Ints, options: LogOptions, notes: LogNotes) -> Bools
     """Tell which rows to keep, given their days. A stray day has few rows, or few and far off."""
     dates, day_of, sizes = np.unique(days, return_inverse=True, return_counts=True)
     usual = np.median(sizes[day_of])
-    runs = np.append(0, np.cumsum(np.diff(dates) > _APART))
+    runs = np.append(0, np.cumsum(np.diff(dates) > _STRAY_GAP))
     totals = np.bincount(runs, sizes)
     busy = np.bincount(runs, sizes > max(usual / 2, 2)) > 0
     stray = ((totals <= 0.2 * totals.max()) & ~busy)[runs]
     if options.split_seconds is None and options.overlay is None:
-        stray |= sizes < _SLIVER * usual
-    named = np.datetime_as_string(dates[stray].astype("M8[D]")).tolist()
+        stray |= sizes < _STRAY_SHARE * usual
+    named = date_labels(dates[stray])
     rows = counted(sizes[stray].sum(), "row")
     found = f"{counted(len(named), 'day')} ({first_few(named)}) with {rows}"
     if options.strays == "drop":

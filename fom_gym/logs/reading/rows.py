@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Bools, Floats, Ints
+from ..._arrays import Floats, Ints
+from ...model.sojourn import Sojourn
 from ..durations import parse_duration
 from ..notes import LogNotes
 from ..options import LogOptions, as_list
@@ -15,6 +16,7 @@ from ..tables.header import has_column, read_columns
 from ..tables.input_table import InputTable
 from ..tables.numbers import read_numbers
 from .filters import filter_cells, filter_dates, filter_hours, where_conditions
+from .patience import LogPatience, read_patience
 from .positions import check_coordinate_order, reject_positions
 from .times import read_times
 from .waits import check_departures, read_matched, read_waits
@@ -30,16 +32,16 @@ class ParsedRows(NamedTuple):
     instants: Ints
     local: Ints
     days: Ints  # the local clock of the rows that --hours leaves out too
-    names: list[str]  # none where the types are to be clustered
+    names: list[str]  # none without --type
     types: Ints
     features: list[Floats]
-    waits: Floats | None
-    matched: Bools
+    patience: LogPatience
 
 
-def read_rows(log: Any, options: LogOptions, wait: str | None, notes: LogNotes) -> ParsedRows:
-    """Read a path or a data frame. ``wait`` is the column of waits, if there is one."""
-    table, keys, wait = _read_table(log, options, wait, notes)
+def read_rows(log: Any, options: LogOptions, notes: LogNotes) -> ParsedRows:
+    """Read a path or a data frame."""
+    table, keys, patience = _read_table(log, options, notes)
+    wait, law = (patience, None) if isinstance(patience, str) else (None, patience)
     filter_cells(table, options)
     instants, local = read_times(table, _time_column(table, options), options)
     filter_dates(table, local, options)
@@ -49,7 +51,7 @@ def read_rows(log: Any, options: LogOptions, wait: str | None, notes: LogNotes) 
     columns = list(options.coordinates or as_list(options.rating))
     for key in set(columns) - {wait}:
         table.columns[key] = table.columns[key].in_seconds()
-    numbers = read_numbers(table, [*columns, *as_list(wait)], options.decimal)
+    numbers = read_numbers(table, [*columns, *as_list(wait)])
     before = table.good.copy()
     waits = None if wait is None else read_waits(table, wait, numbers[wait], options)
     skipped = before & ~table.good
@@ -70,17 +72,18 @@ def read_rows(log: Any, options: LogOptions, wait: str | None, notes: LogNotes) 
     if wait is not None and options.matched is not None:
         check_departures(table, wait, ~matched, skipped)
     table.columns.clear()
-    names = [] if options.clusters else names
-    return ParsedRows(table, instants, local, days, names, types, features, waits, matched)
+    return ParsedRows(
+        table, instants, local, days, names, types, features, LogPatience(law, waits, matched)
+    )
 
 
 def _read_table(
-    log: Any, options: LogOptions, wait: str | None, notes: LogNotes
-) -> tuple[InputTable, list[str], str | None]:
-    """Give the table, the columns of the type, and the column of waits."""
-    named = [
-        (options.time, "--time"),
-        *((column, "--type") for column in as_list(options.type)),
+    log: Any, options: LogOptions, notes: LogNotes
+) -> tuple[InputTable, list[str], Sojourn | str | None]:
+    """Give the table, the columns of the type, and the patience or its column."""
+    patience = None if options.patience is None else read_patience(options.patience)
+    wait = patience if isinstance(patience, str) else None
+    optional = [
         (options.date, "--date"),
         (options.rating, "--rating"),
         (options.matched, "--matched"),
@@ -88,13 +91,13 @@ def _read_table(
         *((column, "--coordinates") for column in options.coordinates or ()),
         *((condition.column, "--where") for condition in where_conditions(options)),
     ]
-    for column, flag in named:
-        if not isinstance(column, str) and (column is not None or flag in ("--time", "--type")):
-            raise ValueError(f"{flag} must be a column's name, got {column!r}")
-    source = open_input(log, "log", options, notes)
+    named = [(options.time, "--time"), *((key, by) for key, by in optional if key is not None)]
+    for column, by in [*named, *((column, "--type") for column in as_list(options.type))]:
+        if not isinstance(column, str):
+            raise ValueError(f"{by} must be a column's name, got {column!r}")
+    source = open_input(log, "log", options, notes, is_log=True)
     keys = _type_columns(source, options)
-    wanted = {column: flag for column, flag in named if column is not None and flag != "--type"}
-    wanted = {options.time: "--time"} | dict.fromkeys(keys, "--type") | wanted
+    wanted = {options.time: "--time"} | dict.fromkeys(keys, "--type") | dict(named)
     given = options.patience
     spelt = isinstance(given, str) and not math.isnan(parse_duration(given))
     if spelt and has_column(source, options.time, given):
@@ -104,8 +107,7 @@ def _read_table(
         raise ValueError("--matched marks censored waits, so --patience must name their column")
     if wait is None and options.patience_unit is not None:
         raise ValueError("--patience-unit has no use unless --patience names a column")
-    clocks = [options.time, *as_list(options.date)]
-    return read_columns(source, wanted, notes, bool(options.skip_bad_rows), clocks), keys, wait
+    return read_columns(source, wanted, options, notes), keys, patience if wait is None else wait
 
 
 def _type_columns(source: InputFile, options: LogOptions) -> list[str]:
@@ -152,7 +154,7 @@ def read_names(table: InputTable, key: str) -> tuple[list[str], Ints]:
     """Give a column's distinct type names, sorted, and each row's index among them."""
     names, codes = table.columns[key].distinct(clean)
     cause = "gives no type"
-    if table.name.endswith("data frame"):
+    if table.in_memory:
         cause += " (pandas reads NA as missing unless keep_default_na=False)"
     table.reject(key, np.array([not name for name in names])[codes], cause)
     cause = "runs over several lines; a quotation mark may be unclosed"

@@ -63,7 +63,7 @@ def _from_format(column: TextColumn, pattern: str) -> tuple[Ints, Ints]:
 
 def _from_numbers(table: InputTable, key: str, options: LogOptions) -> tuple[Ints, Ints]:
     """Read plain numbers. Their size tells the unit, unless they could be spreadsheet days."""
-    values = read_numbers(table, [key], options.decimal)[key]
+    values = read_numbers(table, [key])[key]
     known = values[~np.isnan(values)]
     typical = float(np.median(np.abs(known))) if len(known) else 0.0
     unit = options.time_format

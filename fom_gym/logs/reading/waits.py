@@ -8,7 +8,7 @@ from ..._arrays import Bools, Floats
 from ..durations import CLOCKS, UNIT_OF, UNITS, parse_duration, parse_short_clock
 from ..notes import counted, first_few
 from ..options import LogOptions, as_list
-from ..tables.columns import as_text, by_shape, clean
+from ..tables.columns import as_text, by_shape, clean, split_camel_case
 from ..tables.input_table import InputTable
 from ..tables.numbers import is_numeric
 
@@ -20,9 +20,8 @@ _NAMES = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", 
 def read_waits(table: InputTable, key: str, numbers: Floats, options: LogOptions) -> Floats:
     """Give each row's wait in seconds. ``numbers`` has the cells that are plain numbers."""
     unit, (cells, codes) = options.patience_unit, table.columns[key]
-    grouping = {",": ".", ".": ","}.get(
-        options.decimal or "", ",." * (table.delimiter == ";") or ","
-    )
+    unsettled = ",." if table.delimiter == ";" else ","
+    grouping = {",": ".", ".": ","}.get(table.decimal or "", unsettled)
     spelt, short = np.full((2, len(cells)), np.nan)
     for shape, places in by_shape(cells):
         if re.fullmatch(r"0+:00(?:[.,]0+)?", shape):
@@ -56,7 +55,7 @@ def read_waits(table: InputTable, key: str, numbers: Floats, options: LogOptions
 
 def _note_unit(table: InputTable, key: str, unit: str | None, median: float) -> None:
     read = f"The waits in column {key!r} were read as {_NAMES.get(unit or 's', unit)}"
-    words = re.findall("[a-z0-9]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", key).lower())
+    words = re.findall("[a-z0-9]+", split_camel_case(key))
     hinted = [UNIT_OF[word] for word in words if word in UNIT_OF and word not in ("m", "d")]
     if unit is None and hinted and "s" not in hinted:
         table.notes.warn(
@@ -90,11 +89,10 @@ def read_matched(table: InputTable, options: LogOptions) -> Bools:
     sizes = np.bincount(codes[table.good], minlength=len(marks))
     others = [x for x in np.argsort(-sizes, kind="stable") if sizes[x] and marks[x] not in chosen]
     if others:
-        shown = ", ".join(f"{marks[x]!r} ({counted(sizes[x], 'row')})" for x in others[:20])
-        rest = f" and {len(others) - 20:,} more" if len(others) > 20 else ""
+        shown = first_few(others, 20, lambda x: f"{marks[x]!r} ({counted(sizes[x], 'row')})")
         alike = any(re.match(rf"{re.escape(c)}\W", marks[x]) for x in others for c in chosen if c)
         (table.notes.warn if alike else table.notes.add)(
-            f"These values of column {key!r} count as leaving unmatched: {shown}{rest}. "
+            f"These values of column {key!r} count as leaving unmatched: {shown}. "
             "--matched-value takes several that mark a match."
         )
     return np.array([mark in chosen for mark in marks])[codes]

@@ -23,8 +23,8 @@ def table_weights(names: list[str], options: LogOptions, notes: LogNotes) -> Flo
     """Give the weights between the log's types. A pair that the table leaves out weighs 0."""
     source = open_input(options.weights, "weights", options, notes)
     parse = _choose_parse(source, notes)
-    table = InputTable(source.name, notes, skip=None)
-    entries = _entries(table, parse, set(names), options.decimal)
+    table = InputTable(source, options, notes)
+    entries = _entries(table, parse, set(names))
     _check_agreement(table, entries)
     listed, first, second, values, _ = entries
     _compare_names(source.name, names, listed, notes)
@@ -81,24 +81,22 @@ def _index_names_types(frame: Any) -> bool:
     return left == set(top) or not (is_default(frame.index) or left.isdisjoint(top))
 
 
-def _entries(
-    table: InputTable, parse: CandidateParse, types: set[str], decimal: str | None
-) -> Entries:
+def _entries(table: InputTable, parse: CandidateParse, types: set[str]) -> Entries:
     """Find where the table starts and which form it has, and read it."""
     head = [row for row in parse.head if _filled(row[1])]
     for place, (number, cells) in enumerate(head):
         labels, below = _filled(cells), [_filled(row[1]) for row in head[place + 1 :]]
         if _heads_matrix(cells, below, types):
-            return _matrix(table, parse, (number, cells), decimal)
+            return _matrix(table, parse, (number, cells))
         if "weight" in map(fold_header, labels) and len(labels) >= 3:
-            return _edge_list(table, parse, (number, cells), decimal)
+            return _edge_list(table, parse, (number, cells))
         if len(labels) == 3 and is_numeric(labels[2]) and types.intersection(labels[:2]):
             keys = iter(["a", "b", "weight"])
             header = [next(keys) if cell.strip() else "" for cell in cells]
-            return _edge_list(table, parse, (number - 1, header), decimal)
+            return _edge_list(table, parse, (number - 1, header))
         if len(labels) == 3 and below and len(below[0]) == 3 and is_numeric(below[0][2]):
             if not types.issuperset(labels[:2]):
-                return _edge_list(table, parse, (number, cells), decimal)
+                return _edge_list(table, parse, (number, cells))
             raise ValueError(
                 f"{table.name}, row {number}: {labels[2]!r} is no weight; if this row is the "
                 "header, name that column weight"
@@ -126,9 +124,7 @@ def _heads_matrix(cells: list[str], below: list[list[str]], types: set[str]) -> 
     return starts == sorted(labels[1:]) and _filled(cells)[0] not in types
 
 
-def _edge_list(
-    table: InputTable, parse: CandidateParse, header: Row, decimal: str | None
-) -> Entries:
+def _edge_list(table: InputTable, parse: CandidateParse, header: Row) -> Entries:
     columns = {fold_header(cell): i for i, cell in enumerate(header[1]) if cell.strip()}
     if len(columns) < len(_filled(header[1])):
         columns = {f"{i}": i for i, cell in enumerate(header[1]) if cell.strip()}
@@ -141,14 +137,14 @@ def _edge_list(
         )
     table.read_rows(parse, header, {"a": ends[0], "b": ends[1], "weight": weight})
     (left, first), (right, second) = read_names(table, "a"), read_names(table, "b")
-    values = read_numbers(table, ["weight"], decimal)["weight"]
+    values = read_numbers(table, ["weight"])["weight"]
     table.reject("weight", ~(values >= 0), "is no weight: give a finite number from 0")
     index = {name: x for x, name in enumerate(dict.fromkeys(left + right))}
     second = np.array([index[name] for name in right])[second]
     return list(index), first, second, values, table.numbers
 
 
-def _matrix(table: InputTable, parse: CandidateParse, header: Row, decimal: str | None) -> Entries:
+def _matrix(table: InputTable, parse: CandidateParse, header: Row) -> Entries:
     number, cells = header
     under = next(row for at, row in parse.head if at > number and _filled(row))
     side = next(i for i, cell in enumerate(under) if cell.strip())
@@ -171,7 +167,7 @@ def _matrix(table: InputTable, parse: CandidateParse, header: Row, decimal: str 
     spelt = dict(zip(column_of, labels, strict=True))  # a header's case may have been changed
     if missing := [name for name, x in index.items() if x not in spelt]:
         raise ValueError(f"{table.name}: the matrix has no row for the column {first_few(missing)}")
-    values = read_numbers(table, names, decimal)
+    values = read_numbers(table, names)
     for name in names:
         bad = ~(values[name] >= 0) & (table.columns[name].cells != "")
         table.reject(name, bad, "is no weight: give a finite number from 0, or nothing")

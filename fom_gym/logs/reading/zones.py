@@ -7,10 +7,10 @@ from ..notes import LogNotes, counted, first_few
 from ..options import LogOptions
 from ..tables.columns import clean, fold_header
 from ..tables.file_formats import InputFile, open_input
-from ..tables.header import frame_of, read_columns
+from ..tables.header import read_columns
 from ..tables.input_table import InputTable
 from ..tables.numbers import read_numbers
-from .positions import axis_of
+from .positions import axis_of, reject_beyond_globe
 
 
 def zone_positions(log: InputTable, keys: list[str], options: LogOptions) -> list[Floats]:
@@ -36,17 +36,15 @@ def _read_places(
     source: InputFile, wanted: set[str], options: LogOptions, notes: LogNotes
 ) -> dict[str, tuple[float, float]]:
     lon, lat, others = _header(source)
-    table = read_columns(source, dict.fromkeys([lon, lat, *others], "--zones"), notes, None)
+    table = read_columns(source, dict.fromkeys([lon, lat, *others], "--zones"), options, notes)
     key = _zone_column(table, others, wanted)
     names, codes = table.columns[key].distinct(clean)
     table.good &= np.array([name in wanted for name in names])[codes]
     table.good &= (table.columns[lon].cells != "") | (table.columns[lat].cells != "")
-    values = read_numbers(table, [lon, lat], options.decimal)
-    for column, most in ((lon, 180), (lat, 90)):
+    values = read_numbers(table, [lon, lat])
+    for column in (lon, lat):
         table.reject(column, np.isnan(values[column]), "is not a finite number")
-        if options.km_per_degree is None:
-            cause = f"is beyond {most} degrees; for a plane in km pass --km-per-degree 1,1"
-            table.reject(column, np.abs(values[column]) > most, cause)
+    reject_beyond_globe(table, [lon, lat], [values[lon], values[lat]], options)
     if options.km_per_degree is None:
         cause = (
             "is a latitude in the Antarctic; swap the two columns' names, or pass --km-per-degree"
@@ -63,11 +61,7 @@ def _read_places(
 
 def _header(source: InputFile) -> tuple[str, str, list[str]]:
     """Find the first row that names a longitude, a latitude and something else."""
-    if source.frame is not None:
-        rows = [list(map(str, frame_of(source, index=True).columns))]
-    else:
-        rows = [cells for parse in source.parses for _, cells in parse.head]
-    for cells in rows:
+    for cells in source.possible_headers():
         names = list(filter(None, map(clean, cells)))
         axes = [axis_of(name) for name in names]
         if not any(axes):

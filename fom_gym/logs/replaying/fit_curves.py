@@ -11,9 +11,9 @@ from ...model.trace import Trace
 from ..fitting.instance import FittedLog
 from ..fitting.schedule import observed_rates
 from ..notes import LogNotes
-from ..patience import fit_patience
+from ..reading.patience import kaplan_meier
 from .goodness_of_fit import expected_by
-from .traces import make_replay, pool_sizes
+from .traces import cut_traces, pool_sizes
 
 Steps = dict[str, tuple[Floats, Floats]]  # by label: n + 1 edges, and the n heights between them
 _POINTS, _POOL_BINS = 200, 40
@@ -38,7 +38,7 @@ def fit_curves(fitted: FittedLog) -> FitCurves:
     if instance.schedule is not None:
         model = instance.schedule.edges, instance.schedule.rates
     rates = {"model": model} | dict(zip(spans, seen, strict=True))
-    traces = make_replay(fitted, False, "keep", "random", 0, LogNotes()).traces
+    traces = list(cut_traces(fitted, LogNotes()).values())
     pools = {"model": _drawn_pools(instance, traces[:episodes])} | {
         label: np.concatenate([pool_sizes(trace) - 1 for trace in traces[first:end]])
         for label, (first, end) in spans.items()
@@ -60,12 +60,9 @@ def _waits(fitted: FittedLog, spans: dict[str, tuple[int, int]]) -> Steps:
     middles = (edges[:-1] + edges[1:]) / 2
     found = {"model": (edges, shares @ np.array([law.survival(middles) for law in laws]))}
     for label, (first, end) in spans.items():
-        rows = slice(arrivals.bounds[first], arrivals.bounds[end])
-        if arrivals.waits is not None and not (matched := arrivals.matched[rows]).all():
-            as_one = np.zeros(len(matched), np.int64)
-            (law,) = fit_patience(
-                as_one, arrivals.waits[rows], matched, 1, len(as_one) + 1, LogNotes()
-            )
+        patience = arrivals.patience.of_rows(slice(*arrivals.bounds[[first, end]]))
+        if patience.waits is not None and not patience.matched.all():
+            law, _ = kaplan_meier(patience.waits, patience.matched)
             found[label] = edges, law.survival(middles)
     return found
 

@@ -1,7 +1,6 @@
 """Whether replayed episodes are far from the model: by more than chance, and enough to matter."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +9,8 @@ from ...model.instance import Instance, distinct_sojourns
 from ...model.schedule import periods_of
 from ...model.trace import Trace
 from ..durations import DAY, SECOND
-from ..fitting.schedule import time_of_day
-from ..notes import LogNotes
-from ..patience import draw_sojourns
+from ..notes import LogNotes, time_of_day
+from ..reading.patience import draw_sojourns
 
 POOR_FIT = "The model fits the replayed episodes poorly"
 _CHANCE = 1e-4  # that the model's own episodes are so far off
@@ -22,22 +20,24 @@ _ODD_SHARE = 0.1  # of the arrivals or the episodes. One holiday in a year is no
 _SAMPLE, _DRAWS = 20_000, 20
 
 
-class _JoinedTraces(NamedTuple):
-    """All the traces end to end."""
+class _JoinedTraces:
+    """All the traces end to end, beside what an instance expects of them."""
 
-    labels: Sequence[str]
-    types: Ints
-    times: Floats
-    due: Floats  # the arrivals that the model expects by each time
-    meetings: Ints  # how many arrive during each one's sojourn
-    sizes: Ints
-    firsts: Ints
-    lasts: Ints
+    def __init__(self, instance: Instance, traces: Sequence[Trace], labels: Sequence[str]) -> None:
+        self.instance, self.labels = instance, labels
+        self.types = np.concatenate([trace.types for trace in traces])
+        self.times = np.concatenate([np.asarray(trace.times) for trace in traces])
+        self.expected = expected_by(instance, self.times)
+        # How many arrive during each one's sojourn.
+        self.overlaps = np.concatenate([each.last_steps - np.arange(len(each)) for each in traces])
+        self.sizes = np.array([len(trace) for trace in traces])
+        self.lasts = np.cumsum(self.sizes) - 1
+        self.firsts = self.lasts + 1 - self.sizes
 
-    def matter(self, odd: Bools) -> bool:
+    def are_many(self, odd: Bools) -> bool:
         return bool(max(odd.mean(), self.sizes[odd].sum() / self.sizes.sum()) >= _ODD_SHARE)
 
-    def name(self, odd: Bools, worst: int) -> str:
+    def describe(self, odd: Bools, worst: int) -> str:
         others = int(odd.sum()) - 1
         return self.labels[worst] + f" (and less so in {others:,} more)" * bool(others)
 
@@ -53,25 +53,14 @@ def warn_of_poor_fit(
     instance: Instance, traces: Sequence[Trace], labels: Sequence[str], fitted: int, notes: LogNotes
 ) -> None:
     """Set the traces against an instance that was fitted on ``fitted`` rows."""
-    sizes = np.array([len(trace) for trace in traces])
-    times = np.concatenate([np.asarray(trace.times) for trace in traces])
-    joined = _JoinedTraces(
-        labels,
-        np.concatenate([trace.types for trace in traces]),
-        times,
-        expected_by(instance, times),
-        np.concatenate([trace.last_steps - np.arange(len(trace)) for trace in traces]),
-        sizes,
-        np.cumsum(sizes) - sizes,
-        np.cumsum(sizes) - 1,
-    )
+    joined = _JoinedTraces(instance, traces, labels)
     random = np.random.Generator(np.random.PCG64(0))
     found = [
-        *_outside(instance, joined),
-        *_rate(joined),
-        *_timing(joined),
-        *_mix(instance, joined, fitted, random),
-        *_pools(instance, joined, random),
+        *_check_hours(joined),
+        *_check_rate(joined),
+        *_check_timing(joined),
+        *_check_mix(joined, fitted, random),
+        *_check_pools(joined, random),
     ]
     if found:
         notes.warn(
@@ -90,10 +79,10 @@ def _is_far(seen: Floats, mean: Floats, factor: float, dispersion: float = 1.0) 
     return np.asarray(many | ((mean > factor * seen) & (gammaincc(seen + 1, mean) < _CHANCE)))
 
 
-def _outside(instance: Instance, joined: _JoinedTraces) -> Iterator[str]:
-    if instance.schedule is None:
+def _check_hours(joined: _JoinedTraces) -> Iterator[str]:
+    if (schedule := joined.instance.schedule) is None:
         return
-    start, end = instance.schedule.edges[[0, -1]]
+    start, end = schedule.edges[[0, -1]]
     share = np.mean((joined.times < start) | (joined.times > end))
     is_daily = DAY % max(round((end - start) * SECOND), 1) == 0
     if share > _ODD_SHARE and not (is_daily and (start == 0 or end - start == DAY / SECOND)):
@@ -103,46 +92,44 @@ def _outside(instance: Instance, joined: _JoinedTraces) -> Iterator[str]:
         )
 
 
-def _rate(joined: _JoinedTraces) -> Iterator[str]:
-    means = joined.due[joined.lasts] - joined.due[joined.firsts]
+def _check_rate(joined: _JoinedTraces) -> Iterator[str]:
+    means = joined.expected[joined.lasts] - joined.expected[joined.firsts]
     # The last arrival ends the episode, so it may be counted or not.
     seen = np.clip(means, np.maximum(joined.sizes - 2, 0), joined.sizes - 1)
     totals = means + joined.sizes - seen
     odd = _is_far(seen, means, _ONE_RATE_FACTOR) & (means > 0)
     if _is_far(seen.sum(), means.sum(), _RATE_FACTOR):
         yield f"they hold {joined.sizes.sum():,} arrivals where it expects {totals.sum():,.0f}"
-    elif joined.matter(odd):
+    elif joined.are_many(odd):
         worst = int(np.argmax(odd * np.abs(np.log((seen + 1) / (means + 1)))))
         yield (
             f"there are {joined.sizes[worst]:,} arrivals where it expects {totals[worst]:,.0f} in "
-            f"{joined.name(odd, worst)}"
+            f"{joined.describe(odd, worst)}"
         )
 
 
-def _timing(joined: _JoinedTraces) -> Iterator[str]:
+def _check_timing(joined: _JoinedTraces) -> Iterator[str]:
     """On the model's clock an episode's arrivals are uniform, which is Kolmogorov's test."""
     from scipy.special import kolmogi
 
     firsts, lasts = (np.repeat(ends, joined.sizes) for ends in (joined.firsts, joined.lasts))
-    spans = joined.due[lasts] - joined.due[firsts]
-    due = (joined.due - joined.due[firsts]) / np.where(spans > 0, spans, 1)
-    come = (np.arange(len(due)) - firsts) / np.maximum(lasts - firsts, 1)
-    gaps = np.maximum.reduceat(np.abs(come - due) * (spans > 0), joined.firsts)
+    spans = joined.expected[lasts] - joined.expected[firsts]
+    expected = (joined.expected - joined.expected[firsts]) / np.where(spans > 0, spans, 1)
+    observed = (np.arange(len(expected)) - firsts) / np.maximum(lasts - firsts, 1)
+    gaps = np.maximum.reduceat(np.abs(observed - expected) * (spans > 0), joined.firsts)
     odd = gaps > np.maximum(_MOVED_SHARE, kolmogi(_CHANCE) / np.sqrt(joined.sizes))
-    if joined.matter(odd):
+    if joined.are_many(odd):
         worst = int(np.argmax(odd * gaps))
         yield (
             f"at least {gaps[worst]:.0%} of the arrivals come at another time of day than it "
-            f"expects in {joined.name(odd, worst)}"
+            f"expects in {joined.describe(odd, worst)}"
         )
 
 
-def _mix(
-    instance: Instance, joined: _JoinedTraces, fitted: int, random: np.random.Generator
-) -> Iterator[str]:
+def _check_mix(joined: _JoinedTraces, fitted: int, random: np.random.Generator) -> Iterator[str]:
     """Set the total variation against that between two samples, of the log's and the fit's size."""
-    mixes, which = instance.arrival_probs[None], np.zeros(len(joined.types), np.int64)
-    if (schedule := instance.schedule) and schedule.mixes is not None:
+    mixes, which = joined.instance.arrival_probs[None], np.zeros(len(joined.types), np.int64)
+    if (schedule := joined.instance.schedule) and schedule.mixes is not None:
         mixes, of_period = np.unique(schedule.mixes, axis=0, return_inverse=True)
         which = of_period.ravel()[periods_of(schedule).period_at(joined.times)]
     counts = np.bincount(which * mixes.shape[1] + joined.types, minlength=mixes.size)
@@ -167,16 +154,17 @@ def _mix(
             )
 
 
-def _pools(instance: Instance, joined: _JoinedTraces, random: np.random.Generator) -> Iterator[str]:
+def _check_pools(joined: _JoinedTraces, random: np.random.Generator) -> Iterator[str]:
     """Compare how many come during a sojourn, whose mean is that of the pool with no matching."""
-    count = len(joined.types)
+    instance, count = joined.instance, len(joined.types)
     rows = np.arange(count) if count <= _SAMPLE else random.integers(count, size=_SAMPLE)
     laws, law_of = distinct_sojourns(instance)
-    uniforms = random.random(len(rows))
-    stays = draw_sojourns(laws, law_of[joined.types[rows]], uniforms, None, uniforms < 0)
+    stays = draw_sojourns(laws, law_of[joined.types[rows]], random.random(len(rows)))
     ends = joined.times[joined.lasts[np.searchsorted(joined.lasts, rows)]]
-    means = expected_by(instance, np.minimum(joined.times[rows] + stays, ends)) - joined.due[rows]
-    seen, mean = joined.meetings[rows].sum(), np.maximum(means, 0).sum()
+    means = (
+        expected_by(instance, np.minimum(joined.times[rows] + stays, ends)) - joined.expected[rows]
+    )
+    seen, mean = joined.overlaps[rows].sum(), np.maximum(means, 0).sum()
     # Sojourns vary, and those that overlap count the same arrivals.
     if mean and _is_far(seen, mean, _POOL_FACTOR, 1 + 5 * (means**2).sum() / mean):
         yield (

@@ -7,13 +7,14 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ..._checks import whole
 from ...model.instance import Instance, distinct_sojourns, sojourns_of
+from ...model.schedule import Schedule
 from ...model.trace import Trace
 from ...sim.slots import default_slots
-from ..durations import SECOND
-from ..fitting.instance import FittedLog, type_index
-from ..fitting.schedule import clock_starts
+from ..durations import DAY, SECOND
+from ..fitting.instance import FittedLog
 from ..notes import LogNotes, counted, describe_episodes, first_few
-from ..patience import draw_sojourns
+from ..options import ReplayOptions
+from ..reading.arrivals import LogArrivals
 from .goodness_of_fit import warn_of_poor_fit
 
 
@@ -44,25 +45,45 @@ class Replay:
         return "\n".join([f"<Replay of {describe_episodes(list(self.labels))}>", *self.notes])
 
 
-def make_replay(
-    fitted: FittedLog, held_out: bool, unseen: str, ties: str, seed: int, notes: LogNotes
-) -> Replay:
-    """Cut the traces. With ``held_out``, only those after the fitting episodes are kept."""
+def make_replay(fitted: FittedLog, options: ReplayOptions, notes: LogNotes) -> Replay:
+    """Cut the traces. With ``fit_first``, only those after the fitting episodes are scored."""
     instance, arrivals, episodes = fitted
-    first = episodes if held_out else 0
+    first = 0 if options.fit_first is None else episodes
     if first == len(arrivals.labels):
         raise ValueError(f"--fit-first {first} leaves no episode of {arrivals.source} to score")
-    index = type_index(instance)
-    types = np.array([index[name] for name in arrivals.names])[arrivals.types]
+    traces = cut_traces(fitted, notes, options.seed, options.ties, options.unseen)
+    played = tuple(trace for episode, trace in traces.items() if episode >= first)
+    labels = [arrivals.labels[episode] for episode in traces if episode >= first]
+    if not played:
+        raise ValueError("--unseen drop leaves no arrival to score")
+    scored = f"Scored on {describe_episodes(labels)}"
+    if first < episodes:
+        notes.add(f"{scored}, the same as were fitted; --fit-first holds later ones out.")
+    else:
+        notes.add(f"{scored}.")
+        _note_unseen(instance, arrivals.types[arrivals.bounds[first] :], options.unseen, notes)
+    _note_draws(fitted, first, options.ties, options.seed, notes)
+    known = (trace for e, trace in traces.items() if e < episodes or not episodes)
+    slots = max(default_slots(instance), *(int(pool_sizes(trace).max()) for trace in known))
+    rows_fitted = int(arrivals.bounds[episodes]) or instance.horizon
+    warn_of_poor_fit(instance, played, labels, rows_fitted, notes)
+    return Replay(instance, played, tuple(labels), slots, (*notes.lines,))
+
+
+def cut_traces(
+    fitted: FittedLog, notes: LogNotes, seed: int = 0, ties: str = "random", unseen: str = "keep"
+) -> dict[int, Trace]:
+    """Give the trace of each episode that keeps an arrival."""
+    instance, arrivals, _ = fitted
+    types = arrivals.types
     uniforms = np.random.Generator(np.random.PCG64(whole("seed", seed))).random((len(types), 2))
     laws, law_of = distinct_sojourns(instance)
-    sojourns = draw_sojourns(laws, law_of[types], uniforms[:, 0], arrivals.waits, arrivals.matched)
+    sojourns = arrivals.patience.sojourns(laws, law_of[types], uniforms[:, 0])
     order = np.lexsort((arrivals.places if ties == "file" else uniforms[:, 1], arrivals.instants))
-    is_unseen = instance.arrival_probs[types] == 0
-    kept = ~is_unseen if unseen == "drop" else np.ones(len(types), np.bool_)
+    kept = (instance.arrival_probs[types] > 0) | (unseen != "drop")
     zeros = None  # the instant at which each episode's clock reads 0, if not at its first arrival
     if instance.schedule is not None:
-        starts = clock_starts(arrivals, instance.schedule, notes)
+        starts = _clock_starts(arrivals, instance.schedule, notes)
         zeros = arrivals.instants[arrivals.bounds[:-1]] - starts
     traces = {}
     for episode, rows in enumerate(np.split(order, arrivals.bounds[1:-1])):
@@ -70,23 +91,26 @@ def make_replay(
             instants = arrivals.instants[rows]
             micros = instants - (instants[0] if zeros is None else zeros[episode])
             traces[episode] = _trace(types[rows], sojourns[rows], micros)
-    scored = [episode for episode in traces if episode >= first]
-    if not scored:
-        raise ValueError("--unseen drop leaves no arrival to score")
-    labels = [arrivals.labels[episode] for episode in scored]
-    in_sample = ", the same as were fitted; --fit-first holds later ones out"
-    notes.add(
-        f"Scored on {describe_episodes(labels)}{in_sample if episodes and not held_out else ''}."
-    )
-    if held_out or not episodes:
-        _note_unseen(instance, types[arrivals.bounds[first] :], unseen, notes)
-    _note_draws(fitted, first, ties, seed, notes)
-    known = (trace for e, trace in traces.items() if e < episodes or not episodes)
-    slots = max(default_slots(instance), *(int(pool_sizes(trace).max()) for trace in known))
-    played = tuple(traces[e] for e in scored)
-    rows_fitted = int(arrivals.bounds[episodes]) or instance.horizon
-    warn_of_poor_fit(instance, played, labels, rows_fitted, notes)
-    return Replay(instance, played, tuple(labels), slots, (*notes.lines,))
+    return traces
+
+
+def _clock_starts(arrivals: LogArrivals, schedule: Schedule, notes: LogNotes) -> Ints:
+    """Give the schedule's clock at each episode's first arrival, in microseconds.
+
+    Where the local clock is put forward or back, it is right for most of the episode's arrivals.
+    """
+    bounds, edges = arrivals.bounds, schedule.edges
+    offsets = arrivals.local - arrivals.instants
+    usual = offsets[(bounds[:-1] + bounds[1:]) // 2]
+    if off := np.count_nonzero(offsets != np.repeat(usual, np.diff(bounds))):
+        notes.add(
+            "The local time is put forward or back within an episode, and the schedule's clock is "
+            f"not, so they differ for {counted(int(off), 'arrival')}."
+        )
+    is_one_date = edges[0] >= 0 and edges[-1] * SECOND <= DAY
+    dawn = 0 if is_one_date else round((edges[0] + edges[-1]) / 2 * SECOND) - DAY // 2
+    firsts = bounds[:-1]
+    return np.asarray((arrivals.local[firsts] - dawn) % DAY + dawn + usual - offsets[firsts])
 
 
 def _trace(types: Ints, sojourns: Floats, micros: Ints) -> Trace:
@@ -106,14 +130,14 @@ def pool_sizes(trace: Trace) -> Ints:
 
 
 def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: LogNotes) -> None:
-    is_unseen = scored[instance.arrival_probs[scored] == 0]
-    if not len(is_unseen):
+    missing = scored[instance.arrival_probs[scored] == 0]
+    if not len(missing):
         notes.add("Every scored type was seen in the fit.")
         return
-    names = [instance.names[x] for x in np.unique(is_unseen)]
+    names = [instance.names[x] for x in np.unique(missing)]
     found = (
         f"Not seen in the fit: {counted(len(names), 'type')} ({first_few(names)}), with "
-        f"{len(is_unseen):,} of the {counted(len(scored), 'arrival')} to score."
+        f"{len(missing):,} of the {counted(len(scored), 'arrival')} to score."
     )
     if unseen == "drop":
         notes.warn(f"{found} They were left out of the traces.")
@@ -127,9 +151,11 @@ def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: LogNotes)
 def _note_draws(fitted: FittedLog, first: int, ties: str, seed: int, notes: LogNotes) -> None:
     instance, arrivals, _ = fitted
     start = arrivals.bounds[first]
-    if arrivals.waits is None and any(law.family != "fixed" for law in sojourns_of(instance)):
+    if arrivals.patience.waits is None and any(
+        law.family != "fixed" for law in sojourns_of(instance)
+    ):
         notes.add(f"Each patience was drawn from its distribution, with seed {seed}.")
-    if censored := int(arrivals.matched[start:].sum()):
+    if censored := int(arrivals.patience.matched[start:].sum()):
         notes.add(
             f"For {counted(censored, 'censored wait')}, the patience was drawn from the part of "
             f"the type's distribution beyond the wait, with seed {seed}."

@@ -141,6 +141,11 @@ def fold_header(header: str) -> str:
     return re.sub(r"[\s_-]+", " ", clean(header).casefold())
 
 
+def split_camel_case(header: str) -> str:
+    """Give "wait min" for "waitMin"."""
+    return re.sub("(?<=[a-z])(?=[A-Z])", " ", header).lower()
+
+
 def loose_name(name: str) -> str:
     """Reduce a type's name so far that two spellings of one name are likely to meet."""
     return fold_header(unicodedata.normalize("NFKC", name)).rstrip(".").lstrip("0")

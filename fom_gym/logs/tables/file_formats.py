@@ -8,12 +8,13 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..._files import unknown
+from ...model.labels import is_default
 from ..notes import LogNotes, first_few
 from ..options import LogOptions
 from .columns import as_text, with_unit
@@ -47,32 +48,49 @@ class InputFile(NamedTuple):
     """An opened file or data frame. It has either ``parses`` or a ``frame``."""
 
     name: str
-    parses: list[CandidateParse]
+    is_log: bool  # as against a table of weights or zones
+    parses: Sequence[CandidateParse] = ()
     frame: Any = None
+    in_memory: bool = False  # the caller made the frame
+
+    def flat_frame(self) -> Any:
+        """Give the frame with its index as columns, if that has a name or may hold zones."""
+        frame = self.frame
+        named = any(name is not None and name not in frame.columns for name in frame.index.names)
+        if named or not (self.is_log or is_default(frame.index)):
+            return frame.reset_index(allow_duplicates=True)
+        return frame
+
+    def possible_headers(self) -> list[list[str]]:
+        """Give every row that could be the header."""
+        if self.frame is not None:
+            return [list(map(str, self.flat_frame().columns))]
+        return [cells for parse in self.parses for _, cells in parse.head]
 
 
-def open_input(given: Any, role: str, options: LogOptions, notes: LogNotes) -> InputFile:
+def open_input(
+    given: Any, role: str, options: LogOptions, notes: LogNotes, is_log: bool = False
+) -> InputFile:
     """Open a path or a data frame. A file's content decides its format, not its name."""
     if not isinstance(given, str | os.PathLike):
         frame = given.to_pandas() if hasattr(given, "to_pandas") else given
         if not hasattr(frame, "iloc"):
             raise ValueError(f"{role} must be a path or a data frame, got {type(given).__name__}")
-        return InputFile(
-            f"the {role} data frame", [], frame.to_frame() if frame.ndim == 1 else frame
-        )
-    sheet = options.sheet if role == "log" else None
+        frame = frame.to_frame() if frame.ndim == 1 else frame
+        return InputFile(f"the {role} data frame", is_log, frame=frame, in_memory=True)
+    sheet = options.sheet if is_log else None
     name, data = str(given), _decompressed(str(given), Path(given).read_bytes())
     if data.startswith(b"PK") and (member := _unzipped(name, data, sheet, notes)):
         data, sheet = _decompressed(name, member[1]), None if sheet == member[0] else sheet
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:100]):
-        return InputFile(name, [], _arrow(name, data, "Parquet"))
+        return InputFile(name, is_log, frame=_arrow(name, data, "Parquet"))
     if (
         data.startswith((b"ARROW1\0", b"FEA1\0", b"\xff\xff\xff\xff"))
         or data[:4] == data[-4:] == b"FEA1"
     ):
-        return InputFile(name, [], _arrow(name, data, "Feather"))
+        return InputFile(name, is_log, frame=_arrow(name, data, "Feather"))
     if data.startswith(b"PK\x03\x04"):
-        return InputFile(name, _sheets(name, data, sheet, with_unit if role == "log" else as_text))
+        return InputFile(name, is_log, _sheets(name, data, sheet, with_unit if is_log else as_text))
     if (
         data.startswith((b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a"))
         or data[257:263] == b"ustar\0"
@@ -86,7 +104,7 @@ def open_input(given: Any, role: str, options: LogOptions, notes: LogNotes) -> I
         head = islice(_text_rows(name, data, encoding, delimiter, strict=False), HEAD_ROWS)
         rows = _text_rows(name, data, encoding, delimiter, strict=True)
         parses.append(CandidateParse(list(head), rows, delimiter))
-    return InputFile(name, parses)
+    return InputFile(name, is_log, parses)
 
 
 def _decompressed(name: str, data: bytes) -> bytes:

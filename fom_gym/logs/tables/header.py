@@ -1,30 +1,22 @@
 """Finding the wanted columns of a log, under whatever title and in whatever spelling."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 from ..._files import unknown
-from ...model.labels import is_default
 from ..notes import LogNotes, first_few
+from ..options import LogOptions
 from .columns import clean, fold_header
 from .file_formats import CandidateParse, InputFile, Row
 from .input_table import InputTable
 
 
 def read_columns(
-    source: InputFile,
-    wanted: Mapping[str, str],
-    notes: LogNotes,
-    skip: bool | None,
-    clocks: Sequence[str] = (),
+    source: InputFile, wanted: Mapping[str, str], options: LogOptions, notes: LogNotes
 ) -> InputTable:
-    """Read the columns that ``wanted`` maps to the flags that named them.
-
-    With ``clocks``, the table also gets a digest of each row's cells outside those columns.
-    """
-    table = InputTable(source.name, notes, skip, clocks=clocks)
+    """Read the columns that ``wanted`` maps to the flags that named them."""
+    table = InputTable(source, options, notes)
     if source.frame is not None:
-        frame = frame_of(source, index=skip is None)
+        frame = source.flat_frame()
         table.read_frame(frame, _places(source.name, list(map(str, frame.columns)), wanted))
         return table
     parse, (number, names) = _find_header(source, wanted)
@@ -37,24 +29,10 @@ def read_columns(
     return table
 
 
-def frame_of(source: InputFile, index: bool = False) -> Any:
-    """Give a source's data frame, with its index as columns if that has a name, or on demand."""
-    frame = source.frame
-    named = any(name is not None and name not in frame.columns for name in frame.index.names)
-    if named or (index and not is_default(frame.index)):
-        return frame.reset_index(allow_duplicates=True)
-    return frame
-
-
 def has_column(source: InputFile, known: str, name: str) -> bool:
     """Tell whether the header, which has the column ``known``, also has the column ``name``."""
-    if source.frame is not None:
-        rows = [list(map(str, frame_of(source).columns))]
-    else:
-        rows = [cells for parse in source.parses for _, cells in parse.head]
-    return any(
-        {fold_header(known), fold_header(name)} <= set(map(fold_header, cells)) for cells in rows
-    )
+    both = {fold_header(known), fold_header(name)}
+    return any(both <= set(map(fold_header, cells)) for cells in source.possible_headers())
 
 
 def _find_header(source: InputFile, wanted: Mapping[str, str]) -> tuple[CandidateParse, Row]:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
@@ -10,8 +9,9 @@ import numpy as np
 
 from ..._arrays import Bools, Ints
 from ..notes import LogNotes, counted, first_few
+from ..options import LogOptions, as_list
 from .columns import CHUNK, TextColumn, with_unit
-from .file_formats import CandidateParse, Row
+from .file_formats import CandidateParse, InputFile, Row
 
 Chunk = tuple[
     Ints, list[TextColumn], Ints
@@ -19,19 +19,20 @@ Chunk = tuple[
 IrregularRows = dict[str, list[int]]  # the numbers of the rows that are odd in each way
 
 
-@dataclass
 class InputTable:
-    """Columns of trimmed text. A bad row raises, or with ``skip`` is noted and marked."""
+    """Columns of trimmed text. A bad row raises, or in a log may be noted and marked."""
 
-    name: str
-    notes: LogNotes
-    skip: bool | None  # None where skipping is not on offer
-    delimiter: str = ""
-    clocks: Sequence[str] = ()  # the keys of the time, which a digest leaves out
-    digests: Ints = field(init=False)  # equal where rows are, but different in each process
-    columns: dict[str, TextColumn] = field(init=False)
-    numbers: Ints = field(init=False)
-    good: Bools = field(init=False)
+    columns: dict[str, TextColumn]
+    numbers: Ints
+    good: Bools
+    digests: Ints  # of a log's cells, but for the time. They differ from process to process.
+
+    def __init__(self, source: InputFile, options: LogOptions, notes: LogNotes) -> None:
+        # The source itself is not kept, since it holds the whole file.
+        self.name, self.is_log, self.in_memory = source.name, source.is_log, source.in_memory
+        self.notes, self.decimal, self.delimiter = notes, options.decimal, ""
+        self._skip = source.is_log and options.skip_bad_rows
+        self._clocks = [options.time, *as_list(options.date)]
 
     def read_frame(self, frame: Any, places: Mapping[str, int]) -> None:
         """Take each key's column from its place in a data frame."""
@@ -62,14 +63,14 @@ class InputTable:
             )
         if self.delimiter and (rows := odd["short"]):
             self.notes.warn(f"{self.name}: row {first_few(rows)} has fewer cells than the header.")
-        if self.delimiter and (rows := odd["spread"]):
+        if self.delimiter and (rows := odd["multiline"]):
             self.notes.warn(
                 f"{self.name}: a quoted cell runs over several lines in row {first_few(rows)}."
             )
         self._fill(places, chunks)
 
     def _digested(self, width: int, places: Mapping[str, int]) -> set[int]:
-        return set(range(width)) - {places[key] for key in self.clocks} if self.clocks else set()
+        return set(range(width)) - {places[key] for key in self._clocks} if self.is_log else set()
 
     def _fill(self, keys: Iterable[str], chunks: Sequence[Chunk]) -> None:
         if not chunks:
@@ -99,13 +100,13 @@ class InputTable:
 
     def _reject_rows(self, numbers: list[int], first: str) -> None:
         """Raise or note that rows are bad. ``first`` describes the first of them."""
-        if self.skip:
+        if self._skip:
             self.notes.warn(
                 f"Left out {counted(len(numbers), 'row')} ({first_few(numbers)}). {first}."
             )
             return
         more = f" ({counted(len(numbers), 'such row')} in all)" if len(numbers) > 1 else ""
-        way_out = "" if self.skip is None else ". --skip-bad-rows leaves such rows out"
+        way_out = ". --skip-bad-rows leaves such rows out" if self.is_log else ""
         raise ValueError(first + more + way_out)
 
 
@@ -128,7 +129,7 @@ def _even_rows(rows: Iterable[Row], header: Row, width: int, odd: IrregularRows)
             odd["short"].append(number)
             cells = cells + [""] * (width - len(cells))
         if "\n" in text:
-            odd["spread"].append(number)
+            odd["multiline"].append(number)
         yield number, cells
 
 

@@ -40,7 +40,7 @@ def _marks(shape: str) -> list[str]:
     return [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(shape)]
 
 
-def read_numbers(table: InputTable, keys: Sequence[str], decimal: str | None) -> dict[str, Floats]:
+def read_numbers(table: InputTable, keys: Sequence[str]) -> dict[str, Floats]:
     """Read columns together, so that one may settle another's decimal mark. NaN is no number."""
     values = {key: np.full(len(table.columns[key].values), np.nan) for key in keys}
     found = []
@@ -55,7 +55,7 @@ def read_numbers(table: InputTable, keys: Sequence[str], decimal: str | None) ->
     shown = {group.marks[0] for group in found if len(group.marks) == 1}
     for group in found:
         cells = table.columns[group.key].values[group.places]
-        mark = _choose_mark(table, group, shown, decimal)
+        mark = _choose_mark(table, group, shown)
         values[group.key][group.places] = _convert(cells, group.shape, mark)
     for column in values.values():
         column[np.isinf(column)] = np.nan
@@ -72,11 +72,9 @@ def _starts_with_zero(cells: Array) -> bool:
     return bool(np.strings.startswith(np.strings.lstrip(cells, "+-" + _MINUS), "0").any())
 
 
-def _choose_mark(
-    table: InputTable, group: _ShapeGroup, shown: set[str], decimal: str | None
-) -> str:
+def _choose_mark(table: InputTable, group: _ShapeGroup, shown: set[str]) -> str:
     """Choose a group's decimal mark. For 1.234 or 1,234, the marks ``shown`` elsewhere help."""
-    own = _own_mark(group.shape)
+    own, decimal = _own_mark(group.shape), table.decimal
     if len(group.marks) == 1 or not own:
         return group.marks[0]
     if own == "." and not table.delimiter:
