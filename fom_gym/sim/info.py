@@ -40,9 +40,12 @@ def single_info(view: View, i: int) -> Info:
     return _info(view, i, view.counters[:, i].tolist(), timing)
 
 
-def split_info(info: Info, rows: Bools | slice) -> list[Info]:
-    """Turn some rows of a vector env's ``info`` into a single env's each."""
-    keys = [key for key in info if not key.startswith("_")]  # those are Gymnasium's marks
-    columns = (info[key][rows] for key in keys)
-    values = (column.tolist() if column.ndim == 1 else column for column in columns)
-    return [dict(zip(keys, row, strict=True)) for row in zip(*values, strict=True)]
+def split_info(info: Info, rows: Bools | slice, extra: Info | None = None) -> list[Info]:
+    """Turn some rows of a vector env's ``info`` into a single env's each, with ``extra`` in all."""
+    columns = {key: part[rows] for key, part in info.items() if key[0] != "_"}  # Gymnasium's marks
+    blank = columns | (extra or {})
+    infos = [blank.copy() for _ in range(len(columns["time"]))]
+    for key, column in columns.items():  # twice as fast as building each row's dictionary anew
+        for entry, value in zip(infos, column if column.ndim > 1 else column.tolist()):  # noqa: B905
+            entry[key] = value
+    return infos

@@ -133,13 +133,14 @@ class FullyOnlineMatchingVecEnv(VecEnv):
         self._masks = info["action_mask"].astype(np.bool_)
         self._earned += rewards
         self._steps += 1
-        infos = split_info(info | {"TimeLimit.truncated": truncated & ~terminated}, slice(None))
+        infos = split_info(info, slice(None), {"TimeLimit.truncated": False})
         if ended.any():
             seconds = round(time.time() - self._began, 6)
             for i in np.flatnonzero(ended):
                 earned, steps = round(self._earned.item(i), 6), self._steps.item(i)
                 infos[i]["episode"] = {"r": earned, "l": steps, "t": seconds}
                 infos[i]["terminal_observation"] = obs[i].copy()
+                infos[i]["TimeLimit.truncated"] = not terminated[i]
             obs = self._restart(ended)
         return obs, rewards.astype(np.float32), ended, infos
 
