@@ -37,8 +37,8 @@ def leaderboard(
 
     common.check_writable(out / "leaderboard.md")
     trained = Suite.load(suite) if suite else None
-    if trained and (horizon or (trained.episodes, trained.seed) != (episodes, 0)):
-        raise ValueError(f"{suite} is not on this page's traces: {episodes} whole ones of seed 0")
+    if trained:
+        board.check_suite(trained, episodes, horizon)
     flags = {"out": out, "episodes": episodes, "slow-episodes": slow_episodes, "horizon": horizon}
     flags |= {"ceiling": ceiling, "stress": stress, "suite": suite}
     words = (

@@ -7,8 +7,9 @@ import typer
 
 from .._files import printable
 from ..evaluation.policies import distinct
+from ..experiments.suite_folder import read_curve, read_folder
 from ..experiments.suite_results import Suite
-from ..experiments.suites import SCENARIOS, evaluate_suite, files_in, read_curve
+from ..experiments.suites import suite_record
 from . import common
 from .sweep_options import Cluster, Store, Workers, command_sweep
 
@@ -37,22 +38,21 @@ def suite(
     """Score training runs over several scenarios, in one table and one plot."""
     outputs = [out / f"suite.{suffix}" for suffix in ("json", "csv", "png")]
     common.check_writable(*outputs)
-    files, models, curves = files_in(folder), {}, dict[str, Any]()
-    for method, runs in files.items():
-        models[method] = {
-            name: [model for _, model in common.ModelFiles(paths, None, None).load(None)]
-            for name, paths in runs.items()
-        }
+    found, models, curves = read_folder(folder), dict[str, Any](), dict[str, Any]()
+    for method, runs in found.models.items():
         for name, paths in runs.items():
+            loaded = common.ModelFiles(paths, None, None).load(None)
+            models.setdefault(method, {})[name] = {path.name: model for path, model in loaded}
             beside = [file for path in paths if (file := path.with_suffix(".csv")).exists()]
             curves.setdefault(method, {})[name] = list(map(read_curve, beside))
     named = common.load_policies(agents or (), None, common.ModelFiles(None, None, None))
-    found = {name for runs in files.values() for name in runs}
-    names = [name for name in dict.fromkeys([*SCENARIOS, *sorted(found)]) if name in found]
     with command_sweep(workers, cluster, store) as sweep:
         methods = distinct([*models.items(), *named.items()], "methods")
-        result = evaluate_suite(methods, {n: n for n in names}, episodes, seed, sweep=sweep)
-        result = Suite(result._record | {"curves": curves})
+        scenarios = {name: name for name in found.scenarios}
+        record = suite_record(methods, scenarios, episodes, seed, sweep, progress=True)
+        result = Suite(
+            record | {"curves": curves} | ({"notes": found.notes} if found.notes else {})
+        )
         print(result)
         for write, path in zip((result.save, result.to_csv, result.plot), outputs, strict=True):
             write(path)

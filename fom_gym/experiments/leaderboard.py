@@ -1,14 +1,18 @@
 """Every agent on every scenario, as a Markdown page."""
 
+import html
 import platform
+import re
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from .._files import printable
 from ..evaluation.evaluate import evaluate_many
 from ..evaluation.policies import agent_factory, agent_names
 from ..evaluation.report import Report, Study
 from ..evaluation.report.remarks import RemarkKind
+from ..evaluation.report.text import notes_on_play
 from ..evaluation.search import Search, WorstCase
 from ..evaluation.search.jobs import Point
 from ..kit.estimates import ratio_of_sums
@@ -40,6 +44,15 @@ class Leaderboard(NamedTuple):
     unseen: Study  # the generalist and its rivals, on random instances
     worst: dict[str, WorstCase]  # by agent, if they were searched for
     suite: Suite | None  # the trained methods
+
+
+def check_suite(suite: Suite, episodes: int, horizon: int | None) -> None:
+    """Refuse a suite whose ratios would stand beside ratios on other traces."""
+    if horizon or (suite.episodes, suite.seed) != (episodes, 0):
+        raise ValueError(f"the suite is not on this page's traces: {episodes} whole ones of seed 0")
+    for name, instance in family_instances("scenarios").items():
+        if suite.fingerprints.get(name, instance.fingerprint) != instance.fingerprint:
+            raise ValueError(f"the suite's {name} is another instance than this page's {name}")
 
 
 def search_all(board: Leaderboard, candidates: int, sweep: Sweep) -> Leaderboard:
@@ -165,20 +178,48 @@ def _legend(board: Leaderboard) -> Iterator[str]:
 
 def _trained(suite: Suite, told: bool) -> Iterator[str]:
     def row(method: str) -> list[object]:
-        is_compared = "PRICE" in suite.methods and method != "PRICE"
-        leads = (suite.compare(method, "PRICE", s) if is_compared else "" for s in suite.scenarios)
-        return [method, suite.score(method), *(lead and f"{lead:+.4f}" for lead in leads)]
+        leads = [""] * (1 + len(suite.scenarios))
+        if "PRICE" in suite.methods and method != "PRICE":
+            by_scenario = (suite.compare(method, "PRICE", name) for name in suite.scenarios)
+            overall = suite.compare(method, "PRICE", aggregate="mean")
+            leads = [f"{lead:+.4f}" for lead in (overall, *by_scenario)]
+        return [method, suite.score(method, "mean"), *leads]
 
     if methods := [method for method in suite.methods if (method in suite.announced) == told]:
-        header = ["Method", "Suite score", *(f"{s} − PRICE" for s in suite.scenarios)]
+        header = ["Method", "Mean score", *(f"{s} − PRICE" for s in ("Mean", *suite.scenarios))]
         yield _table(header, map(row, methods))
+
+
+def _warnings(board: Leaderboard) -> list[str]:
+    """Give what the reports behind the page warn of, if anything."""
+    studies = (board.main, board.announced, board.slow, board.solved, board.unseen)
+    reports = [(name, report) for study in studies for name, report in study.items()]
+    reports += [(f"{w.policy}'s worst case", w.report) for w in board.worst.values()]
+    lines = [
+        f"{name}: {line}"
+        for name, report in reports
+        for line in (
+            *(remark for remark in report.record.remarks if remark.kind.is_warning),
+            *notes_on_play(report),
+            *(failure.describe(policy) for policy, failure in report.failures.items()),
+        )
+    ]
+    lines += [f"Trained methods: {line}" for line in (board.suite.remarks if board.suite else ())]
+    items = (f"- {_as_text(line)}" for line in dict.fromkeys(lines))
+    return ["## Warnings", "\n".join(items)] if lines else []
+
+
+def _as_text(line: str) -> str:
+    """Keep Markdown from reading a run's name or an error's message as markup."""
+    return re.sub(r"[\\`*\[\]]", r"\\\g<0>", html.escape(printable(line), quote=False))
 
 
 def _learning(suite: Suite) -> list[str]:
     return [
         "## Methods trained through `env.step`",
         "They follow the [protocol](protocol.md), which has the commands that rebuild them. Their "
-        "intervals, wherever they appear, cover the training seeds as well as the traces.",
+        "intervals, wherever they appear, cover the training seeds as well as the traces. The "
+        "mean score is the mean of the scenarios' ratios.",
         *_trained(suite, told=False),
         "![Each run's ratio and learning curve](img/learning.png)",
     ]
@@ -282,6 +323,7 @@ def page(board: Leaderboard, command: str) -> str:
         _ratios(board, names[:_MARKETS], bool(board.worst), told=False),
         _ratios(board, names[_MARKETS:], False, told=False),
         " ".join(_legend(board)),
+        *_warnings(board),
         *(_learning(board.suite) if board.suite else ()),
         "## Paired differences",
         _leads(board),

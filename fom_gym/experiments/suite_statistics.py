@@ -1,89 +1,141 @@
 """Intervals that cover training seeds as well as traces.
 
-A *block* is one method on one scenario: a row of rewards for each training run, with a column for
-each trace, beside those traces' optima.
+Each source of noise, the traces and each method's runs, gives a variance from a sample of its own.
+The variances add up, and ``_estimate`` turns them into an interval.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from ..kit.estimates import Estimate
 
-_RESAMPLES = 4000
+_RESAMPLES, _AT_ONCE = 4000, 200
 
 
 class ScenarioRuns(NamedTuple):
+    """One method's training runs on one scenario.
+
+    Scenarios share their trace seeds, so a column is one seed in all of them. Runs on different
+    scenarios that have the same number in ``groups`` are one policy, or share a training seed.
+    """
+
     rewards: Floats  # [runs, traces]
     optima: Floats  # [traces]
+    groups: Ints  # [runs], all different
 
     def ratios(self) -> Floats:
         """Give each run's ratio."""
         return np.asarray(self.rewards.sum(axis=1) / self.optima.sum())
 
 
-def mean_ratio(block: ScenarioRuns, baseline: ScenarioRuns | None = None) -> Estimate:
-    """Estimate the mean over runs of the ratio, less a baseline's on the same traces.
+class _Noise(NamedTuple):
+    """The variance that one source adds to an estimate, and the size of the sample behind it."""
 
-    The variances between each block's runs and between traces add up, and Welch's formula gives the
-    degrees of freedom for Student's t.
+    variance: float
+    count: int
+
+
+def _estimate(value: float, noises: Sequence[_Noise], is_difference: bool) -> Estimate:
+    """Give each source Student's t for its own sample, as Banerjee's interval does.
+
+    Welch's pooled degrees of freedom would cover too seldom: three runs that happen to agree
+    would pass for a large sample.
     """
     from scipy.special import stdtrit
 
-    blocks = [block] if baseline is None else [block, baseline]
-    leads = block.rewards.mean(axis=0) - (0 if baseline is None else baseline.rewards.mean(axis=0))
-    value = float(leads.sum() / block.optima.sum())
-    residuals = (leads - value * block.optima) / block.optima.mean()
-    samples = [residuals, *(each.ratios() for each in blocks if len(each.rewards) > 1)]
-    variances = np.array([sample.var(ddof=1) / len(sample) for sample in samples])
-    if not variances.sum() > 0:
-        return Estimate(value, (value, value))
-    shares = variances / variances.sum()
-    freedom = 1 / sum(s**2 / (len(sample) - 1) for s, sample in zip(shares, samples, strict=True))
-    margin = float(stdtrit(freedom, 0.975) * math.sqrt(variances.sum()))
+    margin = math.sqrt(sum(stdtrit(n - 1, 0.975) ** 2 * variance for variance, n in noises))
     return Estimate(
-        value, (max(value - margin, 0 if baseline is None else -1), min(value + margin, 1))
+        value, (max(value - margin, -1 if is_difference else 0), min(value + margin, 1))
     )
+
+
+def mean_ratio(runs: ScenarioRuns, baseline: ScenarioRuns | None = None) -> Estimate:
+    """Estimate the mean over runs of the ratio, minus a baseline's on the same traces."""
+    methods = [runs] if baseline is None else [runs, baseline]
+    leads = runs.rewards.mean(axis=0) - (0 if baseline is None else baseline.rewards.mean(axis=0))
+    value = float(leads.sum() / runs.optima.sum())
+    residuals = (leads - value * runs.optima) / runs.optima.mean()
+    samples = [residuals, *(each.ratios() for each in methods if len(each.rewards) > 1)]
+    noises = [_Noise(sample.var(ddof=1) / len(sample), len(sample)) for sample in samples]
+    return _estimate(value, noises, baseline is not None)
+
+
+def weighted_mean(ratios: Floats, shares: Floats) -> Floats:
+    """Average the last axis, whose entries have these shares of the whole."""
+    return np.asarray((ratios * shares).sum(axis=-1))
 
 
 def interquartile_mean(ratios: Floats, shares: Floats) -> Floats:
     """Average the middle half of the last axis, whose entries have these shares of the whole."""
+    ratios, shares = np.broadcast_arrays(ratios, shares)
     order = np.argsort(ratios, axis=-1)
-    tops = np.cumsum(shares[order], axis=-1)
-    inside = tops.clip(0.25, 0.75) - (tops - shares[order]).clip(0.25, 0.75)
-    return np.asarray(2 * (np.take_along_axis(ratios, order, axis=-1) * inside).sum(axis=-1))
+    ratios, shares = (np.take_along_axis(each, order, axis=-1) for each in (ratios, shares))
+    tops = np.cumsum(shares, axis=-1)
+    return 2 * weighted_mean(ratios, tops.clip(0.25, 0.75) - (tops - shares).clip(0.25, 0.75))
 
 
-def _stretch(count: int, strata: int) -> float:
-    """Give how much too close a bootstrap's percentiles lie, with ``count`` values in a stratum."""
-    from scipy.special import ndtri, stdtrit
-
-    if count == 1:
-        return 1.0
-    freedom = (count - 1) * math.ceil(strata / 2)  # about half the strata lie in the middle
-    return float(math.sqrt(count / (count - 1)) * stdtrit(freedom, 0.975) / ndtri(0.975))
+Aggregate = Callable[[Floats, Floats], Floats]
+AGGREGATES: dict[str, Aggregate] = {"mean": weighted_mean, "iqm": interquartile_mean}
 
 
-def suite_score(blocks: Sequence[ScenarioRuns]) -> Estimate:
-    """Give the interquartile mean of all runs' ratios, each scenario counting the same.
+def suite_score(
+    method: Sequence[ScenarioRuns],
+    aggregate: Aggregate,
+    baseline: Sequence[ScenarioRuns] | None = None,
+) -> Estimate:
+    """Aggregate all runs' ratios, each scenario counting the same, minus a baseline's score.
 
-    A stratified bootstrap redraws the runs and the traces within each scenario.
+    A bootstrap finds the variances. It redraws a trace seed for all scenarios and both methods at
+    once, and a group of runs for all scenarios at once. That holds whether or not they correlate.
     """
-    random, redrawn = np.random.default_rng(0), []
-    for block in blocks:
-        (runs, traces), ratios = block.rewards.shape, block.ratios()
-        counts = random.multinomial(traces, np.full(traces, 1 / traces), _RESAMPLES)
-        optima = (counts @ block.optima)[:, None]
-        luck = (counts @ block.rewards.T - optima * ratios) / np.where(optima > 0, optima, 1)
-        spread = ratios.mean() + _stretch(runs, len(blocks)) * (ratios - ratios.mean())
-        drawn = spread + _stretch(traces, len(blocks)) * luck
-        redrawn.append(np.take_along_axis(drawn, random.integers(runs, size=drawn.shape), axis=1))
-    sizes = np.array([len(block.rewards) for block in blocks])
-    shares = np.repeat(1 / (sizes * len(sizes)), sizes)
-    value = float(interquartile_mean(np.concatenate([b.ratios() for b in blocks]), shares))
-    scores = interquartile_mean(np.hstack(redrawn), shares)
-    low, high = (value + np.quantile(scores, [0.025, 0.975]) - np.median(scores)).clip(0, 1)
-    return Estimate(value, (float(low), float(high)))
+    methods = [method] if baseline is None else [method, baseline]
+    signs, traces = [1, -1][: len(methods)], len(method[0].optima)
+
+    def with_traces(counts: Floats) -> Floats:
+        scores = [aggregate(_ratios(each, counts), _shares(each)) for each in methods]
+        return np.asarray(np.dot(signs, scores))
+
+    def run_noise(runs: Sequence[ScenarioRuns]) -> _Noise:
+        ratios = np.concatenate([each.ratios() for each in runs])
+        groups = np.unique(np.concatenate([each.groups for each in runs]))
+        runs = [each._replace(groups=np.searchsorted(groups, each.groups)) for each in runs]
+        fewest = min(len(each.groups) for each in runs if len(each.groups) > 1)
+        return _bootstrap(lambda n: aggregate(ratios, _shares(runs, n)), len(groups), fewest)
+
+    noises = [_bootstrap(with_traces, traces, traces)]
+    noises += [run_noise(runs) for runs in methods if any(len(each.groups) > 1 for each in runs)]
+    return _estimate(float(with_traces(np.ones((1, traces)))[0]), noises, baseline is not None)
+
+
+def _bootstrap(score: Callable[[Floats], Floats], items: int, count: int) -> _Noise:
+    """Find the variance of a score, given as a function of how often each item is drawn.
+
+    On a sample of ``count``, a bootstrap's variance is too small by (count - 1) / count.
+    """
+    random, chances = np.random.default_rng(0), np.full(items, 1 / items)
+    draws = (random.multinomial(items, chances, _AT_ONCE) for _ in range(_RESAMPLES // _AT_ONCE))
+    scores = np.concatenate([score(counts.astype(float)) for counts in draws])
+    return _Noise(float(scores.var()) * count / (count - 1), count)
+
+
+def _ratios(method: Sequence[ScenarioRuns], counts: Floats) -> Floats:
+    """Give every run's ratio, for each row of counts of the traces."""
+    columns = []
+    for runs in method:
+        optima, usual = (counts @ runs.optima)[:, None], np.tile(runs.ratios(), (len(counts), 1))
+        columns.append(np.divide(counts @ runs.rewards.T, optima, out=usual, where=optima > 0))
+    return np.hstack(columns)
+
+
+def _shares(method: Sequence[ScenarioRuns], counts: Floats | None = None) -> Floats:
+    """Give every run's share of the score, for each row of counts of the groups."""
+    columns = []
+    for runs in method:
+        drawn = np.ones((1, len(runs.groups))) if counts is None else counts[:, runs.groups]
+        drawn = np.where(drawn.any(axis=1, keepdims=True), drawn, 1)  # no scenario drops out
+        columns.append(drawn / drawn.sum(axis=1, keepdims=True))
+    return np.asarray(np.hstack(columns) / len(method))

@@ -1,21 +1,22 @@
 """``evaluate_suite``: several training runs of several methods, over several scenarios."""
 
-import csv
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from pathlib import Path
+from itertools import count
 from typing import Any
 
 from .._checks import whole
-from .._files import read_text
+from .._terminal import progress_allowed
 from ..evaluation.evaluate import complete, players_for
 from ..evaluation.policies import by_label, named_policies
+from ..evaluation.report import Report
+from ..evaluation.report.text import notes_on_play
 from ..evaluation.run.plan import EvaluationOptions, EvaluationPlan, versions
 from ..evaluation.run.targets import Target, as_target, as_targets
 from ..sweeps import Sweep
 from .suite_results import Suite
 
 SCENARIOS = ("RidePooling", "RidePoolingMemoryless", "Matchmaking", "HeavyTail")
+Runs = Mapping[str, Mapping[str | int, Any]]  # one method's policies, by scenario and name or place
 
 
 def evaluate_suite(
@@ -34,7 +35,8 @@ def evaluate_suite(
     methods
         A mapping from each method's name to its runs: for each scenario's name a list of policies,
         one from each training seed. A list in place of that serves all scenarios, and so does a
-        single policy that needs no training, such as "PRICE".
+        single policy that needs no training, such as "PRICE". Keep the training seeds in one order
+        on all scenarios, or give each scenario a mapping from the runs' names to their policies.
     scenarios, episodes, seed, sweep, progress
         As the arguments of ``evaluate_many``. The defaults are the benchmark's protocol.
 
@@ -43,71 +45,118 @@ def evaluate_suite(
     RuntimeError
         If any run fails, since a score without it would flatter its method.
     """
-    targets, settings = (
-        as_targets(scenarios),
-        EvaluationOptions(whole("episodes", episodes, 2), seed),
-    )
+    return Suite(suite_record(methods, scenarios, episodes, seed, sweep or Sweep(), progress))
+
+
+def suite_record(
+    methods: Any, scenarios: Any, episodes: int, seed: int, sweep: Sweep, progress: bool
+) -> dict[str, Any]:
+    """Do the work of ``evaluate_suite``, and give the data that a suite's file holds."""
+    targets = as_targets(scenarios)
+    options = EvaluationOptions(whole("episodes", episodes, 2), seed, lp=False)
     if len({target.name for target in targets}) < len(targets):
         raise ValueError("two scenarios have one name; pass a mapping with distinct names")
     runs = {name: _runs_of(name, each, targets) for name, each in named_policies(methods).items()}
-    plans = []
-    for target in targets:
-        listed = (pair for name in runs for pair in _labelled(name, runs[name][target.name]))
-        plans.append(EvaluationPlan(target, players_for(dict(listed), target), settings))
-    announced = [name for name in runs if _is_announced(name, runs[name], plans)]
-    entries = []
-    for report in complete(plans, sweep or Sweep(), progress):
-        for label, failure in report.failures.items():
-            raise RuntimeError(f"on {report.name}, {failure.describe(label)}")
-        if not report.opt.any():
-            raise ValueError(f"the optimum of {report.name} is 0, so no ratio is defined")
-        labels = {name: dict(_labelled(name, runs[name][report.name])) for name in runs}
-        entries.append(
-            {
-                "name": report.name,
-                "fingerprint": report.record.instance.fingerprint,
-                "opt": report.opt.tolist(),
-                "rewards": {n: [report[run].rewards.tolist() for run in labels[n]] for n in runs},
-                "remarks": report.remarks,
-            }
-        )
+    labelled = [
+        {label: run for name in runs for label, run in _labelled(name, runs[name][t.name]).items()}
+        for t in targets
+    ]
+    with progress_allowed(progress):
+        plans = [
+            EvaluationPlan(target, players_for(policies, target), options)
+            for target, policies in zip(targets, labelled, strict=True)
+        ]
+        announced = [name for name in runs if _is_announced(name, runs[name], plans)]
+        reports = complete(plans, sweep, progress)
+    groups = {name: _groups(runs[name]) for name in runs}
+    entries = [_entry(report, runs, groups) for report in reports]
     record = {"seed": seed, "versions": dict(versions()), "scenarios": entries}
-    return Suite(record | ({"announced": announced} if announced else {}))
+    return record | ({"announced": announced} if announced else {})
 
 
-def _is_announced(
-    method: str, runs: Mapping[str, Sequence[Any]], plans: Sequence[EvaluationPlan]
-) -> bool:
+def _entry(
+    report: Report, runs: Mapping[str, Runs], groups: Mapping[str, Mapping[str, list[int]]]
+) -> dict[str, Any]:
+    """Give one scenario's part of the record."""
+    for label, failure in report.failures.items():
+        raise RuntimeError(f"on {report.name}, {failure.describe(label)}")
+    if not report.opt.any():
+        raise ValueError(f"the optimum of {report.name} is 0, so no ratio is defined")
+    labels = {name: _labelled(name, runs[name][report.name]) for name in runs}
+    entry = {
+        "name": report.name,
+        "fingerprint": report.record.instance.fingerprint,
+        "opt": report.opt.tolist(),
+        "rewards": {n: [report[run].rewards.tolist() for run in labels[n]] for n in runs},
+        "remarks": [*report.remarks, *notes_on_play(report)],
+    }
+    here = {name: groups[name][report.name] for name in runs}
+    reordered = {name: each for name, each in here.items() if each != list(range(len(each)))}
+    return entry | ({"groups": reordered} if reordered else {})
+
+
+def _groups(runs: Runs) -> dict[str, list[int]]:
+    """Number each scenario's runs, so that those that may be related get the same number.
+
+    A policy or a run's name keeps its number from an earlier scenario. Other runs go by their
+    order, since the k-th run on each scenario usually has the same training seed.
+    """
+    known: dict[object, int] = {}
+    groups = {}
+    for scenario, named in runs.items():
+        keys = [
+            [policy if isinstance(policy, str) else id(policy)]
+            + ([("name", name)] if isinstance(name, str) else [])
+            for name, policy in named.items()
+        ]
+        numbers: dict[int, int] = {}  # by place
+        for place, own in enumerate(keys):
+            if free := [known[k] for k in own if k in known and known[k] not in numbers.values()]:
+                numbers[place] = free[0]
+        unused = (number for number in count() if number not in numbers.values())
+        for place, own in enumerate(keys):
+            if place not in numbers:
+                numbers[place] = next(unused)
+            known = dict.fromkeys(own, numbers[place]) | known
+        groups[scenario] = [numbers[place] for place in range(len(keys))]
+    return groups
+
+
+def _is_announced(method: str, runs: Runs, plans: Sequence[EvaluationPlan]) -> bool:
     told = {
         plan.announces(label)
         for plan in plans
-        for label, _ in _labelled(method, runs[plan.target.name])
+        for label in _labelled(method, runs[plan.target.name])
     }
     if len(told) > 1:
         raise ValueError(f"only some of {method}'s runs have announce=True; make them two methods")
     return told.pop()
 
 
-def _labelled(method: str, policies: Sequence[Any]) -> list[tuple[str, Any]]:
-    return [(f"{method}, run {number}", policy) for number, policy in enumerate(policies)]
+def _labelled(method: str, named: Mapping[str | int, Any]) -> dict[str, Any]:
+    return {f"{method}, run {name}": policy for name, policy in named.items()}
 
 
-def _runs_of(method: str, given: Any, targets: Sequence[Target]) -> dict[str, list[Any]]:
+def _runs_of(method: str, given: Any, targets: Sequence[Target]) -> Runs:
     names = [target.name for target in targets]
     if (by_scenario := by_label(given, "scenarios")) is None:
-        by_scenario = dict.fromkeys(names, given)
+        by_scenario = dict.fromkeys(names, _named_runs(given).values())
     runs = {}
     for label, each in by_scenario.items():
         name = label if label in names else _scenario_name(label)
         if name not in names or name in runs:
             raise ValueError(f"{method} has runs for {label!r}, but the scenarios are {names}")
-        is_one = isinstance(each, str) or callable(each) or not isinstance(each, Iterable)
-        runs[name] = (
-            [each] if is_one else list(dict(each).values() if hasattr(each, "items") else each)
-        )
+        runs[name] = _named_runs(each)
     if missing := [name for name in names if not runs.get(name)]:
-        raise ValueError(f"{method} has no run for {missing[0]}")
-    return runs
+        raise ValueError(f"{method} has no run for {', '.join(missing)}")
+    return {name: runs[name] for name in names}
+
+
+def _named_runs(given: Any) -> dict[Any, Any]:
+    """Read a mapping from names to policies, a list of policies, or one policy."""
+    if isinstance(given, str) or callable(given) or not isinstance(given, Iterable):
+        return {0: given}
+    return by_label(given, "runs") or dict(enumerate(given))
 
 
 def _scenario_name(label: str) -> str:
@@ -115,29 +164,3 @@ def _scenario_name(label: str) -> str:
         return as_target(label, label).name
     except ValueError:
         return label
-
-
-def files_in(folder: Path) -> dict[str, dict[str, list[Path]]]:
-    """List the models saved as METHOD/SCENARIO/RUN.zip, or RUN.json for LEARNED's weights."""
-    found: dict[str, dict[str, list[Path]]] = {}
-    for file in sorted([*folder.glob("*/*/*.zip"), *folder.glob("*/*/*.json")]):
-        found.setdefault(file.parts[-3], {}).setdefault(file.parts[-2], []).append(file)
-    if not found:
-        raise ValueError(f"{folder} holds no model saved as METHOD/SCENARIO/RUN.zip")
-    return found
-
-
-def read_curve(file: Path) -> list[list[float]]:
-    """Read the columns steps and ratio of ``RatioCallback.history``, saved as CSV."""
-    with suppress(KeyError, TypeError, ValueError, csv.Error):
-        header, *lines = (line for line in read_text(file).splitlines() if line.strip(" ,;\t"))
-        separator = max(",;\t", key=header.count)
-        names = [name.strip().lower() for name in next(csv.reader([header], delimiter=separator))]
-        rows = csv.DictReader(lines, names, delimiter=separator)
-        curve = [[float(row["steps"]), float(row["ratio"])] for row in rows]
-        if curve and all(steps >= 0 and 0 <= ratio <= 1 for steps, ratio in curve):
-            return sorted(curve)
-    raise ValueError(
-        f"{file}: a learning curve is a CSV file that has in each row "
-        "a number of steps and a ratio from 0 to 1, under the headings steps and ratio"
-    )

@@ -43,7 +43,7 @@ def plot_suite(path: PathLike, panels: Sequence[Panel]) -> None:
 
 def _draw_means(axes: Axes, panel: Panel) -> None:
     for row, (method, mean) in enumerate(panel.means.items()):
-        runs = panel.runs[method]
+        runs = panel.runs.get(method, np.zeros(0))
         axes.hlines(row, *mean.ci, color=f"C{row}", linewidth=7, alpha=0.35)
         axes.plot(runs, np.full(len(runs), row), "|", color=f"C{row}", markersize=11)
         axes.plot(mean.value, row, "o", color=f"C{row}", markersize=4)

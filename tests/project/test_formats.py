@@ -86,6 +86,15 @@ def test_a_version_1_suite():
     assert suite.score("GRD").value == pytest.approx(719 / 1067)
 
 
+def test_a_version_2_suite():
+    suite = fom_gym.Suite.load(STORED / "suite-2.json")
+    assert suite.runs("mine", "u").tolist() == suite.runs("mine", "t").tolist()[::-1]
+    # The scenarios are twins with their runs in opposite orders, which the stored groups undo.
+    score, ratio = suite.score("mine", "mean"), suite.ratio("mine", "t")
+    assert (score.value, score.margin) == pytest.approx((ratio.value, ratio.margin), rel=0.05)
+    assert suite.remarks[0].startswith("Not scored")
+
+
 def rewards(policy):
     return fom_gym.evaluate({"p": policy}, TINY, 3, lp=False)["p"].rewards.tolist()
 

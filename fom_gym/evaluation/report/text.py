@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 from ..._terminal import for_console, text_table
 from ...theory.guarantee import GuaranteeSource
@@ -128,10 +128,15 @@ def _notes(figures: ReportFigures) -> Iterator[str]:
                 "by the ratio to OPT."
             )
     yield from map(str, figures.record.remarks)
-    for name, result in figures.results.items():
+    yield from notes_on_play(figures.results)
+    for name, failure in figures.record.failures.items():
+        yield f"FAILED: {failure.describe(name)}"
+
+
+def notes_on_play(results: Mapping[str, PolicyResult]) -> Iterator[str]:
+    """Name the policies that chose illegal actions, or did not see all who waited."""
+    for name, result in results.items():
         if invalid := sum(result.outcome.invalid_actions):
             yield f"{name} chose {invalid:,} illegal actions, which acted as waiting."
         if crowded := sum(result.outcome.crowded_steps):
             yield f"{name} had participants outside its {result.slots} slots at {crowded:,} steps."
-    for name, failure in figures.record.failures.items():
-        yield f"FAILED: {failure.describe(name)}"
