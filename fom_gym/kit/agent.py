@@ -15,7 +15,7 @@ from .._jit import inline
 from .._kernel_cache import OUR_PACKAGES
 from ..model.instance import Instance, pristine
 from ..sim.seen import Seen, check_any_pair, seen_in
-from .policy import Reads
+from .policy import Policy, Reads
 
 Seeds = int | Sequence[int] | None
 
@@ -148,7 +148,19 @@ def why_no_match(policy: Any, instance: Instance) -> str | None:
 
 def identity_of(policy: Any) -> Any:
     """Give what decides a policy's play. A built-in agent's last episode has no part in that."""
+    return policy if (kept := _built_in_state(policy)) is None else (type(policy), kept)
+
+
+def is_self_contained(policy: Any) -> bool:
+    """Tell whether it is a built-in agent that holds only numbers: no path, and no user's code."""
+    if (kept := _built_in_state(policy)) is None:
+        return False
+    held = (value for name, value in kept.items() if not hasattr(Policy, name))
+    plain = int | float | np.ndarray | None
+    return all(isinstance(value, plain) or (type(value) is dict and not value) for value in held)
+
+
+def _built_in_state(policy: Any) -> dict[str, Any] | None:
     if isinstance(policy, Agent) and type(policy).__module__.partition(".")[0] in OUR_PACKAGES:
-        kept = {k: v for k, v in vars(policy).items() if k not in ("_prepared", "_playing")}
-        return type(policy), kept
-    return policy
+        return {k: v for k, v in vars(policy).items() if k not in ("_prepared", "_playing")}
+    return None

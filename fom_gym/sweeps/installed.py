@@ -1,4 +1,4 @@
-"""Where code comes from: an installed package, which has a version, or the user's own files."""
+"""Where code comes from: an installed package, or the user's own files."""
 
 import hashlib
 import sys
@@ -7,8 +7,9 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib import resources
 from importlib.metadata import version
-from itertools import islice
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from types import ModuleType
 
@@ -16,7 +17,6 @@ import cloudpickle
 
 from .._kernel_cache import OUR_PACKAGES as OUR_PACKAGES
 
-_MOST_FILES = 300  # a larger package is known by its version alone
 _registry_lock = threading.RLock()
 
 
@@ -30,7 +30,7 @@ def is_users(module_name: str | None) -> bool:
     if (file := vars(module).get("__file__")) is not None and not file.endswith(".py"):
         return False  # compiled
     places = _places_of(sys.modules.get(top) or module)
-    return bool(places) and not any(map(is_installed, places))
+    return bool(places) and not any(map(_is_installed, places))
 
 
 @contextmanager
@@ -60,7 +60,7 @@ def _places_of(module: ModuleType) -> list[str]:
 
 
 @cache
-def is_installed(place: str) -> bool:
+def _is_installed(place: str) -> bool:
     path = Path(place).resolve()
     standard = Path(sysconfig.get_path("stdlib")).resolve()
     return path.is_relative_to(standard) or bool({"site-packages", "dist-packages"} & {*path.parts})
@@ -68,17 +68,21 @@ def is_installed(place: str) -> bool:
 
 @cache
 def package_stamp(top: str) -> str:
-    """Give text that changes with an imported package's version, or its code if that is small."""
-    if top in sys.stdlib_module_names or top not in sys.modules:
-        return top
-    module, digest = sys.modules[top], hashlib.sha256()
-    for place in map(Path, _places_of(module)):
-        found = (file for file in place.rglob("*") if file.suffix in (".py", ".json", ".so"))
-        files = [place] if place.is_file() else sorted(islice(found, _MOST_FILES + 1))
-        for file in files if len(files) <= _MOST_FILES else ():
-            if not file.name.startswith("."):  # an editor's lock, or a file half written
-                digest.update(file.relative_to(place).as_posix().encode() + file.read_bytes())
-    return f"{top} {vars(module).get('__version__', '')} ({digest.hexdigest()[:16]})"
+    """Give text that changes with the code and data of one of our packages, zipped or not."""
+    digest = hashlib.sha256()
+    for name, file in _files_in(resources.files(top)):
+        digest.update(name.encode() + file.read_bytes())
+    return f"{top} {vars(sys.modules[top]).get('__version__', '')} ({digest.hexdigest()[:16]})"
+
+
+def _files_in(folder: Traversable, prefix: str = "") -> Iterator[tuple[str, Traversable]]:
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
+        if entry.name.startswith(".") or entry.name == "__pycache__":
+            continue  # an editor's lock, a file half written, or a cache
+        if entry.is_dir():
+            yield from _files_in(entry, f"{prefix}{entry.name}/")
+        elif entry.name.endswith((".py", ".pyc", ".json")):
+            yield prefix + entry.name, entry
 
 
 @cache

@@ -1,11 +1,25 @@
 """What a sweep needs to know of a unit of work."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 Result = dict[str, Any]  # JSON data. One with the key "failure" is never stored.
+
+
+class SpotCheck(NamedTuple):
+    """A small part of a job whose result is stored, to run again before that is reused.
+
+    Both jobs' results have "plays": checksums of what the code under test did.
+    """
+
+    job: "Job"
+    plays: list[int]  # what ``job`` gives if nothing has changed
+    subject: Hashable  # the code under test. Its results stand or fall together.
+    case: Hashable  # what it ran on. Each case is checked.
+    evidence: float  # a case is checked until these add up to 1
+    priority: float  # the check that may show the most goes first
 
 
 @dataclass(frozen=True)
@@ -27,7 +41,11 @@ class Job(ABC):
 
     @abstractmethod
     def inputs(self) -> tuple[Any, ...]:
-        """List all that decides the result, apart from the job's class and the installed code."""
+        """List the values that decide the result, apart from the job's class and our own code."""
+
+    def spot_check(self, stored: Result) -> SpotCheck | None:
+        """Give a way to test a stored result, if files or the like may decide it as well."""
+        return None
 
     def failed(self, error: Exception) -> Result:
         """Give the result of a job that no worker could run, or raise to end the sweep."""

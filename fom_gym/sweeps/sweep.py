@@ -1,12 +1,14 @@
 """``Sweep``: where jobs run, and where their results are kept."""
 
 import os
+import secrets
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from threading import current_thread, main_thread
 from typing import TYPE_CHECKING, Any
 
@@ -14,12 +16,17 @@ from .._checks import whole
 from .._files import PathLike
 from .._terminal import progress_bar
 from .job import Job, Result
+from .spot_checks import RUN, check_pieces
 from .store import PieceStore, piece_keys
 
 if TYPE_CHECKING:
     from .shipping import Packer
 
 _START_SECONDS = 2.0  # about what it takes a new worker to import everything
+_CHANGED = (
+    "Starting again on {}: a replayed episode differs from the stored one. Either something that "
+    "it reads has changed, or its seed does not decide its play."
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,8 @@ class Sweep:
         ``"dask"`` or ``"ray"`` for the one that this process has joined.
     store
         A folder in which each finished piece is saved at once. A later evaluation reuses the
-        pieces whose instance, traces, settings, policy and code are the same.
+        pieces whose instance, traces, settings, policy and code are the same, once a replay of
+        one of the policy's episodes has come out as stored.
 
     Examples
     --------
@@ -65,11 +73,25 @@ class Sweep:
         with progress_bar(title, len(pieces), progress) as advance:
             run = Run(pieces, advance, _say if progress else lambda _: None)
             self._complete(run)
-        return [run.results[place] for place in range(len(pieces))]
+        return run.in_order()
 
     def _complete(self, run: "Run") -> None:
         if self.store is not None:
-            run.resume(PieceStore(self.store))
+            run.resume(PieceStore(self.store), partial(self._run_checks, run))
+        self._execute(run)
+
+    def _run_checks(self, parent: "Run", jobs: Sequence[Job]) -> list[Result]:
+        """Run jobs where the parent's will run, since the files there are those that count."""
+        if not jobs:
+            return []
+        with progress_bar("Checking stored pieces", len(jobs)) as advance:
+            run = Run(jobs, advance, parent.tell)
+            if self.cluster is not None or self.workers != 1:
+                run.packer = parent.packed(remote=self.cluster is not None)
+            self._execute(run)
+        return run.in_order()
+
+    def _execute(self, run: "Run") -> None:
         if self.cluster is not None:
             run.on_cluster(self.cluster)
         elif self.workers != 1:
@@ -118,28 +140,46 @@ class Run:
         self.tell, self._advance = tell, advance
         self._store: PieceStore | None = None
         self._keys: list[str | None] = []
+        self._label = secrets.token_hex(8)
+        self.packer: Packer | None = None
+
+    def in_order(self) -> list[Result]:
+        return [self.results[place] for place in sorted(self.results)]
+
+    def packed(self, remote: bool) -> "Packer":
+        from .shipping import Packer
+
+        self.packer = self.packer or Packer(self.left.values(), remote)
+        return self.packer
 
     def _tell_of(self, places: Iterable[int], message: str) -> None:
         for name in dict.fromkeys(str(self.left[place]) for place in places):
             self.tell(message.format(name))
 
-    def resume(self, store: PieceStore) -> None:
-        """Take what the store has, and save to it from now on."""
+    def resume(self, store: PieceStore, run: Callable[[Sequence[Job]], list[Result]]) -> None:
+        """Take what the store has and ``run`` confirms, and save to it from now on."""
         store.check_writable()
         keys = piece_keys(list(self.left.values()))
         nameless = [place for place, key in enumerate(keys) if not key]
         self._tell_of(nameless, "Not saving the pieces of {}: an edit to it could go unnoticed.")
-        for place, key in enumerate(keys):
-            if key and (result := store.load(key)) is not None:
-                self._finish(place, result)
-                self.stored.append(key)
+        named = {place: key for place, key in enumerate(keys) if key}
+        found = {p: result for p, key in named.items() if (result := store.load(key)) is not None}
+        stale, unconfirmed, redone = check_pieces(self.left, found, run)
+        self._tell_of(stale, _CHANGED)
+        self._tell_of(unconfirmed, "Starting again on {}: it failed in a replayed episode.")
+        store.delete(named[place] for place in stale)
+        for place in sorted(found.keys() - {*stale, *unconfirmed, *redone}):
+            self._finish(place, found[place])
+            self.stored.append(named[place])
         if self.stored:
             self.tell(f"Reused {len(self.stored)} of {len(keys)} pieces from {store.folder}.")
         self._store, self._keys = store, keys
+        for place, result in redone.items():
+            self._finish(place, result)
 
     def _finish(self, place: int, result: Result) -> None:
         if self._store and (key := self._keys[place]) and "failure" not in result:
-            self._store.save(key, result)
+            self._store.save(key, result | {RUN: self._label})
             self.stored.append(key)
         self.results[place] = result
         del self.left[place]
@@ -161,7 +201,6 @@ class Run:
         """Use ``count`` local workers, or all cores if the work is worth it."""
         import joblib
 
-        from .shipping import Packer
         from .workers import local_backend
 
         cores = count or joblib.cpu_count()
@@ -170,7 +209,7 @@ class Run:
         with interruptible():
             for job in {type(job): job for job in self.left.values()}.values():
                 job.warm_up()
-        packer = Packer(self.left.values(), remote=False)
+        packer = self.packed(remote=False)
         surely = sum(job.least_seconds() for job in self.left.values())
         if count is None and surely < 2 * _START_SECONDS:
             self.here(cores)
@@ -179,10 +218,9 @@ class Run:
 
     def on_cluster(self, cluster: str) -> None:
         from .clusters import connect
-        from .shipping import Packer
 
         if self.left:
-            packer = Packer(self.left.values(), remote=True)
+            packer = self.packed(remote=True)
             with connect(cluster) as backend:
                 if not backend.cores:
                     self.tell("The cluster has no workers yet. Waiting for some.")

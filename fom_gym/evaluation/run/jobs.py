@@ -4,21 +4,21 @@ import base64
 import traceback
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..._arrays import Array, Ints
 from ...envs.own import OwnEnv
-from ...kit.agent import identity_of
+from ...kit.agent import identity_of, is_self_contained
 from ...kit.policy import Player
 from ...model.instance import Instance, pristine
 from ...model.trace import Trace
 from ...oracles.hindsight import hindsight_opt
 from ...oracles.lp import shared_solution
 from ...sim.settings import EnvSettings
-from ...sweeps import Job, Result
+from ...sweeps import Job, Result, SpotCheck
 from ..report.record import Outcome
 from .play import PolicyError, play
 from .stopwatch import working_time
@@ -26,6 +26,7 @@ from .thinness import choices
 from .waits import served, waits_of
 
 _LEAST_SECONDS = 1.4e-7  # for an arrival, by the fastest agents
+_REPLAYED_ARRIVALS = 500  # where episodes are shorter than this, several are replayed
 
 
 class Episode(NamedTuple):
@@ -113,6 +114,7 @@ class PolicyJob(EpisodesJob):
     settings: EnvSettings
     env: OwnEnv | None
     lists_matches: bool = False
+    target: str = ""  # the same for all the jobs on one target, whose instances may be many
 
     def __str__(self) -> str:
         return str(self.player)
@@ -132,11 +134,33 @@ class PolicyJob(EpisodesJob):
         waits = [waits_of(t, each.matches[:, 0]) for t, each in zip(traces, played, strict=True)]
         return {
             "episodes": [list(episode[: len(Outcome._fields)]) for episode in played],
+            "plays": [episode.checksum() for episode in played],
+            "types_seen": [int(np.count_nonzero(np.bincount(trace.types))) for trace in traces],
             "missed": sum(episode.missed for episode in played),
             "fallback": played[0].fallback,
             "matched_at": steps,
             "service": served(waits),
         }
+
+    def spot_check(self, stored: Result) -> SpotCheck | None:
+        """Replay the episode with the most types, which is the likeliest to hold a rare one."""
+        if (
+            is_self_contained(self.player.policy)
+            and not self.env
+            and type(self.instance) is Instance
+        ):
+            return None
+        order = np.argsort(np.negative(stored["types_seen"]), kind="stable")
+        arrivals = np.cumsum([self.episodes[i].arrivals for i in order])
+        chosen = order[: np.searchsorted(arrivals, _REPLAYED_ARRIVALS) + 1]
+        return SpotCheck(
+            replace(self, episodes=tuple(self.episodes[i] for i in chosen)),
+            [stored["plays"][i] for i in chosen],
+            subject=id(self.player.policy),
+            case=self.target,
+            evidence=float(arrivals[-1]) / _REPLAYED_ARRIVALS,
+            priority=max(stored["types_seen"]),
+        )
 
     def failed(self, error: Exception) -> Result:
         return failure(error, self.episodes[0], None)

@@ -106,6 +106,7 @@ class EvaluationPlan:
 
     def _jobs_of(self, player: Player) -> Iterator[PolicyJob]:
         env = PolicyEnv(player, self.target, self.options.pairs, self.options.slots)
+        target = self.target.instance.fingerprint
         for instance, episodes in self.runs:
             settings = env.settings(instance)
             usual = len(episodes) if player.batched and not env.own else _UNBATCHED_EPISODES
@@ -113,7 +114,7 @@ class EvaluationPlan:
             shown = replace(settings, pairs="newcomer") if player.reads == "slots" else settings
             is_bounded = bool(self.tunings) and not settings.announce
             for block in self._blocks(episodes, most, observation_size(shown)):
-                yield PolicyJob(instance, block, player, settings, env.own, is_bounded)
+                yield PolicyJob(instance, block, player, settings, env.own, is_bounded, target)
 
     def jobs(self) -> list[Job]:
         """List the first jobs, the longest first."""

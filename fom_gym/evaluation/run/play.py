@@ -2,6 +2,7 @@
 
 import numbers
 import traceback
+import zlib
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
@@ -38,6 +39,11 @@ class Played(NamedTuple):
     missed: int  # arrivals that the env's step limit cut off
     matches: Array  # [T, 2]: the step of each arrival's match and its partner, or -1
     fallback: str | None = None  # why it was played alone, after its batch had failed
+
+    def checksum(self) -> int:
+        """Sum up who was matched with whom and when. Two plays may differ and earn the same."""
+        counts = self.steps, self.invalid_actions, self.crowded_steps
+        return zlib.crc32(self.matches.data, zlib.crc32(repr(counts).encode()))
 
 
 class PolicyError(Exception):

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._arrays import Floats
-from ...kit.agent import identity_of
+from ...kit.agent import identity_of, is_self_contained
 from ...kit.estimates import ratio_of_sums
 from ...kit.policy import Player
 from ...model.instance import Instance, pristine
@@ -16,7 +16,7 @@ from ...model.trace import Trace
 from ...oracles.hindsight import hindsight_opt
 from ...pricing.values import usual_stay
 from ...scenarios.awkward import instance_at, restricted
-from ...sweeps import Job, Result
+from ...sweeps import Job, Result, SpotCheck
 from ..run.jobs import EpisodesJob
 from ..run.play import PolicyError, play
 from ..run.policy_env import PolicyEnv
@@ -25,6 +25,7 @@ from ..run.targets import Target
 Point = list[float]
 _CAUTION = 1.5  # standard errors added to a ratio, so that the search does not chase luck
 _USUAL_STAY = 60  # a larger pool is slow to play, and gets fewer traces
+_CHECKED_POINTS = 3  # of a step's stored ones
 
 
 class _CannotPlayError(Exception):
@@ -36,6 +37,8 @@ class _PlayLog:
     """What a job notes of its plays, beside their scores."""
 
     fallback: list[str] | None = None  # a policy, and why it played a batch one by one
+    plays: list[int] = field(default_factory=list)  # checksums, for the point being scored
+    lowest: tuple[float, Point, list[int]] = (math.inf, [], [])  # a score, its point, its plays
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,18 @@ class SearchJob(Job):
             points, scores = self._search(log := _PlayLog())
         except _CannotPlayError as error:
             return {"failure": str(error)}
-        return {"points": points, "scores": scores, "fallback": log.fallback}
+        _, lowest, plays = log.lowest
+        noted = {"fallback": log.fallback, "lowest": lowest, "plays": plays}
+        return {"points": points, "scores": scores} | noted
+
+    def spot_check(self, stored: Result) -> SpotCheck | None:
+        """Score the lowest point again. A few such checks cover a step of the search."""
+        if all(is_self_contained(each.policy) for each in (self.player, *self.rivals)):
+            return None
+        shared = {each.name: getattr(self, each.name) for each in fields(SearchJob)}
+        job = replace(SearchJob(**shared), points=[stored["lowest"]])
+        subject, priority = id(self.player.policy), -min(stored["scores"])
+        return SpotCheck(job, stored["plays"], subject, None, 1 / _CHECKED_POINTS, priority)
 
     def failed(self, error: Exception) -> Result:
         return {"failure": f"in a worker: {error!r}"}
@@ -83,6 +97,12 @@ class SearchJob(Job):
         return list(self.points), [self._score(point, log) for point in self.points]
 
     def _score(self, point: Point | Floats, log: _PlayLog) -> float:
+        log.plays = []
+        if (score := self._measure(point, log)) < log.lowest[0]:
+            log.lowest = score, list(map(float, point)), log.plays
+        return score
+
+    def _measure(self, point: Point | Floats, log: _PlayLog) -> float:
         instance = instance_at(point, self.horizon, patient=bool(self.rivals))
         instance = pristine(restricted(instance, self.within))
         count = max(int(len(self.seeds) * _USUAL_STAY / max(usual_stay(instance), 1)), 3)
@@ -122,6 +142,7 @@ class SearchJob(Job):
             played = play(player, env.own or settings, instance, traces, seeds)
         except (PolicyError, ValueError) as error:
             raise _CannotPlayError(_refusal(instance, error)) from None
+        log.plays += [each.checksum() for each in played]
         if played[0].fallback:
             log.fallback = [str(player), played[0].fallback]
         return np.array([each.reward for each in played])
