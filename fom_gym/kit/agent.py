@@ -15,7 +15,7 @@ from .._jit import inline
 from .._kernel_cache import OUR_PACKAGES
 from ..model.instance import Instance, pristine
 from ..sim.seen import Seen, check_any_pair, seen_in
-from .policy import Policy, Reads
+from .policy import Policy, Reads, is_same
 
 Seeds = int | Sequence[int] | None
 
@@ -72,7 +72,11 @@ class Agent:
         In a batch, env i acts as a single agent would under ``seed + i``, or under ``seed[i]``.
         """
         instance, prepared = pristine(instance), self._prepared
-        if prepared is None or prepared._instance != instance or prepared._differs_from(self):
+        if (
+            prepared is None
+            or not is_same(prepared._instance, instance)
+            or prepared._differs_from(self)
+        ):
             prepared = copy.copy(self)
             prepared._instance, prepared._prepared, prepared._playing = instance, None, None
             prepared._prepare(instance)

@@ -105,6 +105,11 @@ def describe(policy: Any) -> str:
     return text
 
 
+def is_same(first: Instance, second: Instance) -> bool:
+    """Tell whether work on one serves the other. A subclass may be equal and draw otherwise."""
+    return type(first) is type(second) and first == second
+
+
 def _setting_of(policy: Any, name: str) -> Any:
     """Read the attribute named as an env's keyword, unless it is plainly used for other ends."""
     value = getattr(policy, name, None)
@@ -179,8 +184,8 @@ class Player:
         return method if callable(method) else getattr(Policy, name).__get__(self)
 
     def _call(self, name: str, instance: Instance, **keywords: Any) -> Any:
-        if self._lent is None or self._lent != instance:  # a copy that no other policy sees
-            self._lent = lent(instance)
+        if self._lent is None or not is_same(self._lent, instance):
+            self._lent = lent(instance)  # a copy that no other policy sees
         return self._hook(name, instance, **keywords)(self._lent, **keywords)
 
     def reset(self, instance: Instance, seeds: Sequence[int]) -> None:

@@ -174,6 +174,23 @@ def test_a_search_is_checked(sweep, tmp_path, monkeypatch, capsys):
     assert worst(sweep) == worst(None) != first
 
 
+def test_an_instance_with_its_own_sample_gets_its_own_results(sweep, tmp_path):
+    class Cut(Instance):
+        def sample(self, seed=None):
+            trace, longest = super().sample(seed), int((tmp_path / "age any").read_text())
+            return fom_gym.Trace(trace.types, np.minimum(trace.sojourns, longest))
+
+    given = SMALL.weights, SMALL.arrival_probs, 4, 30
+    run(["SAM"], sweep, Instance(*given))
+    for longest in (1, 2):
+        Patient(tmp_path).save(longest)
+        report = run(["SAM"], sweep, Cut(*given), ceiling=True)
+        traces = map(Cut(*given).sample, report.trace_seeds)
+        assert numbers(report) == numbers(run(["SAM"], None, Instance(*given), traces=traces))
+    assert (report.ceiling, report.guarantee.value, report["SAM"].guarantee.value) == (None,) * 3
+    assert "its own sample()" in report.guarantee.note
+
+
 def test_built_in_agents_need_no_replay_unless_they_name_a_file():
     assert all(is_self_contained(agent_factory(name)()) for name in agent_names())
     assert not is_self_contained(agent_factory("LEARNED")("generalist"))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ...kit.agent import why_no_match
 from ...kit.policy import FLAGS
 from ..report.remarks import Remark, RemarkKind
-from .plan import EvaluationPlan
+from .plan import OWN_SAMPLE, EvaluationPlan
 from .results import PlanResults
 from .thinness import thin_remarks
 
@@ -89,6 +89,8 @@ def _on_market(results: PlanResults) -> Iterator[Remark]:
         )
         if plan.options.lp:
             yield Remark("No LP: it assumes steady demand, and is no upper bound on a schedule.")
+    if plan.has_own_sample and plan.lps:
+        yield Remark(f"The LP may be no upper bound: {OWN_SAMPLE}.")
     arrivals = sum(episode.arrivals for episode in plan.episodes)
     yield from thin_remarks(results.choices, arrivals, math.fsum(results.opt))
     for name, played in results.played.items():

@@ -36,9 +36,11 @@ class Episode(NamedTuple):
     source: Trace | int
     policy_seed: int
     arrivals: int  # fewer than the trace has, under a step limit
+    drawn: Trace | None = None  # the seed's trace, where the instance's fingerprint does not fix it
 
     def trace(self, instance: Instance) -> Trace:
-        trace = self.source if isinstance(self.source, Trace) else instance.sample(self.source)
+        source = self.source if self.drawn is None else self.drawn
+        trace = source if isinstance(source, Trace) else instance.sample(source)
         if (end := self.arrivals) == len(trace):
             return trace
         times = None if trace.times is None else trace.times[:end]
@@ -56,7 +58,7 @@ class InstanceJob(Job):
         return repr(self.instance)
 
     def inputs(self) -> tuple[Any, ...]:
-        return (self.instance.fingerprint,)
+        return self.instance.fingerprint, type(self.instance)
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class EpisodesJob(InstanceJob):
     episodes: tuple[Episode, ...]
 
     def inputs(self) -> tuple[Any, ...]:
-        return *super().inputs(), [(each.source, each.arrivals) for each in self.episodes]
+        return *super().inputs(), [(e.source, e.drawn, e.arrivals) for e in self.episodes]
 
     def least_seconds(self) -> float:
         return _LEAST_SECONDS * sum(episode.arrivals for episode in self.episodes)

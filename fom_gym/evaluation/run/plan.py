@@ -24,6 +24,7 @@ from .targets import Target
 
 _BATCH_NUMBERS = 20_000_000  # arrivals and features that one batch may hold
 _UNBATCHED_EPISODES = 5  # small jobs spread better, and lose less to an interruption
+OWN_SAMPLE = "the instance has its own sample(), whose traces need not follow its distributions"
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class EvaluationPlan:
         runs = groupby(drawn, lambda pair: pair[0])
         self.runs = [(instance, [episode for _, episode in run]) for instance, run in runs]
         self.instances = [instance for instance, _ in self.runs]
+        self.has_own_sample = any(episode.drawn is not None for episode in self.episodes)
         self.is_steady = all(instance.schedule is None for instance, _ in self.runs)
         self.lps = [LPJob(instance) for instance, _ in self.runs if options.lp and self.is_steady]
         self.optima = [
@@ -80,17 +82,21 @@ class EvaluationPlan:
             raise ValueError("traces need one instance, but the env draws a new one each episode")
         for number, seed in enumerate(derive_seeds("policy", self.seed, len(sources))):
             source, instance = sources[number], target.instance
+            drawn, trace = None, traces[number] if traces else None
             if traces is None and isinstance(source, int):
                 instance = target.instance_for(source)
-            else:
-                instance.check_trace(traces[number])  # type: ignore[index]
-            arrivals = len(source) if isinstance(source, Trace) else instance.horizon
+                trace = drawn = instance.sample(source) if _has_own_sample(instance) else None
+            if traces or _has_own_sample(instance):
+                instance.check_trace(trace)  # type: ignore[arg-type]
+            arrivals = instance.horizon if trace is None else len(trace)
             limit = (target.env and target.env.limit) or arrivals
-            yield instance, Episode(number, source, seed, min(arrivals, limit))
+            yield instance, Episode(number, source, seed, min(arrivals, limit), drawn)
 
     def _why_no_ceiling(self) -> str | None:
         if self.options.traces is not None:
             return "given traces, such as a replayed log's, need not follow the instance"
+        if self.has_own_sample:
+            return OWN_SAMPLE
         if self.target.varies:
             return "it needs one instance, and the env draws a new one each episode"
         if self.episodes[0].arrivals < self.target.instance.horizon:
@@ -135,6 +141,10 @@ class EvaluationPlan:
     def announces(self, name: str) -> bool:
         """Tell whether a policy is told who is leaving."""
         return self.plays[name][0].settings.announce
+
+
+def _has_own_sample(instance: Instance) -> bool:
+    return type(instance).sample is not Instance.sample
 
 
 @cache

@@ -1,11 +1,12 @@
 """The results of a plan's jobs, and the record that they make."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ...model.instance import Instance
 from ...sweeps import Result
 from ...theory import Guarantee, theorem_4_6
 from ...theory.guarantee import GuaranteeSource
@@ -19,7 +20,7 @@ from ..report.record import (
     WaitRecord,
 )
 from ..report.remarks import Remark
-from .plan import EvaluationPlan, versions
+from .plan import OWN_SAMPLE, EvaluationPlan, versions
 from .waits import pooled
 
 
@@ -104,7 +105,7 @@ class PlanResults:
     def _policy(self, name: str) -> PolicyRecord:
         player, jobs, played = self.plan.players[name], self.plan.plays[name], self.played[name]
         slots = max(job.settings.slots for job in jobs)
-        guarantee = _weakest(list(map(player.guarantee, self.plan.instances)))
+        guarantee = self._weakest(player.guarantee)
         return PolicyRecord(
             name,
             str(player),
@@ -116,10 +117,15 @@ class PlanResults:
             played.waits,
         )
 
+    def _weakest(self, bound: Callable[[Instance], Guarantee]) -> Guarantee:
+        weakest = min(map(bound, self.plan.instances), key=lambda each: each.value or 0.0)
+        is_void = self.plan.has_own_sample and weakest.value is not None
+        return Guarantee(None, OWN_SAMPLE) if is_void else weakest
+
     def _sams_guarantee(self, policies: Sequence[PolicyRecord]) -> Guarantee:
         """Go by SAM's own play or, if it has none, by that of others in the slots it would get."""
         plan = self.plan
-        guarantee = _weakest(list(map(theorem_4_6, plan.instances)))
+        guarantee = self._weakest(theorem_4_6)
         cited = {p.name: plan.players[p.name].guarantee(plan.instances[0]).source for p in policies}
         sams = [each for each in policies if cited[each.name] is GuaranteeSource.THEOREM_4_6]
         for policy in sams or [each for each in policies if each.slots == plan.options.slots]:
@@ -150,7 +156,3 @@ def _if_all_seen(guarantee: Guarantee, outcome: Outcome, slots: int) -> Guarante
         return guarantee
     unseen = f"participants waited outside its {slots:,} slot{'s' * (slots > 1)}"
     return Guarantee(None, f"its proof needs all who wait in view, but {unseen}")
-
-
-def _weakest(guarantees: list[Guarantee]) -> Guarantee:
-    return min(guarantees, key=lambda each: each.value or 0.0)
