@@ -11,6 +11,7 @@ class RemarkKind(Enum):
 
     CUT_SHORT = "CUT SHORT: "
     NOT_BATCHED = "NOT BATCHED: "
+    RARE_MATCHES = "RARE MATCHES: "
     THIN_MARKET = "THIN MARKET: "
     POOR_FIT = "The model fits the replayed episodes poorly; "
     NO_CEILING = "No ceiling: "
@@ -19,7 +20,7 @@ class RemarkKind(Enum):
     @property
     def is_warning(self) -> bool:
         """Whether the figures may be wrong. Python callers then get a warning too."""
-        return self in (RemarkKind.CUT_SHORT, RemarkKind.NOT_BATCHED)
+        return self in (RemarkKind.CUT_SHORT, RemarkKind.NOT_BATCHED, RemarkKind.RARE_MATCHES)
 
 
 class Remark(NamedTuple):

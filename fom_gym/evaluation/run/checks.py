@@ -8,13 +8,14 @@ from ...kit.agent import why_no_match
 from ...kit.policy import FLAGS
 from ..report.remarks import Remark, RemarkKind
 from .plan import OWN_SAMPLE, EvaluationPlan
+from .rare_matches import rare_remarks
 from .results import PlanResults
 from .thinness import thin_remarks
 
 
 def remarks_on(results: PlanResults) -> list[Remark]:
     remarks = [*_on_ceiling(results), *_on_env(results.plan), *_on_policies(results)]
-    remarks += _on_batches(results)
+    remarks += [*_on_batches(results), *rare_remarks(results.plan)]
     return remarks + list(_on_market(results) if results.plan.players else ())
 
 

@@ -83,7 +83,9 @@ class WorstCase:
                 f"Participants waited outside its {result.slots:,} slots, so no guarantee applies, "
                 "and with more slots it may do better."
             )
-        if own is not None and self.ci[1] < own:
+        if any(each.kind is RemarkKind.RARE_MATCHES for each in self.report.record.remarks):
+            lines.append("Rare matches decide that figure, so it needs more episodes to stand.")
+        elif own is not None and self.ci[1] < own:
             lines.append(f"REFUTED: that is below its stated guarantee of {own:.4f}.")
         said = map(paragraph, lines)
         return "\n".join([text_table(header, rows, left=3), "", repr(self.report), "", *said])
