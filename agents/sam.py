@@ -14,6 +14,7 @@ from fom_gym.kit import (
     Seen,
     kernel,
     solve_lp,
+    steady_in,
     theorem_4_6,
     uniform,
     within,
@@ -41,8 +42,7 @@ def sample_partners(chances: Floats, types: Array, streams: Array, actions: Ints
 
 def planned_shares(instance: Instance) -> Floats:
     """Give the LP's α[x, y] at [y, x]. On a schedule it is that of the day's mean rate and mix."""
-    steady = instance if instance.schedule is None else instance.replace(schedule=None)
-    return solve_lp(steady).alpha.T
+    return solve_lp(steady_in(instance)).alpha.T
 
 
 def per_waiting_participant(instance: Instance) -> Floats:

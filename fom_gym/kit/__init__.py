@@ -10,7 +10,7 @@ from .._files import PathLike, check_keys, read_document, write_document
 from .._jit import inline, jit, kernel, record_dtype
 from .._terminal import progress_bar
 from .._version import __version__
-from ..model.instance import Instance, sojourns_of, steady
+from ..model.instance import Instance, sojourns_of, steady, steady_in
 from ..model.trace import Trace
 from ..oracles.blossom import max_weight_matching
 from ..oracles.edge_lp import EdgeLP
@@ -74,7 +74,7 @@ __all__ = [  # noqa: RUF022
     # Simulating, on traces of its own
     "derive_seeds", "Trace", "hindsight_opt", "Estimate", "ratio_of_sums", "default_slots",
     "EnvSettings", "Markets", "batch_info", "State", "Features", "View", "copy_market",
-    "is_finished", "observe", "play", "steady", "sojourns_of",
+    "is_finished", "observe", "play", "steady", "steady_in", "sojourns_of",
     # Kernels, arguments and files
     "jit", "kernel", "inline", "record_dtype", "Array", "Bools", "Floats", "Info", "Ints",
     "check_setting", "finite_array", "whole", "within",

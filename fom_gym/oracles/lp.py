@@ -11,8 +11,15 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints
 from .._checks import read_only
 from ..model.instance import Instance, pristine
+from ..model.needs import STEADY_DEMAND, Needs
 from .edge_lp import EdgeLP
 
+LP_NEEDS = Needs(
+    "LP (2)",
+    STEADY_DEMAND,
+    advice="it is no upper bound there, and for the LP of the day's mean rate and mix, pass "
+    "instance.replace(schedule=None)",
+)
 _RESIDUAL = 1e-6  # the most by which a solver's answer may break a scaled constraint
 _WHOLE = 4000  # an LP with more edges than this is solved by adding columns
 _BUDGET = 100_000  # the edges that HiGHS gets for LP (2), over all rounds, up to 2,000 types
@@ -149,11 +156,7 @@ def solve_lp(instance: Instance) -> LPSolution:
 @lru_cache(maxsize=4)
 def shared_solution(instance: Instance) -> LPSolution:
     """Solve the LP of a pristine instance once. The result is not to be handed out."""
-    if instance.schedule is not None:
-        raise ValueError(
-            "the instance has a schedule, but LP (2) assumes steady demand and is no upper bound "
-            "there; for the LP of the day's mean rate and mix, pass instance.replace(schedule=None)"
-        )
+    LP_NEEDS.check(instance)
     probs, stays = instance.arrival_probs, instance.mean_sojourn_steps
 
     def is_overbooked(x: slice, surpluses: Floats, duals: Floats) -> Bools:

@@ -7,7 +7,6 @@ from .._arrays import Floats
 from ..model.instance import Instance
 
 _NOTABLE_LOSS = 0.05  # the share of a bound that the horizon's end may take before a note says so
-STEADY = "steady demand, but the instance has a schedule"
 
 
 class GuaranteeSource(Enum):

@@ -3,10 +3,13 @@
 import numpy as np
 
 from ..model.instance import Instance, distinct_sojourns, pristine
+from ..model.needs import CONTINUOUS_TIME, STEADY_DEMAND, Needs
 from ..oracles.lp import shared_solution
 from ..pricing.priority import priority_values
-from .guarantee import STEADY, Guarantee, horizon_warning
+from .guarantee import Guarantee, horizon_warning
 from .remainders import check_remainder
+
+_NEEDS = Needs("its bound", CONTINUOUS_TIME, STEADY_DEMAND)
 
 
 def priority_bound(instance: Instance) -> Guarantee:
@@ -22,10 +25,8 @@ def priority_bound(instance: Instance) -> Guarantee:
     0.5584
     """
     instance = pristine(instance)
-    if instance.arrival_rate is None:
-        return Guarantee(None, "its bound is proven in continuous time only")
-    if instance.schedule is not None:
-        return Guarantee(None, f"its bound needs {STEADY}")
+    if reason := _NEEDS.missing(instance):
+        return Guarantee(None, reason)
     laws, law_of = distinct_sojourns(instance)
     arriving, doubts = np.flatnonzero(instance.arrival_probs), set()
     for index, first in zip(*np.unique(law_of[arriving], return_index=True), strict=True):

@@ -12,10 +12,19 @@ import numpy as np
 from .._arrays import Bools, Floats
 from .._checks import within
 from ..model.instance import Instance, pristine, sojourns_of
-from .guarantee import STEADY, Guarantee, GuaranteeSource, horizon_warning, waiting_moments
+from ..model.needs import DISCRETE_TIME, STEADY_DEMAND, Needs
+from .guarantee import Guarantee, GuaranteeSource, horizon_warning, waiting_moments
 
 SAM_GAMMA = 0.36
 _ROUNDING = 1e-12  # 49 * (1 / 49) falls just short of 1
+_JOURNAL = "the 2023 journal manuscript's bound"
+_NEEDS = {
+    "Theorem 4.6": Needs("Theorem 4.6", STEADY_DEMAND),
+    **{
+        source: Needs(source, STEADY_DEMAND, DISCRETE_TIME)
+        for source in (*(f"Corollary 4.{number}" for number in (7, 8, 9, 10)), _JOURNAL)
+    },
+}
 
 
 def theorem_4_6(instance: Instance, gamma: float = SAM_GAMMA) -> Guarantee:
@@ -35,8 +44,8 @@ def theorem_4_6(instance: Instance, gamma: float = SAM_GAMMA) -> Guarantee:
 
 
 def _theorem_4_6(instance: Instance, gamma: float) -> Guarantee:
-    if instance.schedule is not None:
-        return Guarantee(None, f"Theorem 4.6 needs {STEADY}")
+    if reason := _NEEDS["Theorem 4.6"].missing(instance):
+        return Guarantee(None, reason)
     if instance.arrival_rate is not None:
         return _bound("Theorem 4.6 in continuous time", instance, gamma, _least_c(instance))
     if failure := _short_mean(instance):
@@ -52,18 +61,18 @@ def sam_guarantee(instance: Instance, gamma: float = SAM_GAMMA) -> float | None:
 def corollary_4_7(instance: Instance, gamma: float = (7 - math.sqrt(17)) / 8) -> Guarantee:
     """Bound the ratio by γ (1 - γ) (1 - γ/2)², the paper's 0.155, if D >= 1 and D >= Var."""
     instance, gamma = _checked(instance, gamma)
-    failure = _timed(instance) or _short_mean(instance)
-    if failure := failure or _wide(instance, instance.mean_sojourns, "Var <= D"):
-        return Guarantee(None, f"Corollary 4.7 needs {failure}")
+    failure = _short_mean(instance) or _wide(instance, instance.mean_sojourns, "Var <= D")
+    if refusal := _refusal("Corollary 4.7", instance, failure):
+        return refusal
     return _bound("Corollary 4.7", instance, gamma, 0.0)
 
 
 def corollary_4_8(instance: Instance, gamma: float = 0.373) -> Guarantee:
     """Bound the ratio by (1 - γ) (1 - γ/2) (1 - exp(-γ)), the paper's 0.159, for fixed sojourns."""
     instance, gamma = _checked(instance, gamma)
-    varies = instance.sojourn_variances > 0
-    if failure := _timed(instance) or _other_law(instance, varies, "fixed sojourns"):
-        return Guarantee(None, f"Corollary 4.8 needs {failure}")
+    failure = _other_law(instance, instance.sojourn_variances > 0, "fixed sojourns")
+    if refusal := _refusal("Corollary 4.8", instance, failure):
+        return refusal
     waiting = -math.expm1(-gamma) / gamma
     return _product("Corollary 4.8", instance, gamma, waiting)
 
@@ -71,17 +80,18 @@ def corollary_4_8(instance: Instance, gamma: float = 0.373) -> Guarantee:
 def corollary_4_9(instance: Instance, gamma: float = 0.35) -> Guarantee:
     """Bound the ratio for geometric sojourns from 1: about 0.122 + 0.066 p for the least p."""
     instance, gamma = _checked(instance, gamma)
-    if failure := _timed(instance) or _other_family(instance, "geom", "geometric sojourns from 1"):
-        return Guarantee(None, f"Corollary 4.9 needs {failure}")
+    failure = _other_family(instance, "geom", "geometric sojourns from 1")
+    if refusal := _refusal("Corollary 4.9", instance, failure):
+        return refusal
     return _bound("Corollary 4.9", instance, gamma, _least_c(instance))  # C = 2p - 1
 
 
 def corollary_4_10(instance: Instance, gamma: float = 0.4) -> Guarantee:
     """Bound the ratio for binomial sojourns of D >= 1: about 0.154 + 0.038 / n for the most n."""
     instance, gamma = _checked(instance, gamma)
-    failure = _timed(instance) or _other_family(instance, "binom", "binomial sojourns")
-    if failure := failure or _short_mean(instance):
-        return Guarantee(None, f"Corollary 4.10 needs {failure}")
+    failure = _other_family(instance, "binom", "binomial sojourns") or _short_mean(instance)
+    if refusal := _refusal("Corollary 4.10", instance, failure):
+        return refusal
     return _bound("Corollary 4.10", instance, gamma, _least_c(instance))  # C = 1 / n
 
 
@@ -92,12 +102,11 @@ def journal_bound(instance: Instance, gamma: float = 1 - 1 / math.sqrt(3)) -> Gu
     default γ if Var <= D + D², and otherwise the note names a type that makes it less.
     """
     instance, gamma = _checked(instance, gamma)
-    source = "the 2023 journal manuscript's bound"
-    if failure := _timed(instance) or _short_mean(instance):
-        return Guarantee(None, f"{source} needs {failure}")
+    if refusal := _refusal(_JOURNAL, instance, _short_mean(instance)):
+        return refusal
     waiting = 1 - gamma / 2 + gamma * _least_c(instance) / 2
     value = gamma * (1 - gamma / 2) * min(1 - gamma, waiting)
-    value_and_note = _worded(source, instance, gamma, value, waiting)
+    value_and_note = _worded(_JOURNAL, instance, gamma, value, waiting)
     means = instance.mean_sojourns
     if failure := _wide(instance, means + means**2, "Var <= D + D²"):
         return value_and_note._replace(note=f"{value_and_note.note}; its 0.192 needs {failure}")
@@ -130,6 +139,12 @@ def best_gamma(
 
 def _checked(instance: Instance, gamma: float) -> tuple[Instance, float]:
     return pristine(instance), within("gamma", gamma, 0, 1, "(]")
+
+
+def _refusal(source: str, instance: Instance, failure: str | None) -> Guarantee | None:
+    """Give the first need of the market that is missing, or else the sojourns' ``failure``."""
+    reason = _NEEDS[source].missing(instance) or (failure and f"{source} needs {failure}")
+    return Guarantee(None, reason) if reason else None
 
 
 def _least_c(instance: Instance) -> float:
@@ -165,14 +180,6 @@ def _worded(
 def _culprit(instance: Instance, fails: Bools) -> int | None:
     found = np.flatnonzero(fails & (instance.arrival_probs > 0))
     return int(found[instance.mean_sojourns[found].argmin()]) if len(found) else None
-
-
-def _timed(instance: Instance) -> str | None:
-    if instance.arrival_rate is None:
-        return None
-    if instance.schedule is not None:
-        return STEADY
-    return "discrete time, but the instance has an arrival_rate"
 
 
 def _short_mean(instance: Instance) -> str | None:

@@ -43,7 +43,7 @@ def test_the_page_says_what_a_large_pool_and_a_schedule_go_without(board):
     assert "City" not in board.slow and board.main["City"].ceiling is None
     page = leaderboard.page(board, "")
     assert "it has 10 traces, no LOOKAHEAD and no ceiling" in page
-    assert "RushHour has no ceiling: its charges need steady demand" in page
+    assert "RushHour has no ceiling: it needs steady demand" in page
 
 
 def test_agents_that_tune_themselves_get_a_short_search_from_the_others_worst(board, monkeypatch):

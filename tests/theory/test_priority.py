@@ -96,7 +96,7 @@ def test_the_assumption_is_checked_for_each_distribution(sojourn, holds):
 
 
 def test_a_report_gives_the_reason_or_the_warning():
-    assert "proven in continuous time only" in str(fom_gym.evaluate("PRIORITY", "Tiny", 2))
+    assert "its bound needs continuous time" in str(fom_gym.evaluate("PRIORITY", "Tiny", 2))
     short = Instance([[1]], [1], 50, 100, arrival_rate=1)
     assert "PRIORITY may fall short" in theory.priority_bound(short).note
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.instance import Instance
+from ...model.needs import STEADY_DEMAND, Needs
 from ...model.trace import Trace
 
+_NEEDS = Needs("it", STEADY_DEMAND)
 MOST_POOL = 500
 MOST_HOLDS = 20_000_000  # in an episode, on average
 MOST_WORK = 6e10  # for an episode
@@ -39,8 +41,8 @@ def _work_of_a_hold(instance: Instance) -> float:
 
 def refusal(instance: Instance) -> str | None:
     """Say why the bound does not apply to an instance, or give None if it does."""
-    if instance.schedule is not None:
-        return "its charges need steady demand, but the instance has a schedule"
+    if reason := _NEEDS.missing(instance):
+        return reason
     pool = _pool(instance)
     if pool > MOST_POOL:
         return f"a participant waits for up to {pool:,.0f} arrivals, past the limit of {MOST_POOL}"

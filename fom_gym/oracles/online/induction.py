@@ -8,10 +8,12 @@ import numpy as np
 
 from ..._arrays import Floats, Info
 from ...model.instance import Instance, pristine
+from ...model.needs import DISCRETE_TIME, Needs
 from ...sim.seen import check_any_pair, seen_in
 from .states import StateSpace, build_space
 from .steps import DecisionTables, choose_matches, play_policy, value_of_waiting
 
+_NEEDS = Needs("online_opt", DISCRETE_TIME)
 _SETTLED = 1e-12  # the relative error allowed in the value of steps that only repeat earlier ones
 
 
@@ -89,8 +91,7 @@ def online_opt(instance: Instance) -> OnlineOptimum:
     0.5
     """
     instance = pristine(instance)
-    if instance.arrival_rate is not None:
-        raise ValueError("online_opt needs discrete time, but the instance has an arrival_rate")
+    _NEEDS.check(instance)
     space = build_space(instance)
     value, policy = _solve(space, instance.horizon)
     return OnlineOptimum(value, OnlineAgent(instance, space, policy), policy.tables.shape[1])
