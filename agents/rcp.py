@@ -15,9 +15,11 @@ from fom_gym.kit import (
     Ints,
     NoteTaker,
     Seen,
+    check_lp_memory,
     degree_rows,
     kernel,
     maximise,
+    progress_bar,
     settle_duals,
     solve_by_columns,
     uniform,
@@ -80,6 +82,7 @@ def solve_rates(instance: Instance) -> Floats:
     def is_worth_more(i: slice, surpluses: Floats, duals: Floats) -> Bools:
         return np.asarray((np.maximum(surpluses, 0) * probs).sum(axis=1) * stays[i] > duals)
 
+    check_lp_memory(len(probs), 6)
     caps = np.outer(probs * stays, probs) * (instance.weights > 0)
     problem = EdgeLP(instance.weights, probs, caps, needs_waiting=True)
     guess = cache(partial(settle_duals, instance, is_worth_more))
@@ -91,6 +94,7 @@ def solve_rates(instance: Instance) -> Floats:
 
 
 @lru_cache(maxsize=2)
+@progress_bar("Setting up RCP")
 def _labels(instance: Instance) -> _CompatibleSets:
     probs, stays, rates = instance.arrival_probs, instance.mean_sojourn_steps, solve_rates(instance)
     labels = _CompatibleSets(np.full(rates.shape, len(probs), np.int32), np.ones(rates.shape))

@@ -11,6 +11,7 @@ from fom_gym.kit import (
     Ints,
     PlanningAgent,
     Seen,
+    check_memory,
     is_finished,
     kernel,
     play,
@@ -43,19 +44,22 @@ def _try_levels(weights: Floats, levels: Floats, markets: TuningMarkets, totals:
 @lru_cache(maxsize=16)
 def tune_threshold(instance: Instance) -> float:
     """Search the quantiles of the weights, coarsely and then finely. Fall back on greedy."""
-    positive = instance.weights > 0
-    if not positive.any():
+    weights, probs = instance.weights.ravel(), instance.arrival_probs
+    if not (edges := int(np.count_nonzero(weights))):
         return 0.0
-    weights = instance.weights[positive]
-    order = np.argsort(weights, kind="stable")
-    masses = np.outer(instance.arrival_probs, instance.arrival_probs)[positive][order]
-    from_top = np.cumsum(masses[::-1]) / (masses.sum() or 1.0)
+    subject = f"tuning THRESHOLD on {len(probs):,} types"
+    check_memory(4.5 * weights.nbytes, subject, "give it a threshold")
+    order = np.argsort(weights, kind="stable")[-edges:]
+    masses = np.outer(probs, probs).ravel()[order]
+    from_top = np.cumsum(masses[::-1])
+    from_top /= masses.sum() or 1.0
+    del masses
     tuning = TuningTraces(instance, 30_000)
 
     def thresholds(shares: Floats) -> Floats:
         """Give the thresholds that about these shares of the positive pairs exceed."""
-        places = np.searchsorted(from_top, shares).clip(max=len(weights))
-        return np.asarray(np.append(weights[order][::-1], 0.0)[places])
+        places = np.searchsorted(from_top, shares)
+        return np.where(places < edges, weights[order[::-1][places.clip(max=edges - 1)]], 0.0)
 
     def rewards(levels: Floats) -> Floats:
         totals = np.zeros((len(levels), tuning.count))

@@ -10,10 +10,11 @@ from .._files import PathLike, check_keys, read_document, write_document
 from .._jit import inline, jit, kernel, record_dtype
 from .._terminal import progress_bar
 from .._version import __version__
+from ..limits import check_memory
 from ..model.instance import Instance, sojourns_of, steady, steady_in
 from ..model.trace import Trace
 from ..oracles.blossom import max_weight_matching
-from ..oracles.edge_lp import EdgeLP
+from ..oracles.edge_lp import EdgeLP, check_lp_memory
 from ..oracles.hindsight import hindsight_opt
 from ..oracles.lp import degree_rows, maximise, settle_duals, solve_by_columns, solve_lp
 from ..pricing.ages import BINS, Ageing, age_bin, age_of, even_age_bin
@@ -70,13 +71,13 @@ __all__ = [  # noqa: RUF022
     "TYPE_COUNTS", "dimensions", "instance_at",
     # Solvers
     "max_weight_matching", "degree_rows", "maximise", "settle_duals", "solve_by_columns",
-    "EdgeLP",
+    "EdgeLP", "check_lp_memory",
     # Simulating, on traces of its own
     "derive_seeds", "Trace", "hindsight_opt", "Estimate", "ratio_of_sums", "default_slots",
     "EnvSettings", "Markets", "batch_info", "State", "Features", "View", "copy_market",
     "is_finished", "observe", "play", "steady", "steady_in", "sojourns_of",
     # Kernels, arguments and files
     "jit", "kernel", "inline", "record_dtype", "Array", "Bools", "Floats", "Info", "Ints",
-    "check_setting", "finite_array", "whole", "within",
+    "check_setting", "check_memory", "finite_array", "whole", "within",
     "PathLike", "check_keys", "read_document", "write_document", "progress_bar", "__version__",
 ]  # fmt: skip

@@ -5,6 +5,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from .._arrays import Info, Ints
+from .._terminal import progress_bar
 from ..model.instance import Instance, steady
 from ..sim.seen import Seen, clocks_in
 from .agent import Agent
@@ -45,7 +46,8 @@ class PlanningAgent(Agent, Generic[Plan]):
             if stage and (horizon := later_horizon(instance, stage)) != instance.horizon:
                 instance = steady(instance, rate, self._mixes[mix], horizon)
             if instance not in self._plans:
-                self._plans[instance] = self._plan(instance)
+                with progress_bar(f"Setting up {type(self).__name__}"):
+                    self._plans[instance] = self._plan(instance)
             self._regimes[regime] = self._plans[instance], instance.horizon
         return self._regimes[regime]
 

@@ -5,10 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats
+from ..limits import check_memory
 from .smoothing import SmoothDual
 
 _PROMISED = 1e-6  # the most by which an answer may fall short of its dual bound, as a share
 _SOUGHT = 1e-9  # the same, for Newton's method to stop early
+
+
+def check_lp_memory(types: int, matrices: float) -> None:
+    """Refuse a stage of an LP that holds so many more square matrices, if they do not fit."""
+    advice = "use fewer types, or pass lp=False and leave out SAM, COLLINA and RCP"
+    check_memory(8 * matrices * types**2, f"the LP of {types:,} types", advice)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +61,8 @@ class EdgeLP:
         # Prices that are a hair too low give a weak bound where sojourns are long.
         upper = min(self.bound(prices), self.bound(prices * (1 + _PROMISED / 5)))
         lowered = self.feasible(rates)
-        moved = np.vdot(self.weights, np.abs(rates - lowered))
+        changes = rates - lowered
+        moved = np.vdot(self.weights, np.abs(changes, out=changes))
         return float(upper - np.vdot(self.weights, lowered) + moved) / (upper or 1.0)
 
     def proves(self, rates: Floats, prices: Floats) -> bool:
@@ -63,6 +71,7 @@ class EdgeLP:
 
     def solve(self) -> Floats:
         """Give rates that are proven optimal, or raise. The time grows with the types cubed."""
+        check_lp_memory(len(self.probs), 15)
         rates, prices = np.zeros(self.caps.shape), np.zeros(len(self.probs))
         most = np.minimum(self.caps, np.minimum(self.probs[:, None], self.probs))
         least = (self.weights * most).max() * 1e-12 / most.size

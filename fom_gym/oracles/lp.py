@@ -10,9 +10,10 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from .._checks import read_only
+from .._terminal import progress_bar
 from ..model.instance import Instance, pristine
 from ..model.needs import STEADY_DEMAND, Needs
-from .edge_lp import EdgeLP
+from .edge_lp import EdgeLP, check_lp_memory
 
 LP_NEEDS = Needs(
     "LP (2)",
@@ -62,16 +63,16 @@ def solve_by_columns(
     chosen = usable
     if np.count_nonzero(usable) > _WHOLE:
         duals = guess()
-        surpluses = np.where(usable, weights - 0.98 * (duals[:, None] + duals), 0)
-        chosen = _leading(surpluses, _WHOLE // 8) | _leading(weights * usable, 1)
+        chosen = _leading(weights - 0.98 * (duals[:, None] + duals), usable, _WHOLE // 8)
+        chosen |= _leading(weights, usable, 1)
     while (budget := budget - int(np.count_nonzero(chosen))) >= 0:
         x, y = np.nonzero(chosen)
         try:
             rates[x, y], duals = restricted(x, y)
         except RuntimeError:  # HiGHS gives up on some badly scaled LPs
             break
-        surpluses = weights * (1 - 1e-7) - duals[:, None] - duals
-        more = _leading(np.where(usable & ~chosen, surpluses, 0), max(len(x) // len(duals), 4))
+        count = max(len(x) // len(duals), 4)
+        more = _leading(weights * (1 - 1e-7) - duals[:, None] - duals, usable & ~chosen, count)
         if not more.any():
             return rates if problem.proves(rates, duals) else _proven_or_reported(problem, rates)
         chosen = chosen | more
@@ -92,13 +93,13 @@ def _proven_or_reported(problem: EdgeLP, rates: Floats) -> Floats:
         return rates
 
 
-def _leading(scores: Floats, count: int) -> Bools:
-    """Mark up to ``count`` of the largest positive scores in each row, spreading out ties."""
-    size = len(scores)
+def _leading(scores: Floats, allowed: Bools, count: int) -> Bools:
+    """Mark up to ``count`` of each row's largest positive allowed scores, spreading out ties."""
+    size, allowed = len(scores), allowed & (scores > 0)
     marks = np.zeros(scores.shape, np.bool_)
-    for x in np.flatnonzero((scores > 0).any(axis=1)):
+    for x in np.flatnonzero(allowed.any(axis=1)):
         columns = np.roll(np.arange(size), -x)
-        columns = columns[scores[x, columns] > 0]
+        columns = columns[allowed[x, columns]]
         marks[x, columns[np.argsort(-scores[x, columns], kind="stable")[:count]]] = True
     return marks
 
@@ -154,9 +155,11 @@ def solve_lp(instance: Instance) -> LPSolution:
 
 
 @lru_cache(maxsize=4)
+@progress_bar("Solving the LP")
 def shared_solution(instance: Instance) -> LPSolution:
     """Solve the LP of a pristine instance once. The result is not to be handed out."""
     LP_NEEDS.check(instance)
+    check_lp_memory(len(instance.names), 4.5)
     probs, stays = instance.arrival_probs, instance.mean_sojourn_steps
 
     def is_overbooked(x: slice, surpluses: Floats, duals: Floats) -> Bools:

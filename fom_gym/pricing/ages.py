@@ -7,11 +7,13 @@ import numpy as np
 
 from .._arrays import Array, Bools, Floats
 from .._jit import inline
+from .._terminal import progress_bar
 from ..model.instance import Instance, distinct_sojourns
 from ..model.sojourn import Sojourn
 
 BINS = 128  # ages; the last one stands for all later ages
 _TAIL = 1e-3  # the share of participants who may outlive the grid
+_LONG_TABLE = 2**22  # entries, past which a discrete sojourn is asked for its quantile
 
 
 class Ageing(NamedTuple):
@@ -31,8 +33,9 @@ def stay_chances(alive: Floats, alive_later: Floats) -> Floats:
 
 def _ageing_of(law: Sojourn, rate: float | None, horizon: int) -> tuple[float, Floats, Floats]:
     longest = horizon / (rate or 1.0)
-    if law.is_discrete:
-        values, masses = law.table(int(longest) + 2)
+    most = int(min(longest, law.moments[0] / _TAIL)) + 2  # enough, by Markov's inequality
+    if law.is_discrete and (most <= _LONG_TABLE or law.family in ("fixed", "empirical")):
+        values, masses = law.table(most)
         reach = values[np.count_nonzero(np.cumsum(masses[:-1]) < 1 - _TAIL)]
     else:
         reach = law.quantile(np.array([1 - _TAIL]))[0]
@@ -54,7 +57,11 @@ def _ageing_of(law: Sojourn, rate: float | None, horizon: int) -> tuple[float, F
 def ageing(instance: Instance) -> Ageing:
     """Tabulate how each type's chance of leaving changes with age."""
     laws, law_of = distinct_sojourns(instance)
-    rows = [_ageing_of(law, instance.arrival_rate, instance.horizon) for law in laws]
+    rows = []
+    with progress_bar("Tabulating the sojourns", len(laws)) as advance:
+        for law in laws:
+            rows.append(_ageing_of(law, instance.arrival_rate, instance.horizon))
+            advance(1)
     spans, stays, hazards = (np.array(column)[law_of] for column in zip(*rows, strict=True))
     moment = np.array([1e-6 * spans.min()])
     at_once = np.array([law.survival(moment)[0] < 0.99 for law in laws])[law_of]

@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import Floats
 from .._checks import read_only
 from .._jit import jit
+from .._terminal import progress_bar
 from ..model.instance import Instance, pristine
 
 _TOLERANCE = 1e-12  # of a type's heaviest edge
@@ -37,6 +38,7 @@ def _worth(weights: Floats, probs: Floats, stays: Floats, values: Floats) -> tup
 
 
 @lru_cache(maxsize=4)
+@progress_bar("Solving PRIORITY's values")
 def _solved(instance: Instance) -> Floats:
     """Iterate, with a step for each type that grows until it overshoots."""
     stays = instance.mean_sojourn_steps

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Array, Floats
 from .._jit import inline, jit, kernel
+from .._terminal import progress_bar
 from ..model.instance import Instance
 from .ages import BINS, Ageing, ageing
 
@@ -113,7 +114,8 @@ def solve_values(instance: Instance) -> WaitingValues:
         gains=np.zeros((len(probs), LEVELS + 1)),
         tops=weights.max(axis=1, where=probs > 0, initial=0),
     )
-    _iterate(values)
+    with progress_bar("Solving the values of waiting"):
+        _iterate(values)
     return values
 
 

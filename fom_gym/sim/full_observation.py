@@ -11,6 +11,7 @@ import numpy as np
 
 from .._arrays import Array, Floats, Ints
 from .._jit import inline, kernel
+from .._terminal import progress_bar
 from ..limits import check_limit
 from ..model.instance import Instance, steady_in
 from ..model.periods import period_at
@@ -61,7 +62,11 @@ def tabulate(instance: Instance) -> tuple[Array, ...]:
     entries = len(periods) * len(instance.names) * BINS * _SLOT
     check_limit("entries in a schedule's tables", entries, 'observation="full"')
     levels = day.rates / day.mean_rate
-    tables = [_of_demand(steady_in(instance, period), levels[period], usual) for period in periods]
+    tables = []
+    with progress_bar("Tabulating the schedule's periods", len(periods)) as advance:
+        for period in periods:
+            tables.append(_of_demand(steady_in(instance, period), levels[period], usual))
+            advance(1)
     of_market = np.array([instance.horizon, len(levels)])
     return of_market, day.edges, demand_of, *map(np.stack, zip(*tables, strict=True))
 

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -28,6 +30,17 @@ def test_hazards_equal_their_closed_forms():
     assert steps[1, :4].tolist() == [0, 0, 0, 1]
     clock = ageing(Instance([[1]], [1], stats.expon(scale=30), 1000, arrival_rate=0.1)).hazards
     assert clock[0, :50] == pytest.approx((1 / 30) / (1 / 30 + 0.1), rel=0.1)
+
+
+def test_very_long_discrete_sojourns_are_binned_in_little_memory():
+    instance = Instance([[1]], [1], stats.geom(1e-7), 100, arrival_rate=1e-6)
+    tracemalloc.start()
+    ages = ageing(instance)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e7
+    assert (BINS - 1) / ages.per_time[0] == pytest.approx(1e7 * np.log(1000), rel=1e-6)
+    assert ages.stays[0] == pytest.approx(1e-3 ** (1 / (BINS - 1)), rel=1e-5)
 
 
 def test_only_age_bin_tells_a_newcomer_from_one_who_has_stayed():

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import fom_gym
+from fom_agents import RCP, THRESHOLD
 from fom_gym import FullyOnlineMatchingEnv, FullyOnlineMatchingVectorEnv, Instance, Schedule, limits
 
 ONE = Instance([[1]], [1], 1, 10)
@@ -61,6 +62,9 @@ def rising(seed):
             "the optimum of 5,000 arrivals would take about 0.3 GB",
         ),
         (lambda: many([stats.zipf(2.5)], 10).survival([1e9]), "the table of zipf"),
+        (lambda: fom_gym.solve_lp(many([1] * 1700, 10)), "the LP of 1,700 types"),
+        (lambda: RCP().reset(many([1] * 1700, 10)), "the LP of 1,700 types"),
+        (lambda: THRESHOLD().reset(many([1] * 1700, 10)), "tuning THRESHOLD on 1,700 types"),
     ],
 )
 def test_work_that_does_not_fit_is_refused_by_name(monkeypatch, work, words):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats
+from ..._terminal import progress_bar
 from ...model.instance import Instance, pristine
 from ...model.trace import Trace
 from ...pricing.rule import scarcity
@@ -56,11 +57,18 @@ def tune(instance: Instance, seeds: Callable[[int], list[int]]) -> Charges:
         return replace(none, fallback="no participant gains by waiting")
     effort = effort_for(instance)
     short = instance.replace(horizon=effort.horizon)
-    traces = map(short.sample, seeds(effort.survey + effort.descent + effort.check))
-    charges = _survey(instance, list(itertools.islice(traces, effort.survey)))
-    charges = replace(charges, network=_descend(charges, traces, effort))
-    if not _is_lower(charges, list(traces)):
-        return replace(none, fallback="tuned charges did not clearly lower the bound")
+    count = effort.survey + effort.descent + effort.check
+    with progress_bar("Tuning the ceiling", count) as advance:
+
+        def draw(seed: int) -> Trace:
+            advance(1)
+            return short.sample(seed)
+
+        traces = map(draw, seeds(count))
+        charges = _survey(instance, list(itertools.islice(traces, effort.survey)))
+        charges = replace(charges, network=_descend(charges, traces, effort))
+        if not _is_lower(charges, list(traces)):
+            return replace(none, fallback="tuned charges did not clearly lower the bound")
     return charges
 
 

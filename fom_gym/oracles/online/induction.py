@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Floats, Info
+from ..._terminal import progress_bar
+from ...limits import check_memory
 from ...model.instance import Instance, pristine
 from ...model.needs import DISCRETE_TIME, Needs
 from ...sim.seen import check_any_pair, seen_in
-from .states import StateSpace, build_space
+from .states import ADVICE, StateSpace, build_space
 from .steps import DecisionTables, choose_matches, play_policy, value_of_waiting
 
 _NEEDS = Needs("online_opt", DISCRETE_TIME)
@@ -104,17 +106,20 @@ def _solve(space: StateSpace, horizon: int) -> tuple[float, DecisionTables]:
     decisions, history = np.empty(states, np.int64), [np.zeros(states)]
     tables: dict[bytes, int] = {}
     table_at, gains = [], []
-    for earlier in reversed(range(horizon)):
-        values = history[-1].copy()
-        choose_matches(space, values, decisions)
-        table_at.append(tables.setdefault(decisions.astype(code).tobytes(), len(tables)))
-        values = value_of_waiting(space, values)
-        gains.append(float(values[0]))
-        history = [*history[-2:], values - values[0]]
-        if earlier % 2 == 0 and _has_settled(history, cycle := sum(gains[-2:])):
-            gains.append(cycle * (earlier // 2))
-            break
-    stacked = np.frombuffer(b"".join(tables), code).reshape(len(tables), states).copy()
+    with progress_bar("Solving the best online policy", horizon) as advance:
+        for earlier in reversed(range(horizon)):
+            values = history[-1].copy()
+            choose_matches(space, values, decisions)
+            table_at.append(tables.setdefault(decisions.astype(code).tobytes(), len(tables)))
+            values = value_of_waiting(space, values)
+            gains.append(float(values[0]))
+            history = [*history[-2:], values - values[0]]
+            check_memory(len(tables) * states * code.itemsize, "online_opt's policy", ADVICE)
+            advance(1)
+            if earlier % 2 == 0 and _has_settled(history, cycle := sum(gains[-2:])):
+                gains.append(cycle * (earlier // 2))
+                break
+    stacked = np.frombuffer(bytearray().join(tables), code).reshape(len(tables), states)
     return math.fsum(gains), DecisionTables(stacked, np.array(table_at))
 
 

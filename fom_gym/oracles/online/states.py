@@ -20,6 +20,7 @@ MAX_STATE_STEPS = 1_000_000_000
 MAX_COUNTED = 1_000
 OVERFLOW_CHANCE = 1e-15  # with which the groups may outgrow their caps at a step
 NOBODY = -1
+ADVICE = "use fewer types, shorter sojourns or a shorter horizon"
 _EXACT_AGES = 256
 
 
@@ -136,10 +137,7 @@ def _refuse_past(count: int, limit: int, what: str) -> None:
 
 
 def _refusal(need: str, limit: int) -> str:
-    return (
-        f"online_opt would need {need}, which is past the limit of {limit:,}; "
-        "use fewer types, shorter sojourns or a shorter horizon"
-    )
+    return f"online_opt would need {need}, which is past the limit of {limit:,}; {ADVICE}"
 
 
 def _ages(instance: Instance, last_age: Ints, censuses: int) -> AgeDigits:
