@@ -15,6 +15,7 @@ from ...kit.seeds import derive_seeds
 from ...model.instance import Instance
 from ...model.trace import Trace
 from ...oracles.ceiling import refusal
+from ...oracles.lp import LP_NEEDS
 from ...sim.settings import observation_size
 from ...sweeps import Job
 from .ceiling_jobs import BoundJob, TuningJob
@@ -53,7 +54,7 @@ class EvaluationPlan:
         self.runs = [(instance, [episode for _, episode in run]) for instance, run in runs]
         self.instances = [instance for instance, _ in self.runs]
         self.has_own_sample = any(episode.drawn is not None for episode in self.episodes)
-        self.is_steady = all(instance.schedule is None for instance, _ in self.runs)
+        self.is_steady = not any(LP_NEEDS.missing(instance) for instance, _ in self.runs)
         self.lps = [LPJob(instance) for instance, _ in self.runs if options.lp and self.is_steady]
         self.optima = [
             OptimumJob(instance, block)
