@@ -18,6 +18,7 @@ from fom_gym.kit import (
     check_lp_memory,
     degree_rows,
     kernel,
+    lp_threads,
     maximise,
     progress_bar,
     settle_duals,
@@ -96,7 +97,9 @@ def solve_rates(instance: Instance) -> Floats:
 @lru_cache(maxsize=2)
 @progress_bar("Setting up RCP")
 def _labels(instance: Instance) -> _CompatibleSets:
-    probs, stays, rates = instance.arrival_probs, instance.mean_sojourn_steps, solve_rates(instance)
+    probs, stays = instance.arrival_probs, instance.mean_sojourn_steps
+    with lp_threads(len(probs)):
+        rates = solve_rates(instance)
     labels = _CompatibleSets(np.full(rates.shape, len(probs), np.int32), np.ones(rates.shape))
     for i in np.flatnonzero(rates.any(axis=1)):
         partners = np.flatnonzero(rates[i])

@@ -5,6 +5,7 @@ agents that run as compiled kernels, and may change with them.
 """
 
 from .._arrays import Array, Bools, Floats, Info, Ints
+from .._blas import one_blas_thread
 from .._checks import finite_array, whole, within
 from .._files import PathLike, check_keys, read_document, write_document
 from .._jit import inline, jit, kernel, record_dtype
@@ -14,7 +15,7 @@ from ..limits import check_memory
 from ..model.instance import Instance, sojourns_of, steady, steady_in
 from ..model.trace import Trace
 from ..oracles.blossom import max_weight_matching
-from ..oracles.edge_lp import EdgeLP, check_lp_memory
+from ..oracles.edge_lp import EdgeLP, check_lp_memory, lp_threads
 from ..oracles.hindsight import hindsight_opt
 from ..oracles.lp import degree_rows, maximise, settle_duals, solve_by_columns, solve_lp
 from ..pricing.ages import BINS, Ageing, age_bin, age_of, even_age_bin
@@ -71,13 +72,14 @@ __all__ = [  # noqa: RUF022
     "TYPE_COUNTS", "dimensions", "instance_at",
     # Solvers
     "max_weight_matching", "degree_rows", "maximise", "settle_duals", "solve_by_columns",
-    "EdgeLP", "check_lp_memory",
+    "EdgeLP", "check_lp_memory", "lp_threads",
     # Simulating, on traces of its own
     "derive_seeds", "Trace", "hindsight_opt", "Estimate", "ratio_of_sums", "default_slots",
     "EnvSettings", "Markets", "batch_info", "State", "Features", "View", "copy_market",
     "is_finished", "observe", "play", "steady", "steady_in", "sojourns_of",
     # Kernels, arguments and files
-    "jit", "kernel", "inline", "record_dtype", "Array", "Bools", "Floats", "Info", "Ints",
+    "jit", "kernel", "inline", "record_dtype", "one_blas_thread",
+    "Array", "Bools", "Floats", "Info", "Ints",
     "check_setting", "check_memory", "finite_array", "whole", "within",
     "PathLike", "check_keys", "read_document", "write_document", "progress_bar", "__version__",
 ]  # fmt: skip

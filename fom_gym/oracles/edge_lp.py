@@ -1,21 +1,31 @@
 """The form that LP (2) and RCP's LP share: how an answer is proven, and a solver for any graph."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._arrays import Floats
+from .._blas import one_blas_thread
 from ..limits import check_memory
 from .smoothing import SmoothDual
 
 _PROMISED = 1e-6  # the most by which an answer may fall short of its dual bound, as a share
 _SOUGHT = 1e-9  # the same, for Newton's method to stop early
+_THREADED = 2000  # types, above which a dense factorisation is large enough for several threads
 
 
 def check_lp_memory(types: int, matrices: float) -> None:
     """Refuse a stage of an LP that holds so many more square matrices, if they do not fit."""
     advice = "use fewer types, or pass lp=False and leave out SAM, COLLINA and RCP"
     check_memory(8 * matrices * types**2, f"the LP of {types:,} types", advice)
+
+
+def lp_threads(types: int) -> AbstractContextManager[None]:
+    """Keep BLAS on one thread for an LP that is not large."""
+    import scipy.linalg  # noqa: F401, it has a BLAS of its own, which must be loaded to be limited
+
+    return one_blas_thread() if types <= _THREADED else nullcontext()
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from .._checks import read_only
 from .._terminal import progress_bar
 from ..model.instance import Instance, pristine
 from ..model.needs import STEADY_DEMAND, Needs
-from .edge_lp import EdgeLP, check_lp_memory
+from .edge_lp import EdgeLP, check_lp_memory, lp_threads
 
 LP_NEEDS = Needs(
     "LP (2)",
@@ -175,7 +175,8 @@ def shared_solution(instance: Instance) -> LPSolution:
     else:
         guess = partial(settle_duals, instance, is_overbooked)
         budget = max(_BUDGET, len(probs) ** 2 // 40)
-        rates = solve_by_columns(problem, partial(_solve_edges, problem), guess, budget)
+        with lp_threads(len(probs)):
+            rates = solve_by_columns(problem, partial(_solve_edges, problem), guess, budget)
     value = float((instance.weights * rates).sum()) * instance.horizon
     return LPSolution(value, read_only(rates / np.where(probs > 0, probs, 1)))
 

@@ -14,7 +14,17 @@ import fom_gym
 from fom_gym import kit
 
 LAYERS = [
-    {"_arrays", "_checks", "_files", "_jit", "_kernel_cache", "_terminal", "_version", "limits"},
+    {
+        "_arrays",
+        "_blas",
+        "_checks",
+        "_files",
+        "_jit",
+        "_kernel_cache",
+        "_terminal",
+        "_version",
+        "limits",
+    },
     {"model"},
     {"pricing"},
     {"sim"},

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..._arrays import Array, Floats
+from ..._blas import one_blas_thread
 from ..._checks import finite_array, positive
 from ..._files import check_keys
 from ...model.instance import Instance, pristine
@@ -79,6 +80,7 @@ class Charges:
         shares = shares_held(self.values, self._policies, holds)
         return shares, blocks_of(self.values, holds, shares)
 
+    @one_blas_thread()
     def on(self, trace: Trace) -> ChargedTrace:
         """Work out the charges on a trace."""
         self.instance.check_trace(trace)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats
+from ..._blas import one_blas_thread
 from ..._terminal import progress_bar
 from ...model.instance import Instance, pristine
 from ...model.trace import Trace
@@ -33,6 +34,7 @@ class _TuningTrace(NamedTuple):
     block: HoldBlock
 
 
+@one_blas_thread()
 def tune(instance: Instance, seeds: Callable[[int], list[int]]) -> Charges:
     """Find charges that make the bound low, or fall back to none.
 
