@@ -38,6 +38,6 @@ nav:
   - tutorial.md
   - Markets: [environment.md, instances.md, scenarios.md, demand.md, Logs: logs.md, log-files.md, log-checks.md]
   - Policies: [agents.md, announce.md, tuned-ppo.md, rl-libraries.md, learning.md, examples.md]
-  - Verdicts: [evaluation.md, worst-case.md, ceiling.md, protocol.md, leaderboard.md]
-  - Foundations: [Guarantees: theory.md, optimum.md, paper.md]
+  - Verdicts: [evaluation.md, worst-case.md, guard.md, ceiling.md, protocol.md, leaderboard.md]
+  - Foundations: [Guarantees: theory.md, guard-proof.md, optimum.md, paper.md]
   - Reference: [sweeps.md, speed.md, limits.md, formats.md, api.md, Contributing: contributing.md]

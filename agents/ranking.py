@@ -45,7 +45,7 @@ def _play(
     (draws, ranks), (rows, size) = drawn, seen.types.shape
     actions = np.empty(rows, np.int64)
     for row in range(rows):
-        if needs_plan(pending, seen, row):
+        if needs_plan(pending, seen, row) and seen.types[row, 0] >= 0:
             ranks[row, seen.time[row]] = draws[row]
             if leaving[row].any():
                 mates = _mates(weights, seen, leaving, row, ranks[row])

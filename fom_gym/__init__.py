@@ -23,6 +23,7 @@ from .theory import sam_guarantee
 
 # A bare env needs none of these, so they load at their first use.
 _LATER = {
+    "Guarded": "evaluation.guard",
     "Report": "evaluation.report",
     "Study": "evaluation.report",
     "Suite": "experiments.suite_results",
@@ -40,6 +41,7 @@ _LATER = {
 if TYPE_CHECKING:
     from . import wrappers
     from .evaluation.evaluate import evaluate, evaluate_many, online_bound
+    from .evaluation.guard import Guarded
     from .evaluation.report import Report, Study
     from .evaluation.search import worst_case
     from .experiments.suite_results import Suite
@@ -68,6 +70,7 @@ __all__ = [
     "FeatureLayout",
     "FullyOnlineMatchingEnv",
     "FullyOnlineMatchingVectorEnv",
+    "Guarded",
     "Instance",
     "Report",
     "Schedule",

@@ -19,6 +19,7 @@ from .. import scenarios
 from .._files import is_stream, printable
 from .._kernel_cache import is_cacheable
 from ..envs.ids import find_spec
+from ..evaluation.guard import Guarded
 from ..evaluation.policies import agent_factory, import_policy, search_first
 from ..evaluation.report import unused_name
 from ..evaluation.report.remarks import ReportWarning
@@ -59,6 +60,18 @@ Mask = Annotated[
     bool | None,
     typer.Option(help="Keep each --model to legal actions. [default: if it was trained so]"),
 ]
+Guard = Annotated[
+    str | None,
+    typer.Option(
+        metavar="AGENT",
+        help="Guard the policies that you name, so that each earns at least 0.95 of this agent's "
+        "mean reward. best is the agent with the best guarantee.",
+    ),
+]
+
+
+def guarded(policy: Any, agent: str) -> Guarded:
+    return Guarded(policy, None if agent == "best" else agent)
 
 
 def say(message: str) -> None:

@@ -11,7 +11,7 @@ from .._terminal import text_table
 from ..evaluation.evaluate import evaluate as evaluate_one
 from ..evaluation.evaluate import evaluate_many
 from ..evaluation.policies import REFERENCE_AGENTS
-from ..evaluation.report import Report, Study
+from ..evaluation.report import Report, Study, unused_name
 from ..evaluation.report.remarks import Remark, ReportWarning
 from ..evaluation.run.targets import as_target
 from ..logs import Replay
@@ -49,6 +49,7 @@ def evaluate(
     models: common.Models = None,
     normalize: common.Normalize = None,
     mask: common.Mask = None,
+    guard: common.Guard = None,
     family: Annotated[
         str | None,
         typer.Option(help=f"Report the worst ratio over a family: {', '.join(FAMILIES)}."),
@@ -91,6 +92,10 @@ def evaluate(
     files = common.ModelFiles(models, normalize, mask)
     env = envs.pop() if len(envs) == 1 else None
     chosen = common.load_policies(agents or REFERENCE_AGENTS, policies, files, env)
+    if guard:  # each is shown beside its unguarded self, and the default agents are for comparison
+        given = [name for name in chosen if agents or name not in REFERENCE_AGENTS] or list(chosen)
+        for name in given:
+            chosen[unused_name(f"guarded {name}", chosen)] = common.guarded(chosen[name], guard)
     with command_sweep(workers, cluster, store) as sweep, warnings.catch_warnings():
         warnings.simplefilter("ignore", ReportWarning)  # the table says so
         shared: dict[str, Any] = {"seed": seed, "pairs": pairs, "lp": lp, "ceiling": ceiling}

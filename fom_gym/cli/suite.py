@@ -7,6 +7,7 @@ import typer
 
 from .._files import printable
 from ..evaluation.policies import distinct
+from ..evaluation.report import unused_name
 from ..experiments.suite_folder import read_curve, read_folder
 from ..experiments.suite_results import Suite
 from ..experiments.suites import suite_record
@@ -26,6 +27,7 @@ def suite(
         list[str] | None,
         typer.Option("--agent", "--agents", metavar="NAME", help="Agents to show beside them."),
     ] = None,
+    guard: common.Guard = None,
     out: Annotated[
         Path, typer.Option(metavar="FOLDER", help="For suite.json, suite.csv and suite.png.")
     ] = Path("results"),
@@ -45,6 +47,11 @@ def suite(
             models.setdefault(method, {})[name] = {path.name: model for path, model in loaded}
             beside = [file for path in paths if (file := path.with_suffix(".csv")).exists()]
             curves.setdefault(method, {})[name] = list(map(read_curve, beside))
+    for method in list(models) if guard else ():
+        models[unused_name(f"guarded {method}", models)] = {
+            name: {run: common.guarded(model, str(guard)) for run, model in runs.items()}
+            for name, runs in models[method].items()
+        }
     named = common.load_policies(agents or (), None, common.ModelFiles(None, None, None))
     with command_sweep(workers, cluster, store) as sweep:
         methods = distinct([*models.items(), *named.items()], "methods")

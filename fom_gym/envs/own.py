@@ -13,7 +13,7 @@ from gymnasium.wrappers import NormalizeObservation, OrderEnforcing, PassiveEnvC
 
 from ..model.instance import Instance
 from ..model.trace import Trace
-from ..sim.tally import TalliedMarkets
+from ..sim.markets import Markets
 from .ids import find_spec
 from .single import FullyOnlineMatchingEnv
 
@@ -89,7 +89,8 @@ class OwnEnv:
         inert: list[type] = [OrderEnforcing, PassiveEnvChecker]
         inert += [TimeLimit] if self.core.pairs == "newcomer" else []  # a step is then an arrival
         self._active = [type(each).__name__ for each in wrappers if type(each) not in inert]
-        is_stock = type(self.core) is FullyOnlineMatchingEnv and not self.core._markets.strict
+        self.is_strict = self.core._markets.strict
+        is_stock = type(self.core) is FullyOnlineMatchingEnv and not self.is_strict
         self.is_plain = is_stock and not self._active
         _freeze(env)
 
@@ -121,10 +122,10 @@ class OwnEnv:
         return ", ".join(reversed(self._active)) or type(self.core).__name__
 
 
-def follow(env: Any, instance: Instance, trace: Trace) -> TalliedMarkets:
-    """Make an ``OwnEnv``'s env play one episode at each reset, and give the record of it."""
+def follow(env: Any, instance: Instance, markets: Markets, trace: Trace | None = None) -> None:
+    """Make an ``OwnEnv``'s env play in these markets, and this trace at each reset."""
     core: FullyOnlineMatchingEnv = env.unwrapped
-    return core._follow(instance, trace)
+    core._follow(instance, markets, trace)
 
 
 def _freeze(env: Env) -> Env:

@@ -15,8 +15,7 @@ from ..model.trace import Trace
 from ..sim.dynamics import TIME
 from ..sim.forks import ForkedMarket
 from ..sim.info import single_info
-from ..sim.markets import ActionError
-from ..sim.tally import TalliedMarkets
+from ..sim.markets import ActionError, Markets
 from . import frames
 from .base import MarketEnv
 from .source import EpisodeSource, FixedEpisode, InstanceOrGenerator, check_options, make_spaces
@@ -199,13 +198,11 @@ class FullyOnlineMatchingEnv(MarketEnv, gym.Env[Array, Any]):
         info = single_info(self._markets.observe(), 0)
         return frames.draw(self.render_mode, self._instance, info, self._earned)
 
-    def _follow(self, instance: Instance, trace: Trace) -> TalliedMarkets:
-        """Play this episode at each reset from now on, and give the record of it."""
-        markets = TalliedMarkets(1, instance, self._markets.settings, strict=self._markets.strict)
+    def _follow(self, instance: Instance, markets: Markets, trace: Trace | None) -> None:
+        """Play in these markets from now on, and this episode at each reset."""
         self._source, self._markets = FixedEpisode(instance, trace), markets
         self._instance, self._trace = self._source.first, None
         self._started = self._running = False
-        return markets
 
     def _check_started(self, call: str) -> None:
         if not self._started:

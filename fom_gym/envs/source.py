@@ -78,7 +78,7 @@ class EpisodeSource:
 class FixedEpisode(EpisodeSource):
     """Hand out one given episode, whatever the seed and the options."""
 
-    def __init__(self, instance: Instance, trace: Trace):
+    def __init__(self, instance: Instance, trace: Any):
         super().__init__(lent(instance), scenarios.DEFAULT, {})
         self._trace = trace
 

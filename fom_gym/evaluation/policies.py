@@ -60,6 +60,8 @@ def as_player(policy: Any, env: OwnEnv | None = None) -> Player:
         policy = agent_factory(policy)()
     elif inspect.isclass(policy):
         policy = policy()
+    if hasattr(type(policy), "_as_player"):  # a guard, which reads the policy inside it
+        return policy._as_player(env)  # type: ignore[no-any-return]
     if not hasattr(policy, "act") and hasattr(policy, "predict"):
         # An adapter is named after the package whose models it takes.
         for package in (kind.__module__.partition(".")[0] for kind in type(policy).__mro__):

@@ -42,12 +42,16 @@ class Agent:
     knows = "weights"
     batched = True
     reads: Reads = "slots"
+    _can_sit_out = False
     _instance: Instance
     _prepared: "Agent | None" = None
     _playing: "dict[int | None, Agent] | None" = None  # by thread, and under None the latest
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        cls._can_sit_out = (
+            cls.__module__.partition(".")[0] in OUR_PACKAGES
+        )  # a test holds them to it
         if "act" in vars(cls):  # someone else's ``act``: assume nothing about it
             cls.batched = vars(cls).get("batched", False)
             cls.reads = vars(cls).get("reads", "everything")
@@ -150,8 +154,16 @@ def why_no_match(policy: Any, instance: Instance) -> str | None:
     return policy._why_no_match(instance) if isinstance(policy, Agent) else None
 
 
+def random_streams(policy: Any) -> Array | None:
+    """Give the state of an agent's draws in this thread's episode, once it has acted there."""
+    playing = policy._playing if isinstance(policy, Agent) else None
+    return getattr(playing and (playing.get(get_ident()) or playing[None]), "_streams", None)
+
+
 def identity_of(policy: Any) -> Any:
     """Give what decides a policy's play. A built-in agent's last episode has no part in that."""
+    if parts := getattr(policy, "_policies_inside", None):
+        return type(policy), list(map(identity_of, parts()))
     return policy if (kept := _built_in_state(policy)) is None else (type(policy), kept)
 
 

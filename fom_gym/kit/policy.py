@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -120,6 +120,16 @@ def _setting_of(policy: Any, name: str) -> Any:
     return check_setting(name, value) if value else None
 
 
+class GuardCounts(NamedTuple):
+    """What a guard did in one episode."""
+
+    reference: str
+    overruled: int  # steps at which it changed the policy's action
+    illegal: int  # actions of the policy's, which never reach the env
+    shadow_reward: float  # what the reference earned in the shadow market
+    floor: float  # the least that the guard then let the policy earn
+
+
 class Player:
     """A policy with every member of ``Policy``: its own, or else the default.
 
@@ -166,6 +176,11 @@ class Player:
         """What it knows of the instance, and what it is told."""
         return ", ".join(filter(None, [self.knows, "who is leaving" * self.announce]))
 
+    @property
+    def can_sit_out(self) -> bool:
+        """Whether it plays batches, and is unaffected by a step at which its market looks empty."""
+        return self.batched and getattr(self.policy, "_can_sit_out", False) is True
+
     @cached_property
     def turn(self) -> Any:
         """The lock to hold while playing, since a policy has one episode's memory."""
@@ -196,6 +211,14 @@ class Player:
         if slots is not None:
             self._hook("check_slots", slots)(slots)
         self._call("check_instance", instance)
+
+    def placed_in(self, env: Any, instance: Instance) -> tuple["Player", Any]:
+        """Give who plays where, once its env is chosen. Only a guard changes them."""
+        return self, env
+
+    def guard_counts(self) -> list[GuardCounts]:
+        """Give an entry for each of the episodes just played, if the policy is a guard."""
+        return list(getattr(self.policy, "_guard_counts", list)())
 
     def guarantee(self, instance: Instance) -> Guarantee:
         given = self._call("guarantee", instance)

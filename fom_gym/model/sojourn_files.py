@@ -44,7 +44,16 @@ def _approximation(sojourn: Sojourn, table: dict[str, Any], error: float) -> dic
 
 
 def _histogram(sojourn: Sojourn) -> tuple[dict[str, Any], float]:
-    """Cut bins in three until each is nearly uniform. Give them, and the largest error seen."""
+    edges, alive, error = linear_survival(sojourn)
+    counts = np.maximum(-np.diff(np.append(alive[:-1], 0.0)), 0)
+    return {"distribution": "histogram", "counts": counts.tolist(), "edges": edges.tolist()}, error
+
+
+def linear_survival(sojourn: Sojourn) -> tuple[Floats, Floats, float]:
+    """Cut spans of age in three until the survival function is nearly straight in each.
+
+    Give their edges, its values there, and the largest error seen.
+    """
     edges = _first_edges(sojourn)
     alive = sojourn.survival(edges)
     thirds = np.array([1 / 3, 2 / 3])
@@ -58,9 +67,7 @@ def _histogram(sojourn: Sojourn) -> tuple[dict[str, Any], float]:
             break
         edges, order = np.unique(np.append(edges, inner[coarse]), return_index=True)
         alive = np.append(alive, exact[coarse])[order]
-    counts = np.maximum(-np.diff(np.append(alive[:-1], 0.0)), 0)
-    table = {"distribution": "histogram", "counts": counts.tolist(), "edges": edges.tolist()}
-    return table, max(errors.max(), alive[-1])
+    return edges, alive, max(errors.max(), alive[-1])
 
 
 def _first_edges(sojourn: Sojourn) -> Floats:

@@ -41,7 +41,7 @@ def waiting_moments(instance: Instance) -> tuple[Floats, Floats]:
     return instance.mean_sojourn_steps[waits], instance.sojourn_variances[waits] / means / means
 
 
-def _past_the_horizon(instance: Instance) -> float:
+def past_the_horizon(instance: Instance) -> float:
     """Bound the share of any type's waiting that falls after the last arrival.
 
     With N arrivals during a sojourn it is E[N (N + 1) / 2] / (T E[N]).
@@ -53,7 +53,7 @@ def _past_the_horizon(instance: Instance) -> float:
 
 def horizon_warning(instance: Instance, waiting: float, agent: str) -> str:
     """Give a note's ending. ``waiting`` is the share of a sojourn that the proof counts on."""
-    if _past_the_horizon(instance) <= _NOTABLE_LOSS * waiting:
+    if past_the_horizon(instance) <= _NOTABLE_LOSS * waiting:
         return ""
     return (
         "; its proof takes sojourns to be far shorter than the horizon, and with a horizon of "

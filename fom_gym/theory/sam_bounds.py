@@ -13,7 +13,14 @@ from .._arrays import Bools, Floats
 from .._checks import within
 from ..model.instance import Instance, pristine, sojourns_of
 from ..model.needs import DISCRETE_TIME, STEADY_DEMAND, Needs
-from .guarantee import Guarantee, GuaranteeSource, horizon_warning, waiting_moments
+from ..oracles.lp import shared_solution
+from .guarantee import (
+    Guarantee,
+    GuaranteeSource,
+    horizon_warning,
+    past_the_horizon,
+    waiting_moments,
+)
 
 SAM_GAMMA = 0.36
 _ROUNDING = 1e-12  # 49 * (1 / 49) falls just short of 1
@@ -56,6 +63,19 @@ def _theorem_4_6(instance: Instance, gamma: float) -> Guarantee:
 def sam_guarantee(instance: Instance, gamma: float = SAM_GAMMA) -> float | None:
     """Give Theorem 4.6's bound for SAM(γ), or None where its assumption fails."""
     return theorem_4_6(instance, gamma).value
+
+
+def least_mean_reward(instance: Instance, gamma: float) -> float:
+    """Bound SAM's expected reward for an episode from below, at the instance's own horizon.
+
+    Theorem 4.6's proof ignores the waiting that falls outside the horizon. This takes it off.
+    """
+    instance = pristine(instance)
+    if (bound := theorem_4_6(instance, gamma).value) is None:
+        return 0.0
+    waiting = 1 - gamma / 2 + gamma * _least_c(instance) / 2
+    within_horizon = max(1 - past_the_horizon(instance) / waiting, 0.0)
+    return bound * within_horizon * shared_solution(instance).value
 
 
 def corollary_4_7(instance: Instance, gamma: float = (7 - math.sqrt(17)) / 8) -> Guarantee:

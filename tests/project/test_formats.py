@@ -62,6 +62,18 @@ def test_earlier_reports_have_no_waits():
         assert "Mean wait" not in str(report)
 
 
+def test_a_version_4_report(tmp_path):
+    report = fom_gym.Report.load(STORED / "report-4.json")
+    result, guard = report["guarded GRD"], report.record.policies[0].guard
+    assert guard.references == ["PRIORITY"] and (result.rewards >= guard.floors).all()
+    assert result.overruled.value == pytest.approx(sum(guard.overruled) / 60) and any(
+        guard.overruled
+    )
+    report.to_csv(tmp_path / "report.csv")
+    ours, then = (pd.read_csv(file) for file in (tmp_path / "report.csv", STORED / "report-4.csv"))
+    pd.testing.assert_frame_equal(ours, then)
+
+
 def test_a_version_3_instance():
     instance = fom_gym.Instance.load(STORED / "instance-3.json")
     assert instance.schedule == fom_gym.Schedule([6, 8, 12], [4, 1], [[0.75, 0.25], [0, 1]])

@@ -66,6 +66,8 @@ class PolicyResult:
         The time from arrival to match of those matched, in the report's ``wait_unit``: the mean
         with its interval, and the 90th percentile over all episodes, to within 0.1%. They are NaN
         if nobody was matched. These three are None in a report of version 1 or 2.
+    overruled
+        For a ``Guarded`` policy, the share of steps at which the guard changed its action.
     seconds
         The run time over all episodes, with set-up but without Numba's compilation.
     """
@@ -84,6 +86,7 @@ class PolicyResult:
     mean_wait: Estimate | None = None
     wait_p90: float | None = None
     announce: bool = False
+    overruled: Estimate | None = None
 
     @property
     def ecr(self) -> float:
@@ -134,6 +137,14 @@ class ReportFigures:
         high = math.nan if high is None else finite_array("wait_p90", [high], 1).item()
         return ratio_of_sums(matched, arrivals, 0, 1), ratio_of_sums(waited, matched, 0), high
 
+    def _overruled(self, policy: PolicyRecord) -> Estimate | None:
+        if policy.guard is None:
+            return None
+        self._by_episode("shadow_rewards", policy.guard.shadow_rewards)
+        self._by_episode("floors", policy.guard.floors)
+        steps = self._by_episode("steps", policy.episodes.steps)
+        return ratio_of_sums(self._by_episode("overruled", policy.guard.overruled), steps, 0, 1)
+
     def _result(self, policy: PolicyRecord) -> PolicyResult:
         record, rewards = self.record, self._by_episode("rewards", policy.episodes.rewards)
         ratio = ratio_of_sums(rewards, self.opt, 0, 1)
@@ -157,4 +168,5 @@ class ReportFigures:
             mean_wait,
             wait_p90,
             policy.announce,
+            self._overruled(policy),
         )

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self, TypeVar
 
 from ..._files import check_keys
-from ...kit.policy import NO_THEOREM
+from ...kit.policy import NO_THEOREM, GuardCounts
 from ...sim.settings import check_setting
 from ...theory.guarantee import Guarantee, GuaranteeSource
 from .remarks import Remark
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 REQUIRED_KEYS = (
     "name", "instance", "seed", "trace_seeds", "policy_seeds", "versions", "arrivals", "opt",
     "opt_seconds", "lp", "guarantee", "policies", "failures",
@@ -56,6 +56,22 @@ class WaitRecord(NamedTuple):
     wait_p90: float | None
 
 
+class GuardRecord(NamedTuple):
+    """What a policy's guard did, with an entry for each episode."""
+
+    references: list[str]  # each is named once
+    overruled: list[int]
+    shadow_rewards: list[float]
+    floors: list[float]
+
+    @classmethod
+    def of(cls, episodes: Sequence[GuardCounts]) -> "GuardRecord | None":
+        if not episodes:
+            return None
+        references, overruled, _, rewards, floors = map(list, zip(*episodes, strict=True))
+        return cls(list(dict.fromkeys(references)), overruled, rewards, floors)
+
+
 class CeilingRecord(NamedTuple):
     """Each episode's bound, and by policy what its play of each episode is charged."""
 
@@ -83,6 +99,7 @@ class PolicyRecord(NamedTuple):
     episodes: Outcome
     announce: bool
     service: WaitRecord | None
+    guard: GuardRecord | None = None
 
     @classmethod
     def read(cls, stored: Mapping[str, Any]) -> "PolicyRecord":
@@ -95,11 +112,12 @@ class PolicyRecord(NamedTuple):
             _read(Outcome, stored["episodes"]),
             check_setting("announce", stored.get("announce", False)),
             _read(WaitRecord, stored["service"]) if "service" in stored else None,
+            _read(GuardRecord, stored["guard"]) if "guard" in stored else None,
         )
 
     def stored(self) -> dict[str, Any]:
         fields = self._asdict().items()
-        return {k: _as_data(v) for k, v in fields if v or k not in ("announce", "service")}
+        return {k: _as_data(v) for k, v in fields if v or k not in ("announce", "service", "guard")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,6 +146,8 @@ class ReportRecord:
     @property
     def version(self) -> int:
         """The lowest version that holds it, so that earlier releases read it where they can."""
+        if any(policy.guard for policy in self.policies):
+            return 4
         return 3 if self.wait_unit else 2 if self.remarks or self.episode_lps or self.ceiling else 1
 
     @property
@@ -154,7 +174,9 @@ class ReportRecord:
         return fields | ({"remarks": list(map(str, self.remarks))} if self.remarks else {})
 
 
-Part = TypeVar("Part", Guarantee, Failure, Outcome, WaitRecord, CeilingRecord, InstanceRecord)
+Part = TypeVar(
+    "Part", Guarantee, Failure, Outcome, WaitRecord, GuardRecord, CeilingRecord, InstanceRecord
+)
 
 
 def _read(kind: type[Part], stored: dict[str, Any]) -> Part:

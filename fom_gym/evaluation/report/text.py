@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Collection, Iterator, Mapping
+from statistics import fmean
 
 from ..._terminal import for_console, text_table
 from ...theory.guarantee import GuaranteeSource
@@ -99,6 +100,23 @@ def _guarantees(figures: ReportFigures) -> Iterator[str]:
             yield f"{claim}: {note}."
 
 
+def _guards(figures: ReportFigures) -> Iterator[str]:
+    for policy in figures.record.policies:
+        result = figures.results[policy.name]
+        if not (policy.guard and result.overruled):
+            continue
+        by, floor = " or ".join(policy.guard.references), fmean(policy.guard.floors)
+        share = f"{result.overruled:.2%}"
+        note = f"The guard overruled {policy.name} at {share} of the steps, to keep up with {by}."
+        if figures.record.trace_seeds is None:
+            note += (
+                f" On any trace it keeps a floor, from what {by} earns in the shadow market: here "
+                f"{result.rewards.mean():.6g} an episode against a floor of {floor:.6g}. With "
+                f"fixed sojourns that is {by}'s own play. Otherwise some waits in it are drawn."
+            )
+        yield note
+
+
 def _notes(figures: ReportFigures) -> Iterator[str]:
     if not figures.opt.any():
         yield "The optimum is 0 in every episode, so the ratio to it is undefined."
@@ -127,6 +145,7 @@ def _notes(figures: ReportFigures) -> Iterator[str]:
                 "than the instance does on average. Far above 1, the model fits them poorly: go "
                 "by the ratio to OPT."
             )
+    yield from _guards(figures)
     yield from map(str, figures.record.remarks)
     yield from notes_on_play(figures.results)
     for name, failure in figures.record.failures.items():

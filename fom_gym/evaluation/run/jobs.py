@@ -139,6 +139,7 @@ class PolicyJob(EpisodesJob):
             "plays": [episode.checksum() for episode in played],
             "types_seen": [int(np.count_nonzero(np.bincount(trace.types))) for trace in traces],
             "missed": sum(episode.missed for episode in played),
+            "guard": [list(episode.guard) for episode in played if episode.guard],
             "fallback": played[0].fallback,
             "matched_at": steps,
             "service": served(waits),

@@ -119,7 +119,7 @@ class EvaluationPlan:
             usual = len(episodes) if player.batched and not env.own else _UNBATCHED_EPISODES
             most = whole("episodes_per_job", player.episodes_per_job or usual, 1)
             shown = replace(settings, pairs="newcomer") if player.reads == "slots" else settings
-            is_bounded = bool(self.tunings) and not settings.announce
+            is_bounded = bool(self.tunings) and not (settings.announce or player.announce)
             for block in self._blocks(episodes, most, observation_size(shown)):
                 yield PolicyJob(instance, block, player, settings, env.own, is_bounded, target)
 
@@ -141,7 +141,7 @@ class EvaluationPlan:
 
     def announces(self, name: str) -> bool:
         """Tell whether a policy is told who is leaving."""
-        return self.plays[name][0].settings.announce
+        return self.plays[name][0].settings.announce or self.players[name].announce
 
 
 def _has_own_sample(instance: Instance) -> bool:

@@ -10,15 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._arrays import Array, Ints
+from ...envs.base import settings_of
 from ...envs.own import Env, OwnEnv, follow, wrappers_of
 from ...envs.single import as_action
-from ...kit.policy import Player
+from ...kit.policy import GuardCounts, Player
 from ...model.instance import Instance
 from ...model.trace import Trace
 from ...sim.dynamics import INVALID, LENGTH, TIME
 from ...sim.info import batch_info, single_info
-from ...sim.markets import ActionError
+from ...sim.markets import ActionError, Markets
+from ...sim.observation import View
 from ...sim.settings import EnvSettings
 from ...sim.tally import TalliedMarkets
 from ..report.record import moment_of
@@ -39,6 +41,7 @@ class Played(NamedTuple):
     missed: int  # arrivals that the env's step limit cut off
     matches: Array  # [T, 2]: the step of each arrival's match and its partner, or -1
     fallback: str | None = None  # why it was played alone, after its batch had failed
+    guard: GuardCounts | None = None
 
     def checksum(self) -> int:
         """Sum up who was matched with whom and when. Two plays may differ and earn the same."""
@@ -71,6 +74,7 @@ def play(
     each episode can be played alone, they are, and say so in their ``fallback``.
     """
     with player.turn:
+        player, env = player.placed_in(env, instance)
         batch_error = None
         if player.batched and isinstance(env, EnvSettings) and len(traces) > 1:
             try:
@@ -120,16 +124,17 @@ def _play_together(
     else:
         markets = _in_own_env(player, env, instance, traces[0], seeds[0])
     times = (working_time() - ready) / len(traces), (ready - began) / len(traces)
-    tally = markets.tally
+    tally, guards = markets.tally, player.guard_counts()
     return [
         Played(
             markets.earned.item(i),
             tally.steps.item(i),
-            cursor[INVALID],
+            guards[i].illegal if guards else cursor[INVALID],
             tally.crowded_steps.item(i),
             *times,
             cursor[LENGTH] - cursor[TIME],
             tally.matches[i, : cursor[LENGTH]],
+            guard=guards[i] if guards else None,
         )
         for i, cursor in enumerate(markets.state.cursor.tolist())
     ]
@@ -144,11 +149,7 @@ def _in_bare_markets(
     view, live, left = markets.observe(), np.ones(len(traces), np.bool_), len(traces)
     while left:
         try:
-            if player.batched:
-                actions = markets.as_actions(player.act(view.obs, batch_info(view))) * live
-            else:
-                actions = np.array([as_action(player.act(view.obs[0], single_info(view, 0)))], "i8")
-            view, _, ended, endings = markets.step(actions)
+            view, _, ended, endings = markets.step(ask(player, markets, view) * live)
         except Exception as error:
             row = error.row if isinstance(error, ActionError) else 0
             raise PolicyError(row, markets.state.cursor.item(row, TIME)) from error
@@ -157,26 +158,39 @@ def _in_bare_markets(
     return markets
 
 
+def ask(player: Player, markets: Markets, view: View) -> Ints:
+    """Give a policy's action in each market. One that is not ``batched`` has a single market."""
+    if player.batched:
+        return markets.as_actions(player.act(view.obs, batch_info(view)))
+    return np.array([as_action(player.act(view.obs[0], single_info(view, 0)))], np.int64)
+
+
 def _in_own_env(
     player: Player, own: OwnEnv, instance: Instance, trace: Trace, seed: int
 ) -> TalliedMarkets:
+    markets = TalliedMarkets(1, instance, settings_of(own.core), strict=own.is_strict)
     with closing(own()) as env:
-        markets = follow(env, instance, trace)
-        masker = _masker(env)
+        follow(env, instance, markets, trace)
         try:
-            obs, info = env.reset(seed=seed + 1)  # for wrappers that draw; it is not the trace's
-            while markets.state.cursor.item(0, TIME) < markets.state.cursor.item(0, LENGTH):
-                info = info | ({"action_mask": masker.action_masks()} if masker else {})
-                if player.batched:
-                    action = np.asarray(player.act(_as_batch(obs), _as_batch(info)))[0]
-                else:
-                    action = player.act(obs, info)
-                obs, _, terminated, truncated, info = env.step(action)
-                if terminated or truncated:
-                    break
+            play_through(env, player, markets, seed)
         except Exception as error:
             raise PolicyError(0, markets.state.cursor.item(0, TIME)) from error
     return markets
+
+
+def play_through(env: Env, player: Player, markets: Markets, seed: int) -> None:
+    """Play an episode through the wrappers of an env that follows ``markets``."""
+    masker = _masker(env)
+    obs, info = env.reset(seed=seed + 1)  # for wrappers that draw; it is not the trace's
+    while markets.state.cursor.item(0, TIME) < markets.state.cursor.item(0, LENGTH):
+        info = info | ({"action_mask": masker.action_masks()} if masker else {})
+        if player.batched:
+            action = np.asarray(player.act(_as_batch(obs), _as_batch(info)))[0]
+        else:
+            action = player.act(obs, info)
+        obs, _, terminated, truncated, info = env.step(action)
+        if terminated or truncated:
+            break
 
 
 def _masker(env: Env) -> Any:

@@ -17,11 +17,19 @@ class PolicyEnv:
     ----------
     own
         The user's env, if the policy plays through it and not in a bare batch of markets.
+    keywords
+        The env's settings, but for those left at their defaults.
     """
 
-    def __init__(self, player: Player, target: Target, pairs: str, slots: int | None):
+    def __init__(
+        self,
+        player: Player,
+        target: Target | None = None,
+        pairs: str = EnvSettings.pairs,
+        slots: int | None = None,
+    ):
         self._player, self._slots = player, slots
-        env = target.env if player.reads == "everything" else None
+        env = target.env if target and player.reads == "everything" else None
         if is_its_own := player.plays_in is not None:
             given: Any = player.plays_in
             env = given if isinstance(given, OwnEnv) else OwnEnv(given)
@@ -31,7 +39,7 @@ class PolicyEnv:
             asked["pairs"] = pairs
         # A flag tells a policy more, so it comes only with a policy that asks or brings the env.
         allowed = {name: value for name, value in has.items() if is_its_own or name not in FLAGS}
-        self._keywords = allowed | asked | player.settings
+        self.keywords = allowed | asked | player.settings
         # A wrapper is tied to its env's settings. A plain env's are defaults, as the caller's are.
         if env and (is_its_own or not env.is_plain):
             self._check_against(has, asked)
@@ -45,7 +53,7 @@ class PolicyEnv:
             if asked.get(name, has) != has:
                 raise ValueError(f"the env has {name}={has!r}; leave out {name}={asked[name]!r}")
         for name in FLAGS:
-            if env_keywords[name] and name not in self._keywords:
+            if env_keywords[name] and name not in self.keywords:
                 raise ValueError(
                     f"the env has {name}=True, which only a policy that asks for it may see; give "
                     f"the policy the attribute {name} = True"
@@ -54,6 +62,6 @@ class PolicyEnv:
     def settings(self, instance: Instance) -> EnvSettings:
         """Give the env's settings, unless the policy refuses the instance."""
         self._player.check(instance, self._slots)
-        if "slots" in self._keywords:
-            return EnvSettings(**self._keywords)
-        return EnvSettings(default_slots(instance), **self._keywords)
+        if "slots" in self.keywords:
+            return EnvSettings(**self.keywords)
+        return EnvSettings(default_slots(instance), **self.keywords)

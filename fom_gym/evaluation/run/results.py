@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kit.policy import GuardCounts
 from ...model.instance import Instance
 from ...sweeps import Result
 from ...theory import Guarantee, theorem_4_6
@@ -13,6 +14,7 @@ from ...theory.guarantee import GuaranteeSource
 from ..report.record import (
     CeilingRecord,
     Failure,
+    GuardRecord,
     InstanceRecord,
     Outcome,
     PolicyRecord,
@@ -32,6 +34,7 @@ class JoinedPlay(NamedTuple):
     fallback: str | None  # why a batch of its episodes was played one by one
     matched_at: list[str]  # by episode, if the ceiling bounds it
     waits: WaitRecord
+    guard: GuardRecord | None
 
 
 def _joined(parts: Sequence[Result]) -> JoinedPlay:
@@ -42,6 +45,7 @@ def _joined(parts: Sequence[Result]) -> JoinedPlay:
         next((part["fallback"] for part in parts if part["fallback"]), None),
         [each for part in parts for each in part["matched_at"]],
         pooled([part["service"] for part in parts]),
+        GuardRecord.of([GuardCounts(*each) for part in parts for each in part["guard"]]),
     )
 
 
@@ -106,6 +110,7 @@ class PlanResults:
         player, jobs, played = self.plan.players[name], self.plan.plays[name], self.played[name]
         slots = max(job.settings.slots for job in jobs)
         guarantee = self._weakest(player.guarantee)
+        guarantee = self._if_guard_holds(guarantee) if played.guard else guarantee
         return PolicyRecord(
             name,
             str(player),
@@ -115,7 +120,16 @@ class PlanResults:
             played.outcome,
             self.plan.announces(name),
             played.waits,
+            played.guard,
         )
+
+    def _if_guard_holds(self, guarantee: Guarantee) -> Guarantee:
+        plan, horizon = self.plan, min(instance.horizon for instance in self.plan.instances)
+        if plan.options.traces is not None or plan.has_own_sample:
+            return Guarantee(None, "the guard's proof is for drawn traces, and not given traces")
+        if any(episode.arrivals < horizon for episode in plan.episodes):
+            return Guarantee(None, "the guard's proof needs whole episodes, with no step limit")
+        return guarantee
 
     def _weakest(self, bound: Callable[[Instance], Guarantee]) -> Guarantee:
         weakest = min(map(bound, self.plan.instances), key=lambda each: each.value or 0.0)

@@ -63,6 +63,7 @@ class ModelPolicy:
     """
 
     batched = True
+    _can_sit_out = True  # in a batch it has no memory
 
     def __init__(
         self, model: Any, normalize: Normalize = None, *, env: Any = None, mask: bool | None = None

@@ -1,0 +1,89 @@
+"""Asking a policy for one action at a time, in a market that the guard moves on."""
+
+from collections.abc import Sequence
+from contextlib import closing
+
+import numpy as np
+from greenlet import getcurrent, greenlet
+
+from ..._arrays import Bools, Floats, Ints
+from ...envs.base import settings_of
+from ...envs.own import OwnEnv, follow
+from ...kit.agent import random_streams
+from ...kit.policy import Player
+from ...model.instance import Instance
+from ...sim.dynamics import TIME
+from ...sim.relay import RelayMarkets
+from ...sim.settings import EnvSettings
+from ..run.play import ask, play_through
+
+
+class RelayPlay:
+    """A policy in a bare batch of markets, with the settings that it would have unguarded."""
+
+    def __init__(
+        self, player: Player, settings: EnvSettings, instance: Instance, seeds: Sequence[int]
+    ):
+        self.player, self.any_pair = player, settings.pairs == "any"
+        self.markets = RelayMarkets(len(seeds), instance, settings, player.reads == "slots")
+        player.reset(instance, seeds)
+
+    def actions(self, rows: Bools, earned: Floats) -> Ints:
+        """Give its actions in some rows. ``earned`` is each row's reward so far."""
+        streams = random_streams(self.player.policy)
+        before = None if streams is None else streams.copy()
+        actions = ask(self.player, self.markets, self.markets.observe_only(rows)) * rows
+        if streams is not None and before is not None:  # so that no row depends on the others
+            np.copyto(before, streams, where=rows)
+            streams[:] = before
+        self.markets.check_range(actions)
+        return actions
+
+    def close(self) -> None:
+        """Let go of the episode."""
+
+
+class WrappedRelayPlay(RelayPlay):
+    """A policy behind the wrappers of the user's env, for one episode at a time.
+
+    The wrappers' ``step`` cannot return until the guard has seen the next arrival. So the usual
+    loop runs as a coroutine, which pauses when an action reaches the market inside them.
+    """
+
+    def __init__(self, player: Player, own: OwnEnv, instance: Instance, seeds: Sequence[int]):
+        super().__init__(player, settings_of(own.core), instance, seeds)
+        self.markets.strict = own.is_strict
+        self._own, self._instance, self._seed = own, instance, seeds[0]
+        self._loop, self._earned = greenlet(self._play), 0.0
+        self.markets.hand_over = lambda actions: self._loop.parent.switch(actions.copy())
+
+    def _play(self, _: float) -> None:
+        with closing(self._own()) as env:
+            follow(env, self._instance, self.markets)
+            play_through(env, self.player, self.markets, self._seed)
+
+    def actions(self, rows: Bools, earned: Floats) -> Ints:
+        if self.markets.state.cursor[0, TIME] == 0:  # a new episode
+            self.close()
+            self._loop = greenlet(self._play)
+        if self._loop.dead:  # the env's step limit has ended its play
+            return np.zeros(1, np.int64)
+        reward, self._earned = earned.item() - self._earned, earned.item()
+        self._loop.parent = getcurrent()
+        actions = self._loop.switch(reward)
+        return np.zeros(1, np.int64) if actions is None else actions
+
+    def close(self) -> None:
+        if self._loop:
+            self._loop.parent = getcurrent()
+            self._loop.throw()
+
+
+def relay_play(
+    player: Player, env: EnvSettings | OwnEnv, instance: Instance, seeds: Sequence[int]
+) -> RelayPlay:
+    """Reset a policy for an episode in each row."""
+    player, env = player.placed_in(env, instance)
+    if isinstance(env, OwnEnv):
+        return WrappedRelayPlay(player, env, instance, seeds)
+    return RelayPlay(player, env, instance, seeds)
