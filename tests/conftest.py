@@ -11,7 +11,9 @@ def private_cache(tmp_path_factory):
         yield
 
 
-@pytest.fixture(autouse=True)
-def no_progress_lines(monkeypatch):
+@pytest.fixture(autouse=True, scope="session")
+def no_progress_lines():
     """Keep what a test reads on standard error the same on a slow machine."""
-    monkeypatch.setattr(_terminal, "QUIET_SECONDS", float("inf"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_terminal, "QUIET_SECONDS", float("inf"))
+        yield
