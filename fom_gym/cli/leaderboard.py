@@ -53,11 +53,10 @@ def leaderboard(
         write_text(
             out / "leaderboard.md", board.page(results, f"fom-gym leaderboard {' '.join(words)}")
         )
-        long = {name: report for name, report in results.main.items() if name != "OneThird"}
+        long = {n: results.main[n] for n, i in results.instances.items() if not board.is_brief(i)}
         plot_standings(out / "img" / "verdict.png", long)
         if trained:
             trained.plot(out / "img" / "learning.png")
         for name, instance in results.instances.items():
-            has_order = name == "Matchmaking" or len(instance.names) < 10
-            plot_instance(out / "img" / f"{name}.png", instance, by_mean_weight=not has_order)
+            plot_instance(out / "img" / f"{name}.png", instance)
     print(f"Wrote {printable(out / 'leaderboard.md')}")

@@ -5,6 +5,7 @@ import platform
 import re
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from .._files import printable
@@ -24,11 +25,10 @@ from ..sweeps import Sweep
 from .suite_results import Suite
 
 _MARKETS = 5  # the scenarios of the first table
-_SOLVED = ("Tiny", "TwoThirds", "OneThird")
 _SLOW, _BEST, _GENERALIST = "LOOKAHEAD", "best online", "LEARNED generalist"
 _SELF_TUNING = ("THRESHOLD", "PRICE", "LEARNED")  # each candidate takes them long to set up
 _FEWER = 8  # so their searches are this many times shorter
-_LARGE, _LARGE_EPISODES = "City", 10  # its pool is too large for LOOKAHEAD and the ceiling
+_LARGE_POOL, _LARGE_EPISODES = 200, 10  # a larger mean pool gets no LOOKAHEAD and no ceiling
 _FRESH_TRACES = 4  # times the episodes, for a worst case
 
 
@@ -70,6 +70,15 @@ def search_all(board: Leaderboard, candidates: int, sweep: Sweep) -> Leaderboard
     return board._replace(worst=worst)
 
 
+def _is_large(instance: Instance) -> bool:
+    return bool(instance.arrival_probs @ instance.mean_sojourn_steps > _LARGE_POOL)
+
+
+def is_brief(instance: Instance) -> bool:
+    """Tell whether episodes are too short to time, or to draw beside the others."""
+    return instance.horizon <= 3
+
+
 def run(
     episodes: int, slow_episodes: int, horizon: int | None, ceiling: bool, sweep: Sweep
 ) -> Leaderboard:
@@ -86,20 +95,21 @@ def run(
         reports = dict(
             evaluate_many(policies, usual, episodes, lp=False, ceiling=ceiling, sweep=sweep)
         )
-        if _LARGE in instances:
-            reports |= study(policies, {_LARGE: instances[_LARGE]}, min(episodes, _LARGE_EPISODES))
+        if large := {name: instances[name] for name in instances if name not in usual}:
+            reports |= study(policies, large, min(episodes, _LARGE_EPISODES))
         return Study(reports[name] for name in instances)
 
     instances = family("scenarios")
-    usual = {name: instance for name, instance in instances.items() if name != _LARGE}
+    usual = {name: instance for name, instance in instances.items() if not _is_large(instance)}
     agents = {name: agent_factory(name)() for name in agent_names()}
     agents[_GENERALIST] = agent_factory("LEARNED")("generalist")
     told = {name: agent for name, agent in agents.items() if Player(agent).announce}
     quick = {name: agent for name, agent in agents.items() if name not in (_SLOW, *told)}
-    solved = (
-        study({_BEST: online_opt(instances[n]).agent, "LEARNED": "LEARNED"}, {n: instances[n]})[n]
-        for n in _SOLVED
-    )
+    best = {}
+    for name, instance in usual.items():
+        with suppress(ValueError):  # most have too many states
+            best[name] = online_opt(instance).agent
+    solved = (study({_BEST: best[n], "LEARNED": "LEARNED"}, {n: usual[n]})[n] for n in best)
     return Leaderboard(
         instances,
         agents,
@@ -161,9 +171,9 @@ def _legend(board: Leaderboard) -> Iterator[str]:
     for name, report in board.main.items():
         refusals = (each for each in report.record.remarks if each.kind is RemarkKind.NO_CEILING)
         yield from (f"{name} has no ceiling: {each.detail}" for each in refusals)
-    if _LARGE in board.main:
+    for name in (name for name, instance in board.instances.items() if _is_large(instance)):
         yield (
-            f"{_LARGE}'s pool is large, so it has {len(board.main[_LARGE].opt)} traces, no "
+            f"{name}'s pool is large, so it has {len(board.main[name].opt)} traces, no "
             f"{_SLOW} and no ceiling."
         )
     if board.worst:
@@ -285,7 +295,7 @@ def _unseen(board: Leaderboard) -> str:
 
 
 def _agent_rows(board: Leaderboard) -> Iterator[list[str]]:
-    long = [name for name, instance in board.instances.items() if instance.horizon > 3]
+    long = [name for name, instance in board.instances.items() if not is_brief(instance)]
     for name, agent in board.agents.items():
         reports = [
             report for scenario, report in _study_of(board, name).items() if scenario in long

@@ -14,14 +14,18 @@ from .style import BLUE, INK, ORANGE, figure
 _FEW = 6  # types, for which the weights are written out
 
 
-def plot_instance(path: PathLike, instance: Instance, by_mean_weight: bool) -> None:
+def plot_instance(path: PathLike, instance: Instance, by_mean_weight: bool | None = None) -> None:
     """Draw three small panels, with the types in their own order or by falling mean weight.
 
-    A schedule gets a fourth for its rates, and a line for each of its mixes.
+    By default it is the order that shows the weights more smoothly. A schedule gets a fourth panel
+    for its rates, and a line for each of its mixes.
     """
     probs, order = instance.arrival_probs, np.arange(len(instance.names))
+    ranked = np.argsort(-(instance.weights @ probs), kind="stable")
+    if by_mean_weight is None:
+        by_mean_weight = len(order) > _FEW and _jumps(instance, ranked) < _jumps(instance, order)
     if by_mean_weight:
-        order = np.argsort(-(instance.weights @ probs), kind="stable")
+        order = ranked
     label = "type, by mean weight" if by_mean_weight else "type"
     reach = instance.mean_sojourns + np.sqrt(instance.sojourn_variances) * 2
     longest = np.clip(reach, 2.2 * instance.mean_sojourns, 5 * instance.mean_sojourns).max()
@@ -47,6 +51,11 @@ def plot_instance(path: PathLike, instance: Instance, by_mean_weight: bool) -> N
         stays.set(title="Chance of still waiting", xlabel="age")
         for axis in (weights.xaxis, weights.yaxis, arrivals.xaxis, stays.xaxis):
             axis.set_major_locator(MaxNLocator(4, integer=True))
+
+
+def _jumps(instance: Instance, order: Ints) -> float:
+    """Add up the differences between the weights of neighbouring types."""
+    return float(np.abs(np.diff(instance.weights[order], axis=0)).sum())
 
 
 def _draw_schedule(rates: Axes, arrivals: Axes, schedule: Schedule, order: Ints) -> None:
