@@ -3,12 +3,13 @@
 import pytest
 
 import fom_gym
+from fom_gym.evaluation.search import search
 from fom_gym.experiments import leaderboard
 from fom_gym.sweeps import Sweep
 
 SMALL = fom_gym.scenario("OneThird")
 TIMED = SMALL.replace(schedule=fom_gym.Schedule([0, 2, 3], [1, 2]), horizon=9)
-FEW = dict.fromkeys(("Tiny", "TwoThirds", "OneThird", "City"), SMALL) | {"RushHour": TIMED}
+FEW = {"Tiny": SMALL, "Crowd": SMALL.replace(sojourns=500), "RushHour": TIMED}
 
 
 @pytest.fixture(scope="module")
@@ -38,24 +39,51 @@ def test_announced_results_have_a_section_of_their_own(board):
 
 
 def test_the_page_says_what_a_large_pool_and_a_schedule_go_without(board):
-    assert [len(board.main[name].opt) for name in FEW] == [12, 12, 12, 10, 12]
-    assert len(board.announced["City"].opt) == 10
-    assert "City" not in board.slow and board.main["City"].ceiling is None
+    assert [len(board.main[name].opt) for name in FEW] == [12, 10, 12]
+    assert len(board.announced["Crowd"].opt) == 10
+    assert "Crowd" not in board.slow and board.main["Crowd"].ceiling is None
     page = leaderboard.page(board, "")
     assert "it has 10 traces, no LOOKAHEAD and no ceiling" in page
     assert "RushHour has no ceiling: it needs steady demand" in page
 
 
-def test_agents_that_tune_themselves_get_a_short_search_from_the_others_worst(board, monkeypatch):
-    def explore(search, candidates):
-        return [[0.5] * 9], (candidates, len(search.hard))
+def test_the_best_online_policy_plays_wherever_it_can_be_found(board):
+    best = fom_gym.evaluate({"best": fom_gym.online_opt(SMALL).agent}, SMALL, 12)["best"]
+    assert f"| best online | {best.ratio} |  |  |" in leaderboard.page(board, "")
 
-    monkeypatch.setattr(leaderboard.Search, "explore", explore)
-    monkeypatch.setattr(leaderboard.Search, "_measure", lambda *_: board.main["Tiny"])
-    board = board._replace(agents={name: board.agents[name] for name in board.main["Tiny"]})
-    found = leaderboard.search_all(board, 80, Sweep()).worst
-    assert [found[name].candidates for name in ("SAM", "THRESHOLD", "LEARNED")] == [
-        (80, 0),
-        (10, 2),
-        (10, 4),
-    ]
+
+def test_each_worst_case_is_a_real_ratio_on_the_instance_found(board, monkeypatch):
+    starts = search.known_hard_points()[:2]  # a real search, cut down to seconds
+    monkeypatch.setattr(search, "known_hard_points", lambda: starts)
+    for name, value in {"_HORIZON": 30, "_SHORT_HORIZON": 10, "_FINALISTS": 2}.items():
+        monkeypatch.setattr(search, name, value)
+    monkeypatch.setattr("fom_agents.common.simulation._TRACES", (4, 4))
+    monkeypatch.setattr(leaderboard, "_SELF_TUNING", ("PRICE", "LEARNED"))
+    board = board._replace(agents={n: board.agents[n] for n in ("SAM", "GRD", "PRICE", "LEARNED")})
+    board = leaderboard.search_all(board, 8, Sweep())
+    rows = leaderboard.page(board, "").splitlines()
+    for name in board.agents:
+        again = fom_gym.evaluate(name, board.worst[name].instance, 48, lp=False)[name]
+        row = next(row for row in rows if row.startswith(f"| {name} |"))
+        assert row.endswith(f"| {again.ratio:.4f} |")
+    # A short search has only the two starts, and the points at which earlier ones ended.
+    assert [board.worst[name].candidates for name in board.agents] == [2, 2, 4, 5]
+
+
+def test_warnings_reach_the_page(board):
+    def blinkered(obs, info):
+        return 0
+
+    blinkered.slots = 1
+    assert "outside its" not in leaderboard.page(board, "")
+    suite = fom_gym.evaluate_suite({"<b>": blinkered}, {"Tiny": FEW["Crowd"]}, 12)
+    slow = fom_gym.evaluate_many({"LOOKAHEAD": blinkered}, {"Tiny": FEW["Crowd"]}, 2)
+    page = leaderboard.page(board._replace(suite=suite, slow=slow), "")
+    assert "- Tiny: LOOKAHEAD had participants outside its 1 slots" in page
+    assert "- Trained methods: Tiny: &lt;b&gt;, run 0 had participants outside" in page
+
+
+def test_a_suite_on_another_instance_of_the_same_name_is_refused():
+    suite = fom_gym.evaluate_suite("GRD", {"Tiny": SMALL}, 12)
+    with pytest.raises(ValueError, match="the suite's Tiny is another instance"):
+        leaderboard.check_suite(suite, 12, None)
