@@ -44,7 +44,7 @@ def restart(state: State, i: int) -> None:
     )
 
 
-@kernel
+@inline
 def admit(state: State, i: int, kind: int, last: int) -> None:
     """Move market i on to a newcomer of this type. Whoever has left has an earlier LAST by now."""
     arrival = state.arrivals[i, state.cursor[i, TIME] + 1]
@@ -52,17 +52,33 @@ def admit(state: State, i: int, kind: int, last: int) -> None:
     advance(state, i)
 
 
-@kernel
+@inline
+def place_of(state: State, i: int, index: int) -> int:
+    """Find an arrival in the pool, which must hold it."""
+    place = state.cursor[i, SIZE] - 1
+    while state.pool[i, place, INDEX] > index:
+        place -= 1
+    return place  # type: ignore[no-any-return]
+
+
+@inline
 def take_out(state: State, i: int, index: int) -> None:
     """Mark an arrival as matched, whether it has a slot or not."""
-    for place in range(state.cursor[i, SIZE]):
-        entry = state.pool[i, place]
-        if entry[INDEX] == index:
-            entry[LAST] = MATCHED_LEAVING if entry[LAST] == state.cursor[i, TIME] else MATCHED
-            for slot in range(state.slots.shape[1]):
-                state.slots[i, slot] = (
-                    EMPTY if state.slots[i, slot] == place else state.slots[i, slot]
-                )
+    place = place_of(state, i, index)
+    entry = state.pool[i, place]
+    entry[LAST] = MATCHED_LEAVING if entry[LAST] == state.cursor[i, TIME] else MATCHED
+    for slot in range(min(state.slots.shape[1], state.cursor[i, SIZE])):
+        if state.slots[i, slot] == place:
+            state.slots[i, slot] = EMPTY
+
+
+@inline
+def first_outside(actions: Ints, rows: Bools, choices: int) -> int:
+    """Find one of these rows whose action is outside the space, or give EMPTY."""
+    for i in range(len(rows)):
+        if rows[i] and not 0 <= actions[i] < choices:
+            return i
+    return EMPTY
 
 
 @kernel
@@ -100,17 +116,12 @@ class RelayMarkets(Markets):
         self._blank_others.call(view := self.observe(), rows)
         return view
 
-    def check_range(self, actions: Ints) -> None:
-        """Refuse an action outside the space."""
-        if (unsigned := actions.view(np.uint64))[row := int(unsigned.argmax())] >= self.actions:
-            raise self.refusal(actions[row], row)
-
     def load(self, i: int, instance: Instance, trace: Trace | None) -> None:
         """Leave the market as it is: an env's ``reset`` finds it at its first arrival."""
 
     def step(self, actions: Ints) -> tuple[View, Floats, Bools, int]:
-        self.check_range(actions)
-        if self.strict and not self.observe().mask[0, actions[0]]:
+        is_known = 0 <= actions[0] < self.actions
+        if not is_known or (self.strict and not self.observe().mask[0, actions[0]]):
             raise self.refusal(actions[0], 0)
         reward = self.hand_over(actions)
         return self.observe(), np.array([reward]), np.zeros(1, np.bool_), 0

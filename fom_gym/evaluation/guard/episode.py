@@ -15,10 +15,10 @@ from ...sim.seen import Seen, clocks_in, leaving_in
 from .relay_play import RelayPlay
 from .rule import GuardRule, decide
 from .shadow import (
-    EARNED,
     ILLEGAL,
+    NEEDS_ROOM,
     OVERRULED,
-    SHADOW_EARNED,
+    RESTARTED,
     STRAYED,
     Accounts,
     ArrivalNotes,
@@ -29,8 +29,8 @@ from .shadow import (
 from .sojourns import survival_curves
 
 _STREAM = 0x6A2D  # keeps the guard's draws apart from those of policies with the same seed
-_NO_FLAGS = np.zeros((0, 0), np.bool_)
-_ROOM = 64  # steps between two looks at whether the arrays are large enough
+_FIRST_LENGTH = 2**14  # arrivals that the arrays hold at first
+_NO_CLOCKS, _NO_FLAGS = np.zeros(0), np.zeros((0, 0), np.bool_)
 
 
 class GuardedEpisodes:
@@ -48,57 +48,65 @@ class GuardedEpisodes:
         self._policy, self._reference = policy, reference
         self._randoms = [np.random.default_rng([seed, _STREAM]) for seed in seeds]
         self._follow, self._shadow, self._decide = map(Pinned, (follow_env, play_in_shadow, decide))
-        flags, no_notes = np.zeros((3, self.rows), np.bool_), np.zeros((self.rows, 0))
-        self._accounts = Accounts(np.zeros((self.rows, 2)), np.zeros((self.rows, 3), int), *flags)
-        self._notes = ArrivalNotes(no_notes, no_notes, no_notes, no_notes.astype(np.int32))
-        self._steps_of_room, self._has_warned = 0, False
+        flags, counts = np.zeros((3, self.rows), np.bool_), np.zeros((self.rows, 3), np.int64)
+        self._accounts = Accounts(policy.earned, reference.earned, counts, *flags)
+        none = np.zeros((self.rows, 0))
+        self._notes = ArrivalNotes(none, none, none, none.astype(np.int32))
+        self._has_begun = self._has_warned = False
         policy.markets.state.cursor[:, TIME] = -1
+        self._make_room(min(instance.horizon, _FIRST_LENGTH))
 
     def act(self, seen: Seen, info: Info) -> Ints:
         """Give the env's actions."""
-        rule, accounts = self._rule, self._accounts
-        self._make_room(seen)
+        policy, reference, accounts = self._policy, self._reference, self._accounts
+        policy_rows, reference_rows = self._catch_up(seen, info)
+        while reference_rows:
+            matches = reference.actions(accounts.reference_to_act, reference_rows)
+            modes = reference.markets.actions, reference.any_pair
+            if (reference_rows := self._shadow.call(self._state, matches, *modes)) < 0:
+                raise reference.markets.refusal(matches[-1 - reference_rows], -1 - reference_rows)
+        actions = np.zeros(self.rows, np.int64)
+        proposed = policy.actions(accounts.policy_to_act, policy_rows) if policy_rows else actions
+        if (fault := self._decide.call(self._state, self._rule, seen, proposed, actions)) < 0:
+            raise policy.markets.refusal(proposed[-1 - fault], -1 - fault)
+        return actions
+
+    def _catch_up(self, seen: Seen, info: Info) -> list[int]:
+        """Follow the envs, and count the rows in which the policy and the reference are to act."""
         if not self._has_warned and np.count_nonzero(info.get("hidden", 0)):
             self._warn_of_hidden(seen)
-        clocks = clocks_in(info, seen) if seen.waited.size else seen.time.astype(np.float64)
-        news = clocks, leaving_in(info, seen, "the guard") if rule.is_announced else _NO_FLAGS
-        limits = self._instance.horizon, rule.env_goes_on
-        if self._follow.call(self._state, seen, news, limits) == STRAYED:
+        clocks = clocks_in(info, seen) if seen.waited.size else _NO_CLOCKS
+        leaving = leaving_in(info, seen, "the guard") if self._rule.is_announced else _NO_FLAGS
+        rules = self._instance.horizon, self._rule.env_goes_on
+        outcome, *rows = self._follow.call(self._state, seen, (clocks, leaving), rules)
+        if outcome == NEEDS_ROOM:
+            self._make_room(int(seen.time.max()))
+            return self._catch_up(seen, info)
+        if outcome == STRAYED:
             raise ValueError(
                 "the env did not take the guard's last action. A guarded policy must play an "
                 "episode from its start, and act once at each step"
             )
-        has_more = np.count_nonzero(accounts.reference_to_act) > 0
-        while has_more:
-            earned = accounts.totals[:, SHADOW_EARNED]
-            matches = self._reference.actions(accounts.reference_to_act, earned)
-            has_more = self._shadow.call(self._state, matches, self._reference.any_pair)
-        proposed = actions = np.zeros(self.rows, np.int64)
-        if np.count_nonzero(accounts.policy_to_act):
-            proposed = self._policy.actions(accounts.policy_to_act, accounts.totals[:, EARNED])
-        self._decide.call(self._state, rule, seen, proposed, actions)
-        return actions
-
-    def _make_room(self, seen: Seen) -> None:
-        """Grow the arrays, so that no kernel can pass their ends, whatever ``info`` holds."""
-        needed, length = int(seen.time.max()) + 1, self._notes.clocks.shape[1]
-        if length and not seen.time.all():  # a new episode gets draws of its own
+        if outcome == RESTARTED and self._has_begun:  # a new episode gets draws of its own
             for row in np.flatnonzero(seen.time == 0).tolist():
-                self._notes.uniforms[row] = self._uniforms(row, length)
-        self._steps_of_room -= 1
-        if needed <= length and self._steps_of_room > 0:
-            return
-        if needed > length:
-            longer = max(2 * length, needed, min(self._instance.horizon + 1, 2**14))
+                self._notes.uniforms[row] = self._uniforms(row, self._notes.uniforms.shape[1])
+        self._has_begun = True
+        return list(rows)
+
+    def _make_room(self, time: int) -> None:
+        """Grow the arrays to hold an arrival at this time, and twice the largest pool."""
+        if time >= (length := self._notes.clocks.shape[1]):
+            longer = max(2 * length, time + 1)
             self._notes = ArrivalNotes(*(grown(each, 0, longer) for each in self._notes))
             for row in range(self.rows):
                 self._notes.uniforms[row, length:] = self._uniforms(row, longer - length)
-            self._slot_by_age = np.full(longer, EMPTY, np.int32)
         real, shadow = self._policy.markets, self._reference.markets
-        for markets in (real, shadow):  # a step adds one to a pool at most
-            markets.make_room(self._notes.clocks, int(markets.state.cursor[:, SIZE].max()) + _ROOM)
-        parts = self._notes, self._accounts, survival_curves(self._instance), self._slot_by_age
-        self._state, self._steps_of_room = GuardState(real.state, shadow.state, *parts), _ROOM
+        for markets in (real, shadow):
+            largest = int(markets.state.cursor[:, SIZE].max())
+            markets.make_room(self._notes.clocks, max(2 * largest, markets.slots) + 1)
+        slot_by_age = np.full(self._notes.clocks.shape[1], EMPTY, np.int32)
+        parts = self._notes, self._accounts, survival_curves(self._instance), slot_by_age
+        self._state = GuardState(real.state, shadow.state, *parts)
 
     def _uniforms(self, row: int, count: int) -> Floats:
         return np.maximum(self._randoms[row].random(count), 2.0**-54)
@@ -109,12 +117,12 @@ class GuardedEpisodes:
             f"participants wait outside the env's {seen.types.shape[1]} slots, so the guard's "
             "guarantee does not hold. Leave slots out: the policy inside still sees its own",
             RuntimeWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
     def counts(self, reference: str) -> list[GuardCounts]:
         """Say what has happened in each row's latest episode."""
-        counts, shadow = self._accounts.counts.T, self._accounts.totals[:, SHADOW_EARNED]
+        counts, shadow = self._accounts.counts.T, self._accounts.shadow_earned
         floors = np.maximum(self._rule.rho * shadow - self._rule.allowance, 0)
         columns = (each.tolist() for each in (counts[OVERRULED], counts[ILLEGAL], shadow, floors))
         return [GuardCounts(reference, *row) for row in zip(*columns, strict=True)]

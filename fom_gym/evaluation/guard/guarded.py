@@ -185,7 +185,7 @@ class Guarded:
         is_sam = type(by.policy) is agent_factory("SAM")
         sure = least_mean_reward(instance, by.policy.gamma) if is_sam else 0.0  # L in the proof
         rho, heaviest = 1.0 if sure else self.share, instance.weights.max(axis=1)
-        modes = policy.any_pair, self.pairs == "any", self.announce
+        modes = policy.markets.actions, policy.any_pair, self.pairs == "any", self.announce
         rule = GuardRule(rho, (rho - self.share) * sure, heaviest, *modes)
         self._episodes = GuardedEpisodes(policy, reference, rule, instance, seeds)
         return self._episodes

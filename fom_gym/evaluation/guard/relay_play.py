@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 from greenlet import getcurrent, greenlet
 
-from ..._arrays import Bools, Floats, Ints
+from ..._arrays import Bools, Ints
 from ...envs.base import settings_of
 from ...envs.own import OwnEnv, follow
 from ...kit.agent import random_streams
@@ -26,17 +26,19 @@ class RelayPlay:
     ):
         self.player, self.any_pair = player, settings.pairs == "any"
         self.markets = RelayMarkets(len(seeds), instance, settings, player.reads == "slots")
+        self.earned = np.zeros(len(seeds))  # the guard adds each match's weight
         player.reset(instance, seeds)
 
-    def actions(self, rows: Bools, earned: Floats) -> Ints:
-        """Give its actions in some rows. ``earned`` is each row's reward so far."""
+    def actions(self, rows: Bools, count: int) -> Ints:
+        """Give its actions. Only those of ``rows``, which marks ``count`` rows, have a meaning."""
+        if count == len(rows):
+            return ask(self.player, self.markets, self.markets.observe())
         streams = random_streams(self.player.policy)
         before = None if streams is None else streams.copy()
-        actions = ask(self.player, self.markets, self.markets.observe_only(rows)) * rows
+        actions = ask(self.player, self.markets, self.markets.observe_only(rows))
         if streams is not None and before is not None:  # so that no row depends on the others
             np.copyto(before, streams, where=rows)
             streams[:] = before
-        self.markets.check_range(actions)
         return actions
 
     def close(self) -> None:
@@ -54,7 +56,7 @@ class WrappedRelayPlay(RelayPlay):
         super().__init__(player, settings_of(own.core), instance, seeds)
         self.markets.strict = own.is_strict
         self._own, self._instance, self._seed = own, instance, seeds[0]
-        self._loop, self._earned = greenlet(self._play), 0.0
+        self._loop, self._reported = greenlet(self._play), 0.0
         self.markets.hand_over = lambda actions: self._loop.parent.switch(actions.copy())
 
     def _play(self, _: float) -> None:
@@ -62,13 +64,13 @@ class WrappedRelayPlay(RelayPlay):
             follow(env, self._instance, self.markets)
             play_through(env, self.player, self.markets, self._seed)
 
-    def actions(self, rows: Bools, earned: Floats) -> Ints:
+    def actions(self, rows: Bools, count: int) -> Ints:
         if self.markets.state.cursor[0, TIME] == 0:  # a new episode
             self.close()
             self._loop = greenlet(self._play)
         if self._loop.dead:  # the env's step limit has ended its play
             return np.zeros(1, np.int64)
-        reward, self._earned = earned.item() - self._earned, earned.item()
+        reward, self._reported = self.earned.item() - self._reported, self.earned.item()
         self._loop.parent = getcurrent()
         actions = self._loop.switch(reward)
         return np.zeros(1, np.int64) if actions is None else actions

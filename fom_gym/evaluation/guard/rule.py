@@ -25,14 +25,12 @@ from ...sim.dynamics import (
     pair_weight,
     slots_of,
 )
-from ...sim.relay import take_out
+from ...sim.relay import first_outside, place_of, take_out
 from ...sim.seen import Seen
 from .shadow import (
-    EARNED,
     HAS_MATCHED,
     ILLEGAL,
     OVERRULED,
-    SHADOW_EARNED,
     TO_DRAW,
     GuardState,
     draw_deadline,
@@ -46,6 +44,7 @@ class GuardRule(NamedTuple):
     rho: float
     allowance: float  # B
     heaviest: Floats  # each type's heaviest edge
+    policy_choices: int  # the size of its action space
     policy_goes_on: bool  # after a match: its own env has pairs="any"
     env_goes_on: bool  # the same of the env that the guard plays in
     is_announced: bool
@@ -57,22 +56,26 @@ def _weight(guard: GuardState, i: int, a: int, b: int) -> float:
     return guard.real.weights[0, kinds[a], kinds[b]]  # type: ignore[no-any-return]
 
 
-@kernel
+@inline
 def _slack_after(guard: GuardState, rule: GuardRule, i: int, a: int, b: int) -> tuple[float, int]:
     """Give the invariant's slack if we match the arrivals a and b, or wait if they are EMPTY.
 
     Also give an end of an open pair that this would lose, or EMPTY.
     """
-    shadow, partners, totals = guard.shadow, guard.notes.partners[i], guard.accounts.totals[i]
-    slack, lost = totals[EARNED] + rule.allowance - rule.rho * totals[SHADOW_EARNED], EMPTY
+    shadow, partners, accounts = guard.shadow, guard.notes.partners[i], guard.accounts
+    slack, lost = accounts.earned[i] + rule.allowance - rule.rho * accounts.shadow_earned[i], EMPTY
     if a != EMPTY:
         slack += _weight(guard, i, a, b)
-    for entry in shadow.pool[i, : shadow.cursor[i, SIZE]]:
-        index, partner = entry[INDEX], partners[entry[INDEX]]
+    pool = shadow.pool[i]
+    for place in range(np.uintp(shadow.cursor[i, SIZE])):
+        index = pool[place, INDEX]
         is_taken = (index == a) | (index == b)
-        if entry[LAST] >= 0:
-            slack -= rule.rho * rule.heaviest[entry[TYPE]] * (is_taken or is_owed(guard, i, index))
-        elif partner > index and not (is_owed(guard, i, index) or is_owed(guard, i, partner)):
+        if pool[place, LAST] >= 0:
+            heaviest = rule.heaviest[np.uintp(pool[place, TYPE])]
+            slack -= rule.rho * heaviest * (is_taken | is_owed(guard, i, index))
+            continue
+        partner = partners[index]
+        if partner > index and not (is_owed(guard, i, index) or is_owed(guard, i, partner)):
             is_taken |= (partner == a) | (partner == b)
             if a == EMPTY or not rule.env_goes_on or is_taken:
                 lost = index
@@ -92,27 +95,32 @@ def _proposal(guard: GuardState, i: int, action: int) -> tuple[int, int]:
     return EMPTY, EMPTY
 
 
-@kernel
+@inline
 def _take(guard: GuardState, rule: GuardRule, seen: Seen, i: int, index: int) -> int:
     """Note that we match an arrival, and give its slot in the env."""
     real, time = guard.real, guard.real.cursor[i, TIME]
     if not rule.is_announced:
         draw_deadline(guard, i, index, guard.notes.clocks[i, time])
     else:  # its next step is known, so the draw begins after that
-        for entry in real.pool[i, : real.cursor[i, SIZE]]:
-            if entry[INDEX] == index:
-                guard.notes.deadlines[i, index] = -np.inf if entry[LAST] == time else TO_DRAW
+        is_leaving = real.pool[i, place_of(real, i, index), LAST] == time
+        guard.notes.deadlines[i, index] = -np.inf if is_leaving else TO_DRAW
     take_out(real, i, index)
-    slot = 0
-    while seen.types[i, slot] == EMPTY or seen.ages[i, slot] != time - index:
-        slot += 1
-    return slot
+    for slot in range(seen.types.shape[1]):
+        if seen.types[i, slot] != EMPTY and seen.ages[i, slot] == time - index:
+            return slot
+    return 0  # the env has strayed, which the next step finds
 
 
 @kernel
-def decide(guard: GuardState, rule: GuardRule, seen: Seen, proposed: Ints, actions: Ints) -> None:
-    """Fill in the env's actions: the policy's if the invariant allows, or the reference's."""
+def decide(guard: GuardState, rule: GuardRule, seen: Seen, proposed: Ints, actions: Ints) -> int:
+    """Fill in the env's actions: the policy's if the invariant allows, or the reference's.
+
+    If the action proposed in row i is outside the space, return -1 - i with nothing changed.
+    """
     accounts = guard.accounts
+    outside = first_outside(proposed, accounts.policy_to_act, rule.policy_choices)
+    if outside != EMPTY:
+        return -1 - outside
     for i in range(len(actions)):
         accounts.counts[i, HAS_MATCHED] = False
         if not accounts.is_live[i]:
@@ -127,7 +135,8 @@ def decide(guard: GuardState, rule: GuardRule, seen: Seen, proposed: Ints, actio
             b = EMPTY if a == EMPTY else guard.notes.partners[i, a]
         accounts.policy_to_act[i] &= rule.policy_goes_on and a != EMPTY
         if a != EMPTY:
-            accounts.totals[i, EARNED] += _weight(guard, i, a, b)
+            accounts.earned[i] += _weight(guard, i, a, b)
             accounts.counts[i, HAS_MATCHED] = True
             first, second = _take(guard, rule, seen, i, a), _take(guard, rule, seen, i, b)
             actions[i] = action_of(first, second, seen.types.shape[1])
+    return 0

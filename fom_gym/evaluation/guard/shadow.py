@@ -11,15 +11,13 @@ import numpy as np
 from ..._arrays import Array, Bools, Floats, Ints
 from ..._jit import inline, kernel
 from ...sim.dynamics import EMPTY, INDEX, LAST, SIZE, TIME, TYPE, State, match, slots_of
-from ...sim.relay import STAYING, admit, restart
+from ...sim.relay import STAYING, admit, first_outside, restart
 from ...sim.seen import Seen
 from .sojourns import SurvivalCurves, sojourn_given
 
-# Columns of Accounts.totals, and of Accounts.counts.
-EARNED, SHADOW_EARNED = range(2)
-OVERRULED, ILLEGAL, HAS_MATCHED = range(3)
+OVERRULED, ILLEGAL, HAS_MATCHED = range(3)  # columns of Accounts.counts
 NOT_MATCHED, TO_DRAW = np.inf, np.nan  # a deadline that is none yet
-FOLLOWED, STRAYED = range(2)
+FOLLOWED, RESTARTED, NEEDS_ROOM, STRAYED = range(4)
 
 
 class ArrivalNotes(NamedTuple):
@@ -34,7 +32,8 @@ class ArrivalNotes(NamedTuple):
 class Accounts(NamedTuple):
     """A row for each env."""
 
-    totals: Floats
+    earned: Floats
+    shadow_earned: Floats
     counts: Ints  # HAS_MATCHED tells whether the last action was a match
     is_live: Bools  # the episode has not ended
     policy_to_act: Bools
@@ -55,10 +54,10 @@ class GuardState(NamedTuple):
 @inline
 def is_owed(guard: GuardState, i: int, index: int) -> bool:
     """Tell whether we have matched this arrival."""
-    return guard.notes.deadlines[i, index] != NOT_MATCHED  # type: ignore[no-any-return]
+    return guard.notes.deadlines[i, np.uintp(index)] != NOT_MATCHED  # type: ignore[no-any-return]
 
 
-@kernel
+@inline
 def draw_deadline(guard: GuardState, i: int, index: int, clock: float) -> None:
     """Draw when an owed participant leaves the shadow, given that it is there at ``clock``."""
     came, kind = guard.notes.clocks[i, index], guard.real.arrivals[i, index, TYPE]
@@ -69,30 +68,32 @@ def draw_deadline(guard: GuardState, i: int, index: int, clock: float) -> None:
 
 @inline
 def _last_step_as_seen(guard: GuardState, leaving: Bools, i: int, time: int, index: int) -> int:
-    slot = guard.slot_by_age[time - index]
+    slot = guard.slot_by_age[np.uintp(time - index)]
     if slot == EMPTY:
         return time - 1
     return time if leaving.shape[1] and leaving[i, slot] else STAYING
 
 
-@kernel
+@inline
 def _arrive(guard: GuardState, seen: Seen, leaving: Bools, i: int, clock: float, end: int) -> None:
     """Bring env i's newcomer to both markets, once those who have left are out of them."""
     time, notes, real, shadow = seen.time[i], guard.notes, guard.real, guard.shadow
-    for entry in real.pool[i, : real.cursor[i, SIZE]]:
-        if entry[LAST] >= 0:
-            entry[LAST] = _last_step_as_seen(guard, leaving, i, time, entry[INDEX])
-    for entry in shadow.pool[i, : shadow.cursor[i, SIZE]]:
-        index = entry[INDEX]
-        if entry[LAST] >= 0 and not is_owed(guard, i, index):
-            entry[LAST] = _last_step_as_seen(guard, leaving, i, time, index)
-        elif entry[LAST] >= 0:
-            if np.isnan(notes.deadlines[i, index]):
-                draw_deadline(guard, i, index, clock)
-            # A reference is told who is leaving in discrete time only, where a step adds 1.
-            is_leaving = notes.deadlines[i, index] < clock + 1 or time == end
-            is_gone = notes.deadlines[i, index] < clock
-            entry[LAST] = time - 1 if is_gone else time if is_leaving else STAYING
+    pool, deadlines = real.pool[i], notes.deadlines[i]
+    for place in range(np.uintp(real.cursor[i, SIZE])):
+        as_seen = _last_step_as_seen(guard, leaving, i, time, pool[place, INDEX])
+        pool[place, LAST] = as_seen if pool[place, LAST] >= 0 else pool[place, LAST]
+    pool = shadow.pool[i]
+    for place in range(np.uintp(shadow.cursor[i, SIZE])):
+        index = pool[place, INDEX]
+        if np.isnan(deadlines[np.uintp(index)]):
+            draw_deadline(guard, i, index, clock)
+        deadline = deadlines[np.uintp(index)]
+        # A reference is told who is leaving in discrete time only, where a step adds 1.
+        drawn = time if (deadline < clock + 1) | (time == end) else STAYING
+        drawn = time - 1 if deadline < clock else drawn
+        as_seen = _last_step_as_seen(guard, leaving, i, time, index)
+        if pool[place, LAST] >= 0:
+            pool[place, LAST] = as_seen if deadline == NOT_MATCHED else drawn
     notes.clocks[i, time], notes.deadlines[i, time] = clock, NOT_MATCHED
     notes.partners[i, time] = EMPTY
     last = _last_step_as_seen(guard, leaving, i, time, time)
@@ -100,47 +101,73 @@ def _arrive(guard: GuardState, seen: Seen, leaving: Bools, i: int, clock: float,
     admit(shadow, i, seen.types[i, 0], last)
 
 
+@inline
+def _has_room(guard: GuardState, seen: Seen, i: int) -> bool:
+    real, shadow = guard.real, guard.shadow
+    return bool(
+        seen.time[i] < len(guard.slot_by_age)
+        and real.cursor[i, SIZE] < real.pool.shape[1]
+        and shadow.cursor[i, SIZE] < shadow.pool.shape[1]
+    )
+
+
 @kernel
 def follow_env(
     guard: GuardState, seen: Seen, news: tuple[Floats, Bools], rules: tuple[int, bool]
-) -> int:
-    """Catch up with each env. Give ``STRAYED`` if one cannot have taken the guard's last action.
+) -> tuple[int, int, int]:
+    """Catch up with each env. Give how that went, and in how many the policy and reference act.
 
-    ``news`` has the clocks and the announced departures. ``rules`` has the horizon, and whether a
-    match leaves the time standing.
+    ``news`` has the clocks, in continuous time, and the announced departures. ``rules`` has the
+    horizon, and whether a match leaves the time standing. After ``NEEDS_ROOM`` nothing has changed.
+    ``STRAYED`` means that an env cannot have taken the guard's last action.
     """
     (clocks, leaving), (horizon, any_pair), accounts = news, rules, guard.accounts
-    for i in range(len(clocks)):
+    outcome, policy_rows, reference_rows = FOLLOWED, 0, 0
+    for i in range(len(seen.time)):
+        if not _has_room(guard, seen, i):
+            return NEEDS_ROOM, 0, 0
+    for i in range(len(seen.time)):
         time, has_matched = seen.time[i], accounts.counts[i, HAS_MATCHED]
         if time == guard.real.cursor[i, TIME] and has_matched:
+            policy_rows += accounts.policy_to_act[i]
             continue
-        accounts.is_live[i] = accounts.policy_to_act[i] = seen.types[i, 0] != EMPTY
-        accounts.reference_to_act[i] = accounts.is_live[i]
-        if not accounts.is_live[i]:
+        is_live = seen.types[i, 0] != EMPTY
+        accounts.is_live[i] = accounts.policy_to_act[i] = accounts.reference_to_act[i] = is_live
+        if not is_live:
             continue
+        policy_rows, reference_rows = policy_rows + 1, reference_rows + 1
         if time == 0:
             restart(guard.real, i)
             restart(guard.shadow, i)
-            accounts.totals[i], accounts.counts[i] = 0.0, 0
+            accounts.earned[i] = accounts.shadow_earned[i] = 0.0
+            accounts.counts[i], outcome = 0, RESTARTED
         elif time != guard.real.cursor[i, TIME] + 1 or (any_pair and has_matched):
-            return STRAYED
-        for slot in range(seen.types.shape[1]):
-            if seen.types[i, slot] != EMPTY:
-                if slot and is_owed(guard, i, time - seen.ages[i, slot]):
-                    return STRAYED
-                guard.slot_by_age[seen.ages[i, slot]] = slot
-        _arrive(guard, seen, leaving, i, clocks[i], horizon - 1)
-        for slot in range(seen.types.shape[1]):
-            guard.slot_by_age[seen.ages[i, slot] * (seen.types[i, slot] != EMPTY)] = EMPTY
-    return FOLLOWED
+            return STRAYED, 0, 0
+        filled = 0
+        while filled < seen.types.shape[1] and seen.types[i, filled] != EMPTY:
+            if filled and is_owed(guard, i, time - seen.ages[i, filled]):
+                return STRAYED, 0, 0
+            guard.slot_by_age[np.uintp(seen.ages[i, filled])] = filled
+            filled += 1
+        _arrive(guard, seen, leaving, i, clocks[i] if len(clocks) else float(time), horizon - 1)
+        for slot in range(filled):
+            guard.slot_by_age[np.uintp(seen.ages[i, slot])] = EMPTY
+    return outcome, policy_rows, reference_rows
 
 
 @kernel
-def play_in_shadow(guard: GuardState, actions: Ints, any_pair: bool) -> bool:
-    """Make the reference's matches, and tell whether it has more to do at this arrival."""
-    shadow, to_act, has_more = guard.shadow, guard.accounts.reference_to_act, False
+def play_in_shadow(guard: GuardState, actions: Ints, choices: int, any_pair: bool) -> int:
+    """Make the reference's matches, and count the rows in which it acts again at this arrival.
+
+    If the action of row i is outside the space, return -1 - i with nothing changed.
+    """
+    shadow, to_act, again = guard.shadow, guard.accounts.reference_to_act, 0
+    outside = first_outside(actions, to_act, choices)
+    if outside != EMPTY:
+        return -1 - outside
     for i in range(len(actions)):
-        if not to_act[i]:
+        if not (to_act[i] and actions[i]):
+            to_act[i] = False
             continue
         first, second = slots_of(actions[i], shadow.slots.shape[1])
         a = shadow.pool[i, max(shadow.slots[i, first], 0), INDEX]
@@ -148,7 +175,7 @@ def play_in_shadow(guard: GuardState, actions: Ints, any_pair: bool) -> bool:
         weight = match(shadow, i, first, second)
         if weight > 0:
             guard.notes.partners[i, a], guard.notes.partners[i, b] = b, a
-            guard.accounts.totals[i, SHADOW_EARNED] += weight
+            guard.accounts.shadow_earned[i] += weight
         to_act[i] = any_pair and weight > 0
-        has_more |= to_act[i]
-    return has_more
+        again += to_act[i]
+    return again
