@@ -67,7 +67,7 @@ class Charges:
     def values(self) -> WaitingValues:
         """The prices and hazards that shape the charges. They need not be exact."""
         values, (unit, weights) = solve_values(self.instance), _in_units(self.instance)
-        fresh = values.fresh.astype(np.float32)
+        fresh = (values.fresh / unit).astype(np.float32)
         in_units = values._replace(weights=weights, waiting=values.waiting / unit, fresh=fresh)
         return scaled_values(in_units, self.factors)
 
