@@ -53,7 +53,7 @@ class Comparisons(NamedTuple):
     advantages: Array  # [n] in units of the episode's reward for one arrival
 
 
-class _Episode(NamedTuple):
+class _PlayedMarket(NamedTuple):
     state: State
     features: Features
     shown: View
@@ -71,7 +71,7 @@ class _Path(NamedTuple):
 
 
 @kernel
-def _look(network: Network, inputs: Inputs, market: _Episode) -> tuple[int, int, int]:
+def _look(network: Network, inputs: Inputs, market: _PlayedMarket) -> tuple[int, int, int]:
     view = market.shown
     observe(market.state, market.features, view)
     seen = Seen(view.types, view.ages, view.counters[0], view.waited)
@@ -79,7 +79,7 @@ def _look(network: Network, inputs: Inputs, market: _Episode) -> tuple[int, int,
 
 
 @inline
-def _luck(inputs: Inputs, market: _Episode, nodes: int) -> float:
+def _luck(inputs: Inputs, market: _PlayedMarket, nodes: int) -> float:
     """Estimate how much better than expected the next departures and arrival leave the pool."""
     pool, time = market.space.pool, market.shown.counters[0, 0]
     if time + 1 == len(market.types) or not is_whole(pool, nodes):
@@ -95,14 +95,14 @@ def _luck(inputs: Inputs, market: _Episode, nodes: int) -> float:
 
 
 @kernel
-def _play(inputs: Inputs, market: _Episode, state: State, edge: int, nodes: int) -> float:
+def _play(inputs: Inputs, market: _PlayedMarket, state: State, edge: int, nodes: int) -> float:
     """Play a choice from the market's last look in ``state``, and give the reward net of luck."""
     luck = _luck(inputs, market, nodes) if edge == WAIT else 0.0
     return play(state, 0, action_for(market.space.pool, edge), True) - luck
 
 
 @inline
-def _signature(market: _Episode) -> int:
+def _signature(market: _PlayedMarket) -> int:
     total = 0
     for node in range(market.space.pool.counts[PRESENT]):
         age = int(market.shown.ages[0, market.space.pool.members[node, SLOT]]) + 1
@@ -111,7 +111,7 @@ def _signature(market: _Episode) -> int:
 
 
 @kernel
-def _record_path(network: Network, inputs: Inputs, market: _Episode, path: _Path) -> None:
+def _record_path(network: Network, inputs: Inputs, market: _PlayedMarket, path: _Path) -> None:
     earned = 0.0
     while not is_finished(market.state, 0):
         edge, nodes, _ = _look(network, inputs, market)
@@ -124,7 +124,7 @@ def _record_path(network: Network, inputs: Inputs, market: _Episode, path: _Path
 
 @kernel
 def _lead_over_path(
-    network: Network, inputs: Inputs, copy: _Episode, path: _Path, earned: float, until: int
+    network: Network, inputs: Inputs, copy: _PlayedMarket, path: _Path, earned: float, until: int
 ) -> float:
     """Follow the policy in a copy that has ``earned`` so far, and give its lead over the path."""
     while not is_finished(copy.state, 0):
@@ -157,7 +157,7 @@ def _alternative(scores: Floats, edges: int, best: int, streams: Array) -> int:
 def _compare(
     network: Network,
     inputs: Inputs,
-    markets: tuple[_Episode, _Episode],
+    markets: tuple[_PlayedMarket, _PlayedMarket],
     path: _Path,
     ahead: int,
     streams: Array,
@@ -190,17 +190,17 @@ def _compare(
     return count
 
 
-def _episode_of(network: Network, instance: Instance, trace: Trace) -> _Episode:
+def _episode_of(network: Network, instance: Instance, trace: Trace) -> _PlayedMarket:
     slots = default_slots(instance)
     batch = Markets.playing(instance, [trace], EnvSettings(slots, "any"), slots_only=True)
     space = make_workspace(network, 1, slots, len(instance.names))
-    return _Episode(
+    return _PlayedMarket(
         batch.state, batch.features, batch.observe(), space, trace.types, trace.last_steps
     )
 
 
 @kernel
-def _total_reward(network: Network, inputs: Inputs, market: _Episode) -> float:
+def _total_reward(network: Network, inputs: Inputs, market: _PlayedMarket) -> float:
     total = 0.0
     while not is_finished(market.state, 0):
         edge = _look(network, inputs, market)[0]

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -69,13 +70,19 @@ def imports_in(source, package):
         yield from (name for name in names if name.partition(".")[0] in ("fom_gym", "fom_agents"))
 
 
+def module_of(path):
+    """Give a source file's module and its package."""
+    *folders, stem = path.relative_to(ROOT).with_suffix("").parts
+    package = ".".join(folders).replace("agents", "fom_agents", 1)
+    return package if stem == "__init__" else f"{package}.{stem}", package
+
+
 def graph():
     """Give the parts of the project that each part imports."""
     uses = {name: set() for name in HEIGHT}
     for path in SOURCES:
-        *package, stem = path.relative_to(ROOT).with_suffix("").parts
-        package = ".".join(package).replace("agents", "fom_agents", 1)
-        part = part_of(f"{package}.{stem}")
+        module, package = module_of(path)
+        part = part_of(module)
         uses[part] |= {part_of(name) for name in imports_in(path.read_text(), package)} - {part}
     return uses
 
@@ -86,6 +93,41 @@ def test_imports_run_down_the_layers_and_never_in_a_circle():
     TopologicalSorter(uses).prepare()
     assert uses["fom_agents"] == {"kit"}
     assert uses["sweeps"] <= LAYERS[0] - {"limits"}
+
+
+def test_no_two_modules_import_each_other_however_indirectly():
+    modules = dict(map(module_of, SOURCES))
+    uses = {}
+    for (module, package), path in zip(modules.items(), SOURCES, strict=True):
+        uses[module] = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                origin = resolve_name("." * node.level + (node.module or ""), package)
+                named = (f"{origin}.{alias.name}" for alias in node.names)
+                uses[module] |= {name if name in modules else origin for name in named}
+    assert "fom_gym.sim.dynamics" in uses["fom_gym.sim.markets"]
+    TopologicalSorter({module: used - {module} for module, used in uses.items()}).prepare()
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for path in SOURCES for node in ast.walk(ast.parse(path.read_text())))
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_only_the_model_reads_the_private_members_of_an_instance():
+    day = fom_gym.scenario("RushHour")
+    members = {*dir(day), *dir(day.schedule), "_pristine"}
+    private = {name for name in members if re.match("_[a-z]", name)}
+    found = [
+        (path.name, ast.unparse(node))
+        for path in SOURCES
+        if path.parent.name != "model"
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Attribute) and node.attr in private
+        if ast.unparse(node.value) != "self"
+    ]
+    assert "_laws" in private and found == []
 
 
 @pytest.mark.parametrize(
