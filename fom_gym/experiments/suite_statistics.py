@@ -36,7 +36,7 @@ class _Noise(NamedTuple):
     """The variance that one source adds to an estimate, and the size of the sample behind it."""
 
     variance: float
-    count: int
+    sample_size: int
 
 
 def _estimate(value: float, noises: Sequence[_Noise], is_difference: bool) -> Estimate:

@@ -156,7 +156,7 @@ def _named_runs(given: Any) -> dict[Any, Any]:
     """Read a mapping from names to policies, a list of policies, or one policy."""
     if isinstance(given, str) or callable(given) or not isinstance(given, Iterable):
         return {0: given}
-    return by_label(given, "runs") or dict(enumerate(given))
+    return by_label(given, "runs") or dict[Any, Any](enumerate(given))
 
 
 def _scenario_name(label: str) -> str:
