@@ -32,3 +32,10 @@ def test_kinds_and_sources_survive_a_file(tmp_path):
     expected = [GuaranteeSource.THEOREM_4_6, GuaranteeSource.NONE, GuaranteeSource.OTHER]
     for each in (report, loaded):
         assert [each[name].guarantee.source for name in policies] == expected
+
+
+@pytest.mark.parametrize("damage", [{"remarks": [None]}, {"guarantee": {"value": 1, "note": None}}])
+def test_text_that_is_missing_is_named(damage):
+    stored = json.loads((ROOT / "tests" / "formats" / "report-3.json").read_text())
+    with pytest.raises(ValueError, match="must be text, got None"):
+        Report(stored | damage)

@@ -162,7 +162,7 @@ class ReportRecord:
         fields["guarantee"] = _read_guarantee(stored["guarantee"])
         fields["policies"] = list(map(PolicyRecord.read, stored["policies"]))
         fields["failures"] = {n: _read(Failure, each) for n, each in stored["failures"].items()}
-        fields["remarks"] = list(map(Remark.read, stored.get("remarks", ())))
+        fields["remarks"] = [Remark.read(_text("a remark", r)) for r in stored.get("remarks", ())]
         if "ceiling" in stored:
             fields["ceiling"] = _read(CeilingRecord, stored["ceiling"])
         return cls(**fields)
@@ -187,9 +187,16 @@ def _read(kind: type[Part], stored: dict[str, Any]) -> Part:
 def _read_guarantee(stored: dict[str, Any]) -> Guarantee:
     """A file names a guarantee's source in its note alone."""
     guarantee = _read(Guarantee, stored)
+    _text("a guarantee's note", guarantee.note)
     if guarantee.note.startswith(GuaranteeSource.THEOREM_4_6.value):
         return guarantee.citing(GuaranteeSource.THEOREM_4_6)
     return NO_THEOREM if guarantee == NO_THEOREM else guarantee
+
+
+def _text(what: str, stored: Any) -> str:
+    if not isinstance(stored, str):
+        raise ValueError(f"{what} must be text, got {stored!r}")
+    return stored
 
 
 def _as_data(value: Any) -> Any:
