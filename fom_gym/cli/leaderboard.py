@@ -24,6 +24,7 @@ def leaderboard(
     ] = None,
     ceiling: Annotated[bool, typer.Option(help="Add the bound on every online policy.")] = False,
     stress: Annotated[bool, typer.Option(help="Add the agents' worst cases.")] = False,
+    candidates: Annotated[int, typer.Option(min=8, help="Instances for each search.")] = CANDIDATES,
     suite: Annotated[
         Path | None, typer.Option(metavar="SUITE.json", help="Add the methods of fom-gym suite.")
     ] = None,
@@ -40,7 +41,8 @@ def leaderboard(
     if trained:
         board.check_suite(trained, episodes, horizon)
     flags = {"out": out, "episodes": episodes, "slow-episodes": slow_episodes, "horizon": horizon}
-    flags |= {"ceiling": ceiling, "stress": stress, "suite": suite}
+    flags |= {"ceiling": ceiling, "stress": stress, "candidates": stress and candidates}
+    flags |= {"suite": suite}
     words = (
         f"--{flag}" + f" {value}" * (value is not True) for flag, value in flags.items() if value
     )
@@ -49,7 +51,7 @@ def leaderboard(
             suite=trained
         )
         if stress:
-            results = board.search_all(results, CANDIDATES, sweep)
+            results = board.search_all(results, candidates, sweep)
         write_text(
             out / "leaderboard.md", board.page(results, f"fom-gym leaderboard {' '.join(words)}")
         )

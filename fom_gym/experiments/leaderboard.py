@@ -6,11 +6,13 @@ import re
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from .._files import printable
 from ..evaluation.evaluate import evaluate_many
-from ..evaluation.policies import agent_factory, agent_names
+from ..evaluation.guard import Guarded
+from ..evaluation.policies import agent_factory, agent_names, as_player
 from ..evaluation.report import Report, Study
 from ..evaluation.report.remarks import RemarkKind
 from ..evaluation.report.text import notes_on_play
@@ -24,8 +26,9 @@ from ..scenarios.families import family_instances
 from ..sweeps import Sweep
 from .suite_results import Suite
 
-_MARKETS = 5  # the scenarios of the first table
+_TABLES = (0, 5, 14, None)  # where the list of scenarios is cut, so that each table fits the page
 _SLOW, _BEST, _GENERALIST = "LOOKAHEAD", "best online", "LEARNED generalist"
+_GUARDED = "LEARNED guarded"
 _SELF_TUNING = ("THRESHOLD", "PRICE", "LEARNED")  # each candidate takes them long to set up
 _FEWER = 8  # so their searches are this many times shorter
 _LARGE_POOL, _LARGE_EPISODES = 200, 10  # a larger mean pool gets no LOOKAHEAD and no ceiling
@@ -59,7 +62,7 @@ def search_all(board: Leaderboard, candidates: int, sweep: Sweep) -> Leaderboard
     """Add the worst cases. A short search also starts from where the earlier ones ended."""
     episodes, worst = _FRESH_TRACES * len(next(iter(board.main.values())).opt), {}
     hard: list[Point] = []
-    for name in sorted(board.agents.keys() - {_SLOW, _GENERALIST, *_SELF_TUNING}):
+    for name in sorted(board.agents.keys() - {_SLOW, _GENERALIST, _GUARDED, *_SELF_TUNING}):
         search = Search(Player(board.agents[name]), 0, sweep)
         worst[name] = search.run(name, candidates, episodes)
         hard += search.hard
@@ -103,6 +106,7 @@ def run(
     usual = {name: instance for name, instance in instances.items() if not _is_large(instance)}
     agents = {name: agent_factory(name)() for name in agent_names()}
     agents[_GENERALIST] = agent_factory("LEARNED")("generalist")
+    agents[_GUARDED] = Guarded(agents["LEARNED"])
     told = {name: agent for name, agent in agents.items() if Player(agent).announce}
     quick = {name: agent for name, agent in agents.items() if name not in (_SLOW, *told)}
     best = {}
@@ -164,8 +168,15 @@ def _ratios(board: Leaderboard, scenarios: Sequence[str], has_worst: bool, told:
     return _table(["Agent", *scenarios, *["Worst case found"] * has_worst], rows)
 
 
+def _ratio_tables(board: Leaderboard, told: bool) -> Iterator[str]:
+    for start, end in pairwise(_TABLES):
+        if scenarios := list(board.main)[start:end]:
+            yield _ratios(board, scenarios, bool(board.worst) and not start, told)
+
+
 def _legend(board: Leaderboard) -> Iterator[str]:
     yield f'"{_BEST}" is the agent of `online_opt`: no policy here does better on average.'
+    yield f'"{_GUARDED}" plays under the default [guard](guard.md), which gives it a guarantee.'
     if any(report.ceiling for report in board.main.values()):
         yield "The [ceiling](ceiling.md) bounds every policy here, and is estimated by sampling."
     for name, report in board.main.items():
@@ -253,8 +264,7 @@ def _announced(board: Leaderboard) -> list[str]:
         "same."
         + " A worst case is from the same search, so it need not meet a guarantee's assumptions."
         * bool(board.worst),
-        _ratios(board, names[:_MARKETS], bool(board.worst), told=True),
-        _ratios(board, names[_MARKETS:], False, told=True),
+        *_ratio_tables(board, told=True),
         *(_trained(board.suite, told=True) if board.suite else ()),
         "### What the warning is worth",
         "Each side has its best agent on these traces, and the difference is paired. "
@@ -303,7 +313,7 @@ def _agent_rows(board: Leaderboard) -> Iterator[list[str]]:
         outcomes = [report[name].outcome for report in reports if name in report]
         times = [1e6 * sum(each.seconds) / sum(each.steps) for each in outcomes] or [0.0]
         speed = f"{statistics.median(times):,.1f} ({min(times):,.1f} to {max(times):,.1f})"
-        yield [name, Player(agent).knowledge, Player(agent).pairs or "newcomer", speed]
+        yield [name, as_player(agent).knowledge, Player(agent).pairs or "newcomer", speed]
 
 
 def _training(board: Leaderboard) -> str:
@@ -320,7 +330,7 @@ def _training(board: Leaderboard) -> str:
 
 def page(board: Leaderboard, command: str) -> str:
     """Give the page's text."""
-    names, first = list(board.main), next(iter(board.main.values()))
+    first = next(iter(board.main.values()))
     versions = ", ".join(f"{name} {number}" for name, number in first.versions.items())
     slow_episodes = len(next(iter(board.slow.values())).opt)
     sections = [
@@ -330,8 +340,7 @@ def page(board: Leaderboard, command: str) -> str:
         f"{_SLOW} plays the first {slow_episodes} of them. A ratio on one instance is no "
         "worst-case bound.",
         "![The floor, the agents and the ceiling on each scenario](img/verdict.png)",
-        _ratios(board, names[:_MARKETS], bool(board.worst), told=False),
-        _ratios(board, names[_MARKETS:], False, told=False),
+        *_ratio_tables(board, told=False),
         " ".join(_legend(board)),
         *_warnings(board),
         *(_learning(board.suite) if board.suite else ()),

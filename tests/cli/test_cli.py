@@ -95,7 +95,7 @@ def test_the_leaderboard_has_every_agent_on_every_scenario(tmp_path, monkeypatch
     )
     assert result.exit_code == 0, result.output
     page = (tmp_path / "leaderboard.md").read_text()
-    for agent in [*agent_names(), "best online"]:
+    for agent in [*agent_names(), "LEARNED guarded", "best online"]:
         row = next(line for line in page.splitlines() if line.startswith(f"| {agent} |"))
         assert row.count("±") == len(few)
     assert str(fom_gym.evaluate("GRD", few["Tiny"], 3)["GRD"].ratio) in page
