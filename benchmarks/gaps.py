@@ -12,7 +12,7 @@ from pathlib import Path
 import fom_gym
 from fom_gym.evaluation.policies import as_player
 from fom_gym.evaluation.search import Search
-from fom_gym.scenarios.awkward import instance_at
+from fom_gym.scenarios.search_space import instance_at
 
 SIMPLER = ["GRD", "BAT", "THRESHOLD", "PRIORITY"]
 RIVALS = {"PRICE": SIMPLER, "LEARNED": [*SIMPLER, "PRICE"]}

@@ -7,7 +7,7 @@ import typer
 
 from .._files import printable
 from ..evaluation.search import CANDIDATES, worst_case
-from ..scenarios.awkward import RESTRICTIONS
+from ..scenarios.search_space import RESTRICTIONS
 from . import common
 from .sweep_options import Cluster, Store, Workers, command_sweep
 

@@ -31,8 +31,8 @@ from ..pricing.values import (
     usual_stay,
 )
 from ..scenarios import scenario
-from ..scenarios.awkward import TYPE_COUNTS, dimensions, instance_at
 from ..scenarios.random import mixed_instance
+from ..scenarios.search_space import TYPE_COUNTS, dimensions, instance_at
 from ..sim.dynamics import State, action_of, copy_market, is_finished, play
 from ..sim.info import batch_info
 from ..sim.markets import Markets

@@ -11,7 +11,7 @@ from fom_agents.learned.shrinkage import tune_scale
 from fom_agents.learned.versions import VERSIONS
 from fom_gym import Instance, Trace
 from fom_gym.kit.seeds import derive_seeds
-from fom_gym.scenarios.awkward import instance_at
+from fom_gym.scenarios.search_space import instance_at
 
 MARKETS = ["RidePooling", "RidePoolingMemoryless", "Matchmaking", "HeavyTail"]
 

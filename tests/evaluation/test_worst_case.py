@@ -8,18 +8,18 @@ import fom_gym
 from fom_gym import theory
 from fom_gym.cli import app
 from fom_gym.kit import derive_seeds
-from fom_gym.scenarios import awkward
+from fom_gym.scenarios import search_space
 
 FEW = {"candidates": 25, "episodes": 10}
 
 
 def test_every_candidate_meets_the_theorems_assumptions():
     random = np.random.default_rng(0)
-    sizes = list(map(awkward.dimensions, awkward.TYPE_COUNTS))
+    sizes = list(map(search_space.dimensions, search_space.TYPE_COUNTS))
     inside = [random.random(size) for size in sizes * 20]
-    for point in [*inside, *map(np.round, inside), *awkward.known_hard_points()]:
+    for point in [*inside, *map(np.round, inside), *search_space.known_hard_points()]:
         assert all(0 <= coordinate <= 1 for coordinate in point)
-        guarantee = theory.theorem_4_6(awkward.instance_at(point, 3000))
+        guarantee = theory.theorem_4_6(search_space.instance_at(point, 3000))
         assert guarantee.value and "fall short" not in guarantee.note
 
 

@@ -15,7 +15,7 @@ from ...model.instance import Instance, pristine
 from ...model.trace import Trace
 from ...oracles.hindsight import hindsight_opt
 from ...pricing.values import usual_stay
-from ...scenarios.awkward import instance_at, restricted
+from ...scenarios.search_space import instance_at, restricted
 from ...sweeps import Job, Result, SpotCheck
 from ..run.jobs import EpisodesJob
 from ..run.play import PolicyError, play

@@ -13,7 +13,7 @@ from ..._terminal import text_table
 from ...kit.policy import Player
 from ...kit.seeds import derive_seeds
 from ...model.instance import Instance, pristine, sojourns_of
-from ...scenarios.awkward import (
+from ...scenarios.search_space import (
     RESTRICTIONS,
     TYPE_COUNTS,
     dimensions,

@@ -1,4 +1,4 @@
-"""Small, awkward instances as points in a unit cube, which the worst-case search ranges over.
+"""Small instances as points in a unit cube, which the worst-case search ranges over.
 
 A point for m types has a coordinate for each pair's weight, then m each for the arrival
 probabilities, the mean sojourns and the sojourns' shapes.
