@@ -29,6 +29,7 @@ RECIPES: dict[str, Callable[..., Instance]] = {
     "Reserve": stock.reserve,
     "BloodBank": stock.blood_bank,
     "Dispatch": stock.dispatch,
+    "Freight": stock.freight,
 }
 # Those whose default slots are too many to train on with pairs="any". A native VecEnv refuses that
 # for them, and only warns for other large pools, on which released programs may train.

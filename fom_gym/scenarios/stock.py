@@ -1,7 +1,8 @@
 """Recipes for markets in which the stock matters: scarce, patient supply and rare, rich demand.
 
 Supply waits a geometric time of mean ``mean_sojourn``, but at most ``shelf_life``. Demand waits
-``demand_sojourn`` steps. Each docstring's first line is its summary.
+``demand_sojourn`` steps, or in Freight until its ``deadline``. Each docstring's first line is its
+summary.
 """
 
 from collections.abc import Mapping, Sequence
@@ -113,3 +114,28 @@ def dispatch(
     tiers = {"short": (0.94 - premium[0], 1), "long": (0.06, 4), "premium": premium}
     sojourns = geometric(mean_sojourn, shelf_life), demand_sojourn
     return _two_sides(names, fits, (drivers, riders), tiers, supply_share, sojourns, horizon)
+
+
+def freight(
+    lanes: int = 8,
+    supply_share: float = 0.17,
+    mean_sojourn: float = 150,
+    rare_share: float = 0.015,
+    prize: float = 20,
+    shelf_life: int | None = None,
+    deadline: int = 4,
+    horizon: int = 5000,
+) -> Instance:
+    """Loads that can share a truck before their deadline, or take a scarce, empty one."""
+    check_limit("types", 3 * (lanes := whole("lanes", lanes, 1)), "lanes")
+    apart = np.abs(np.arange(lanes)[:, None] - np.arange(lanes))
+    fits = (apart == 0) + 0.5 * (apart == 1)
+    names = [f"truck {lane}" for lane in range(lanes)], [f"load {lane}" for lane in range(lanes)]
+    shares = normalised(np.ones(lanes)), normalised(np.linspace(3, 1, lanes))
+    tiers, stay = _tiers("usual", "urgent", rare_share, prize), geometric(mean_sojourn, shelf_life)
+    market = _two_sides(names, fits, shares, tiers, supply_share, (stay, 1), horizon)
+    stays = stay, fixed(whole("deadline", deadline, 1)), fixed(1)
+    return market.replace(
+        weights=market.weights + np.diag(np.repeat([0, 1, 0], lanes)),  # usual loads can share
+        sojourns=[each for each in stays for _ in range(lanes)],
+    )

@@ -29,6 +29,7 @@ FINGERPRINTS = {
     "fom_gym/Reserve-v0": "022fddfef827d1a9",
     "fom_gym/BloodBank-v0": "1719c3bd37776b48",
     "fom_gym/Dispatch-v0": "5fded8247f256419",
+    "fom_gym/Freight-v0": "d6e805970a3c23b9",
 }
 
 
