@@ -17,3 +17,9 @@ def no_progress_lines():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_terminal, "QUIET_SECONDS", float("inf"))
         yield
+
+
+@pytest.fixture
+def short_search(monkeypatch):
+    """Cut the worst-case search in this process down to traces of 100 arrivals."""
+    monkeypatch.setattr("fom_gym.scenarios.search_space._HORIZONS", (100,))

@@ -22,6 +22,13 @@ def stress(
     out: Annotated[
         Path, typer.Option(metavar="FOLDER", help="For the instance, its picture and the report.")
     ] = Path("results/stress"),
+    against: Annotated[
+        str,
+        typer.Option(
+            metavar="hindsight|online",
+            help="The ratio is to the hindsight optimum, or to the best online policy.",
+        ),
+    ] = "hindsight",
     candidates: Annotated[int, typer.Option(min=1, help="Instances to try.")] = CANDIDATES,
     episodes: Annotated[int, typer.Option(min=2, help="Fresh traces for the worst one.")] = 200,
     within: Annotated[
@@ -49,6 +56,7 @@ def stress(
         worst = worst_case(
             chosen,
             seed,
+            against=against,
             candidates=candidates,
             episodes=episodes,
             within=within,

@@ -17,12 +17,12 @@ from ..evaluation.report import Report, Study
 from ..evaluation.report.remarks import RemarkKind
 from ..evaluation.report.text import notes_on_play
 from ..evaluation.search import Search, WorstCase
-from ..evaluation.search.jobs import Point
 from ..kit.estimates import ratio_of_sums
 from ..kit.policy import Player
 from ..model.instance import Instance
 from ..oracles.online import online_opt
 from ..scenarios.families import family_instances
+from ..scenarios.search_space import Point
 from ..sweeps import Sweep
 from .suite_results import Suite
 

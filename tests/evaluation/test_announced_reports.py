@@ -109,9 +109,7 @@ def test_a_recorded_episode_is_announced():
         ("RANKING", "bipartite", [0.5671]),
     ],
 )
-def test_a_search_keeps_to_a_guarantees_assumptions(name, within, bounds, monkeypatch):
-    monkeypatch.setattr("fom_gym.evaluation.search.search._HORIZON", 100)
-    monkeypatch.setattr("fom_gym.evaluation.search.search._SHORT_HORIZON", 30)
+def test_a_search_keeps_to_a_guarantees_assumptions(name, within, bounds, short_search):
     worst = fom_gym.worst_case(name, candidates=1, episodes=8, within=within)
     result = worst.report[name]
     assert result.announce and result.clears and result.guarantee.value in bounds

@@ -69,9 +69,7 @@ def test_single_episodes_are_remarked_on_unless_asked_for():
     assert "a batch shares one instance" in remarks(drawn)
 
 
-def test_a_search_shows_a_batchs_exception(monkeypatch):
-    monkeypatch.setattr("fom_gym.evaluation.search.search._HORIZON", 20)
-    monkeypatch.setattr("fom_gym.evaluation.search.search._SHORT_HORIZON", 5)
+def test_a_search_shows_a_batchs_exception(short_search):
     with pytest.warns(RuntimeWarning) as warned:
         fom_gym.worst_case(BadBroadcast, candidates=1, episodes=2)
     assert sum("a batch of 16 failed" in str(each.message) for each in warned) == 1

@@ -40,9 +40,7 @@ def test_another_policys_own_few_slots_leave_sams_guarantee():
         assert report["narrow"].clears is False
 
 
-def test_a_search_with_few_slots_refutes_nothing(monkeypatch):
-    monkeypatch.setattr("fom_gym.evaluation.search.search._HORIZON", 100)
-    monkeypatch.setattr("fom_gym.evaluation.search.search._SHORT_HORIZON", 10)
+def test_a_search_with_few_slots_refutes_nothing(short_search):
     found = fom_gym.worst_case("RANKING", within="equal-weights", slots=1, candidates=1, episodes=3)
     assert found.ci[1] < 0.5211
     assert "REFUTED" not in repr(found) and "no guarantee applies" in repr(found)

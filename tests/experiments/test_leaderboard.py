@@ -5,6 +5,7 @@ import pytest
 import fom_gym
 from fom_gym.evaluation.search import search
 from fom_gym.experiments import leaderboard
+from fom_gym.scenarios.search_space import searched_instance
 from fom_gym.sweeps import Sweep
 
 SMALL = fom_gym.scenario("OneThird")
@@ -52,22 +53,23 @@ def test_the_best_online_policy_plays_wherever_it_can_be_found(board):
     assert f"| best online | {best.ratio} |  |  |" in leaderboard.page(board, "")
 
 
-def test_each_worst_case_is_a_real_ratio_on_the_instance_found(board, monkeypatch):
-    starts = search.known_hard_points()[:2]  # a real search, cut down to seconds
-    monkeypatch.setattr(search, "known_hard_points", lambda: starts)
-    for name, value in {"_HORIZON": 30, "_SHORT_HORIZON": 10, "_FINALISTS": 2}.items():
-        monkeypatch.setattr(search, name, value)
+def test_each_worst_case_is_a_real_ratio_on_the_instance_found(board, short_search, monkeypatch):
+    starts = search.hard_points()[:2]  # a real search, cut down to seconds
+    monkeypatch.setattr(search, "hard_points", lambda: starts)
     monkeypatch.setattr("fom_agents.common.simulation._TRACES", (4, 4))
     monkeypatch.setattr(leaderboard, "_SELF_TUNING", ("PRICE", "LEARNED"))
     board = board._replace(agents={n: board.agents[n] for n in ("SAM", "GRD", "PRICE", "LEARNED")})
-    board = leaderboard.search_all(board, 8, Sweep())
+    board = leaderboard.search_all(board, 24, Sweep())
     rows = leaderboard.page(board, "").splitlines()
     for name in board.agents:
         again = fom_gym.evaluate(name, board.worst[name].instance, 48, lp=False)[name]
         row = next(row for row in rows if row.startswith(f"| {name} |"))
         assert row.endswith(f"| {again.ratio:.4f} |")
     # A short search has only the two starts, and the points at which earlier ones ended.
-    assert [board.worst[name].candidates for name in board.agents] == [2, 2, 4, 5]
+    ended = [board.worst[name].instance for name in ("SAM", "GRD")]
+    tried = len({*map(searched_instance, starts), *ended})
+    assert [board.worst[name].candidates for name in ("SAM", "GRD", "PRICE")] == [7, 7, tried]
+    assert tried > 2
 
 
 def test_warnings_reach_the_page(board):

@@ -160,9 +160,7 @@ def test_a_suite_is_checked(sweep, tmp_path):
     assert ratio(sweep) == ratio(None) != first
 
 
-def test_a_search_is_checked(sweep, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("fom_gym.evaluation.search.search._HORIZON", 30)
-    monkeypatch.setattr("fom_gym.evaluation.search.search._SHORT_HORIZON", 10)
+def test_a_search_is_checked(sweep, tmp_path, short_search, capsys):
 
     def worst(sweep):
         found = fom_gym.worst_case(BatchedPatient(tmp_path), candidates=1, episodes=3, sweep=sweep)

@@ -14,18 +14,27 @@ from ...kit.policy import Player
 from ...model.instance import Instance, pristine
 from ...model.trace import Trace
 from ...oracles.hindsight import hindsight_opt
+from ...oracles.online import online_opt
 from ...pricing.values import usual_stay
-from ...scenarios.search_space import instance_at, restricted
+from ...scenarios.search_space import Point, searched_instance, solvable_instance
+from ...sim.slots import default_slots
 from ...sweeps import Job, Result, SpotCheck
 from ..run.jobs import EpisodesJob
 from ..run.play import PolicyError, play
 from ..run.policy_env import PolicyEnv
 from ..run.targets import Target
 
-Point = list[float]
 _CAUTION = 1.5  # standard errors added to a ratio, so that the search does not chase luck
-_USUAL_STAY = 60  # a larger pool is slow to play, and gets fewer traces
+_USUAL_STAY, _USUAL_HORIZON = 60, 3000  # more of either is slow to play, and gets fewer traces
 _CHECKED_POINTS = 3  # of a step's stored ones
+_UNSCORED = 2.0  # above any ratio: for an instance that cannot be solved, or has nothing to earn
+
+
+def best_online(instance: Instance) -> Player:
+    """Give ``online_opt``'s agent, with slots of its own whatever the other policy is given."""
+    agent: Any = online_opt(instance).agent
+    agent.slots = default_slots(instance)
+    return Player(agent)
 
 
 class _CannotPlayError(Exception):
@@ -45,15 +54,16 @@ class _PlayLog:
 class SearchJob(Job):
     """Scores points on traces of the same seeds, so that differences between them are paired.
 
-    The score is the policy's ratio or, with rivals, its lead over the best of them.
+    The score is the policy's ratio to the hindsight optimum or, with ``is_online``, to the best
+    online policy.
     """
 
     shared: ClassVar[Mapping[str, int]] = {"player": 32}
     player: Player
-    rivals: Sequence[Player]
+    is_online: bool
     pairs: str
     slots: int | None
-    horizon: int
+    length: float  # of a trace, as a share of its instance's horizon
     seeds: Sequence[tuple[int, int]]  # a trace's and the policy's
     points: Sequence[Point]
     within: str | None
@@ -62,11 +72,11 @@ class SearchJob(Job):
         return str(self.player)
 
     def inputs(self) -> tuple[Any, ...]:
-        own = [value for name, value in vars(self).items() if name not in ("player", "rivals")]
-        return [identity_of(each.policy) for each in (self.player, *self.rivals)], own
+        own = [value for name, value in vars(self).items() if name != "player"]
+        return identity_of(self.player.policy), own
 
     def least_seconds(self) -> float:
-        return 5e-6 * self.horizon * len(self.points)
+        return 0.015 * self.length * len(self.points)
 
     @classmethod
     def warm_up(cls) -> None:
@@ -83,7 +93,7 @@ class SearchJob(Job):
 
     def spot_check(self, stored: Result) -> SpotCheck | None:
         """Score the lowest point again. A few such checks cover a step of the search."""
-        if all(is_self_contained(each.policy) for each in (self.player, *self.rivals)):
+        if is_self_contained(self.player.policy):
             return None
         shared = {each.name: getattr(self, each.name) for each in fields(SearchJob)}
         job = replace(SearchJob(**shared), points=[stored["lowest"]])
@@ -103,26 +113,29 @@ class SearchJob(Job):
         return score
 
     def _measure(self, point: Point | Floats, log: _PlayLog) -> float:
-        instance = instance_at(point, self.horizon, patient=bool(self.rivals))
-        instance = pristine(restricted(instance, self.within))
-        count = max(int(len(self.seeds) * _USUAL_STAY / max(usual_stay(instance), 1)), 3)
-        trace_seeds, policy_seeds = zip(*self.seeds[:count], strict=True)
+        full = (solvable_instance if self.is_online else searched_instance)(point, self.within)
+        if full is None:
+            return _UNSCORED
+        instance = pristine(full.replace(horizon=round(self.length * full.horizon)))
+        size = max(usual_stay(instance) / _USUAL_STAY, 1) * full.horizon / _USUAL_HORIZON
+        count = max(int(len(self.seeds) / size), 8 if self.is_online else 3)
+        trace_seeds, seeds = zip(*self.seeds[:count], strict=True)
         traces = list(map(instance.sample, trace_seeds))
+        if self.is_online:
+            ours, best = (
+                self._rewards(player, instance, traces, seeds, log)
+                for player in (self.player, best_online(instance))
+            )
+            paired = ratio_of_sums(ours, best)
+            return paired.value + _CAUTION * paired.margin / 2 if best.any() else _UNSCORED
         optimal = []
         for trace in traces:
             ends = trace.types[np.array(hindsight_opt(instance, trace).pairs, int).reshape(-1, 2)]
             optimal.append(instance.weights[ends[:, 0], ends[:, 1]])
         weights = np.concatenate(optimal)
         if not len(weights):
-            return 2.0
-        ours, *theirs = (
-            self._rewards(player, instance, traces, policy_seeds, log)
-            for player in (self.player, *self.rivals)
-        )
-        if theirs:
-            optima = np.array([each.sum() for each in optimal])
-            lead = ratio_of_sums(ours - max(theirs, key=np.sum), optima)
-            return lead.value + lead.margin / 2
+            return _UNSCORED
+        ours = self._rewards(self.player, instance, traces, seeds, log)
         ratio = min(math.fsum(ours) / weights.sum(), 1.0)
         # A few heavy matches may decide the ratio, and then count as that few tosses of a coin.
         tosses = weights.sum() ** 2 / (weights**2).sum()
