@@ -1,13 +1,23 @@
-"""An upper bound on every online policy's mean reward, by information relaxation.
+"""Upper bounds on every online policy's mean reward. ``computed`` chooses among them.
 
-Read ``holds``, ``planner`` and ``increments``, on which the bound's validity rests. The other
-modules make it tight: ``reference`` and ``arrival_gains`` read the pool, and ``descent`` tunes the
+``decomposition`` is proven, and ``queue_prices`` makes it tight. The charges are an information
+relaxation, whose validity rests on ``holds``, ``planner`` and ``increments``. The other modules
+make it tight: ``reference`` and ``arrival_gains`` read the pool, and ``descent`` tunes the
 ``network``.
 """
 
 from .charges import Charges
+from .computed import ComputedBound, lowest_ceiling, why_no_ceiling
 from .descent import tune
 from .effort import refusal
 from .planner import ChargedTrace
 
-__all__ = ["ChargedTrace", "Charges", "refusal", "tune"]
+__all__ = [
+    "ChargedTrace",
+    "Charges",
+    "ComputedBound",
+    "lowest_ceiling",
+    "refusal",
+    "tune",
+    "why_no_ceiling",
+]

@@ -15,6 +15,7 @@ MOST_WORK = 6e10  # for an episode
 _TUNING_WORK = 3e10
 _PIECE = 1000  # arrivals in a tuning trace
 _KEPT_HOLDS = 500_000  # of the latest traces, which tuning goes back to
+_SURVEY_HOLDS = 2_000_000
 PASSES = 3  # steps of descent for each new trace
 
 
@@ -60,6 +61,11 @@ def check_length(trace: Trace) -> None:
     holds = int((trace.last_steps - np.arange(len(trace)) + 1).sum())
     if holds > 2 * MOST_HOLDS:
         raise ValueError(f"the trace has {holds:,} holds, past the limit of {2 * MOST_HOLDS:,}")
+
+
+def survey_size(instance: Instance) -> int:
+    """Give the number of whole traces on which a computed bound is fitted and compared."""
+    return max(min(int(_SURVEY_HOLDS / (instance.horizon * _pool(instance))), 200), 4)
 
 
 def effort_for(instance: Instance) -> Effort:

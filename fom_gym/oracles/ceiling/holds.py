@@ -59,7 +59,8 @@ def holds_of(instance: Instance, trace: Trace) -> Holds:
     return holds._replace(chances=chances)
 
 
-def _stays_by_age(law: Sojourn, horizon: int) -> Floats:
+def stays_by_age(law: Sojourn, horizon: int) -> Floats:
+    """Give the chance of staying one more step at each age that the horizon allows."""
     longest = int(min(law.table(horizon + 2)[0][-1], horizon))
     alive = law.survival(np.arange(longest + 2.0))
     return stay_chances(alive[:-1], alive[1:])
@@ -69,7 +70,7 @@ def _stays_by_age(law: Sojourn, horizon: int) -> Floats:
 def _stay_table(instance: Instance, horizon: int) -> tuple[Floats, Ints, Ints]:
     """Lay each law's chances by age end to end, and give each type's first and last entry."""
     laws, law_of = distinct_sojourns(instance)
-    rows = [_stays_by_age(law, horizon) for law in laws]
+    rows = [stays_by_age(law, horizon) for law in laws]
     sizes = np.array([len(row) for row in rows])
     ends = np.cumsum(sizes)
     return np.concatenate(rows), (ends - sizes)[law_of], (ends - 1)[law_of]

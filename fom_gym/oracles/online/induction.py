@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Info
+from ..._arrays import Info
 from ..._terminal import progress_bar
 from ...limits import check_memory
 from ...model.instance import Instance, pristine
@@ -94,14 +94,27 @@ def online_opt(instance: Instance) -> OnlineOptimum:
     """
     instance = pristine(instance)
     _NEEDS.check(instance)
-    space = build_space(instance)
-    value, policy = _solve(space, instance.horizon)
-    return OnlineOptimum(value, OnlineAgent(instance, space, policy), policy.tables.shape[1])
+    space = build_space(instance, instance.horizon)
+    value, policy, _ = solve_space(space, instance.horizon, instance.horizon)
+    return OnlineOptimum(value, OnlineAgent(instance, space, policy), space.size)
 
 
-def _solve(space: StateSpace, horizon: int) -> tuple[float, DecisionTables]:
-    """Work back from the last arrival. Values are kept relative to the empty state, number 0."""
-    states = int(space.ages.sizes[-1] * space.ages.strides[-1])
+class SolvedSpace(NamedTuple):
+    """The best policy and its value or, unless ``is_exact``, an upper bound on that value."""
+
+    value: float
+    policy: DecisionTables
+    is_exact: bool
+
+
+def solve_space(space: StateSpace, horizon: int, steps: int, tolerance: float = 0) -> SolvedSpace:
+    """Work back from the last arrival. Values are kept relative to the empty state, number 0.
+
+    The range of what two steps add to the states can only narrow, so its top bounds each further
+    two. That ends the work once the range has closed, or is within ``tolerance``, or after about
+    ``steps``. Two steps, since a policy may depend on the parity of the time left.
+    """
+    states, is_exact = space.size, True
     code = np.min_scalar_type((len(space.ages.sizes) + len(space.groups.types)) ** 2)
     decisions, history = np.empty(states, np.int64), [np.zeros(states)]
     tables: dict[bytes, int] = {}
@@ -116,17 +129,13 @@ def _solve(space: StateSpace, horizon: int) -> tuple[float, DecisionTables]:
             history = [*history[-2:], values - values[0]]
             check_memory(len(tables) * states * code.itemsize, "online_opt's policy", ADVICE)
             advance(1)
-            if earlier % 2 == 0 and _has_settled(history, cycle := sum(gains[-2:])):
-                gains.append(cycle * (earlier // 2))
+            if earlier % 2 or not earlier or len(history) < 3:
+                continue
+            cycle, excess = sum(gains[-2:]), history[2] - history[0]
+            settled = bool(np.ptp(excess) <= _SETTLED * cycle)
+            if settled or np.ptp(excess) < tolerance * cycle or len(gains) >= steps:
+                is_exact = settled
+                gains.append((cycle + (0 if settled else float(excess.max()))) * (earlier // 2))
                 break
     stacked = np.frombuffer(bytearray().join(tables), code).reshape(len(tables), states)
-    return math.fsum(gains), DecisionTables(stacked, np.array(table_at))
-
-
-def _has_settled(history: list[Floats], gain: float) -> bool:
-    """Tell whether the last two steps added the same ``gain`` to every state.
-
-    The range of what two steps add can only narrow, so each further two add that gain as well.
-    Two steps, since a policy may depend on the parity of the time left.
-    """
-    return len(history) == 3 and bool(np.ptp(history[2] - history[0]) <= _SETTLED * gain)
+    return SolvedSpace(math.fsum(gains), DecisionTables(stacked, np.array(table_at)), is_exact)

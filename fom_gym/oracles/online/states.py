@@ -56,6 +56,12 @@ class StateSpace(NamedTuple):
     newcomers: Floats  # the chance of each digit at age 0
     ages: AgeDigits
     groups: Groups
+    salvage: Floats  # by type: what giving a participant up earns, in a part of the ceiling
+
+    @property
+    def size(self) -> int:
+        """The number of states at each step."""
+        return int(self.ages.sizes[-1] * self.ages.strides[-1])
 
 
 class _Lives(NamedTuple):
@@ -65,23 +71,38 @@ class _Lives(NamedTuple):
     leaves: Floats
 
 
-def build_space(instance: Instance) -> StateSpace:
+class TooManyStatesError(ValueError):
+    """The dynamic program is past a limit."""
+
+
+def small_space(instance: Instance, most: int, salvage: Floats | None = None) -> StateSpace | None:
+    """Lay out the states, unless there are more than ``most``. The caller limits the steps."""
+    try:
+        return build_space(instance, 1, min(most, MAX_STATES), salvage)
+    except TooManyStatesError:
+        return None
+
+
+def build_space(
+    instance: Instance, steps: int, most: int = MAX_STATES, salvage: Floats | None = None
+) -> StateSpace:
     """Lay out the states, after refusing an instance that has too many."""
-    lives = _lives(instance)
+    salvage = np.zeros(len(instance.weights)) if salvage is None else salvage
+    lives = _lives(instance, salvage)
     grouped = np.flatnonzero(lives.leaves)
     total = _cap(instance, lives, grouped)
     _refuse_past(total, MAX_COUNTED, "waiting participants with geometric sojourns")
     caps = [min(_cap(instance, lives, one), total) for one in grouped[:, None]]
-    _check_size(lives.last_age, _count_censuses(caps, total), instance.horizon)
+    _check_size(lives.last_age, _count_censuses(caps, total), steps, most)
     groups = _groups(lives, grouped, caps, total)
     ages = _ages(instance, lives.last_age, len(groups.counts))
     newcomers = np.bincount(ages.digits[0], instance.arrival_probs).astype(np.float64)
-    return StateSpace(instance.weights, newcomers, ages, groups)
+    return StateSpace(instance.weights, newcomers, ages, groups, salvage)
 
 
-def _lives(instance: Instance) -> _Lives:
+def _lives(instance: Instance, salvage: Floats) -> _Lives:
     arrives = instance.arrival_probs > 0
-    matters = arrives & ((instance.weights > 0) & arrives).any(axis=1)
+    matters = arrives & (((instance.weights > 0) & arrives).any(axis=1) | (salvage > 0))
     lives = _Lives(np.full(len(arrives), NOBODY), np.zeros(len(arrives)))
     for x in np.flatnonzero(matters):
         law, last = sojourns_of(instance)[x], instance.horizon - 1
@@ -119,21 +140,21 @@ def _count_censuses(caps: list[int], total: int) -> int:
     return sum(ways)
 
 
-def _check_size(last_age: Ints, censuses: int, horizon: int) -> None:
+def _check_size(last_age: Ints, censuses: int, steps: int, most: int) -> None:
     # Between two successive last ages, the same types can be present.
     spans = np.diff(np.sort(last_age), prepend=NOBODY).tolist()
     factors = list(zip(range(len(spans) + 1, 1, -1), spans, strict=True))
     digits = math.log10(censuses) + sum(span * math.log10(size) for size, span in factors)
     if digits > 18:
-        raise ValueError(_refusal(f"about 10^{digits:.0f} states", MAX_STATES))
+        raise TooManyStatesError(_refusal(f"about 10^{digits:.0f} states", most))
     states = censuses * math.prod(size**span for size, span in factors)
-    _refuse_past(states, MAX_STATES, "states")
-    _refuse_past(states * horizon, MAX_STATE_STEPS, "states over all the horizon's steps")
+    _refuse_past(states, most, "states")
+    _refuse_past(states * steps, MAX_STATE_STEPS, "states over all the horizon's steps")
 
 
 def _refuse_past(count: int, limit: int, what: str) -> None:
     if count > limit:
-        raise ValueError(_refusal(f"{count:,} {what}", limit))
+        raise TooManyStatesError(_refusal(f"{count:,} {what}", limit))
 
 
 def _refusal(need: str, limit: int) -> str:

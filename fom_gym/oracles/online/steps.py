@@ -14,6 +14,7 @@ from ...sim.dynamics import action_of
 from .states import NOBODY, AgeDigits, Groups, StateSpace
 
 _TIE = 1e-14  # so that rounding does not make equally good decisions alternate
+_NEGLIGIBLE = 1e-18  # a chance of so many departures, past the likeliest number, ends their sum
 _PLACE, _TYPE, _OFFSET, _GROUP = range(4)  # the columns of ``present``
 
 
@@ -62,9 +63,12 @@ def _before_ageing(space: StateSpace, age: int, after: Floats, before: Floats) -
 def _before_departures(groups: Groups, group: int, after: Floats, before: Floats) -> None:
     for start in range(0, len(after), len(groups.counts)):
         for census in range(len(groups.counts)):
-            count, left, mean = groups.counts[census, group], census, 0.0
+            count, left, mean, passed = groups.counts[census, group], census, 0.0, 0.0
             for staying in range(count, -1, -1):
-                mean += groups.survivors[group, count, staying] * after[start + left]
+                chance = groups.survivors[group, count, staying]
+                if chance < _NEGLIGIBLE * passed:
+                    break
+                mean, passed = mean + chance * after[start + left], passed + chance
                 left = groups.fewer[left, group]
             before[start + census] = mean
 
@@ -119,11 +123,14 @@ def _best_match(
     best, decision = 0.0, 0
     for i in range(len(present)):
         rest = census if present[i, _GROUP] == NOBODY else fewer[census, present[i, _GROUP]]
+        salvage, without = space.salvage[present[i, _TYPE]], start - present[i, _OFFSET]
+        if salvage > 0:  # only a part of the ceiling has any, and its decisions are not played
+            best = max(best, salvage + values[without + rest])
         for j in range(i + (present[i, _GROUP] == NOBODY), len(present)):
             weight, group = space.weights[present[i, _TYPE], present[j, _TYPE]], present[j, _GROUP]
             left = rest if group == NOBODY else fewer[rest, group]
             if weight > 0 and (group == NOBODY or left != rest):
-                value = weight + values[start - present[i, _OFFSET] - present[j, _OFFSET] + left]
+                value = weight + values[without - present[j, _OFFSET] + left]
                 if value > best * (1 + _TIE):
                     best, decision = value, 1 + present[i, _PLACE] * places + present[j, _PLACE]
     return best, decision
@@ -162,23 +169,52 @@ def _encode(space: StateSpace, types: Array, ages: Array, places: Ints) -> int:
     return state + census
 
 
+@inline
+def _slots_to_match(
+    space: StateSpace, policy: DecisionTables, types: Array, ages: Array, to_come: int, places: Ints
+) -> tuple[int, int]:
+    """Give the two slots that the policy matches next, or ``NOBODY`` twice."""
+    count, last = len(space.ages.sizes) + len(space.groups.types), len(policy.table_at) - 1
+    step = to_come if to_come <= last else last - (to_come - last) % 2
+    state = _encode(space, types, ages, places)
+    decision = np.int64(policy.tables[policy.table_at[step], state]) - 1
+    first = second = NOBODY
+    for slot in range(len(types) if decision >= 0 else 0):
+        if first == NOBODY and places[slot] == decision // count:
+            first = slot
+        elif second == NOBODY and places[slot] == decision % count:
+            second = slot
+    return first, second
+
+
 @jit
 def play_policy(
     space: StateSpace, policy: DecisionTables, types: Array, ages: Array, to_come: Ints
 ) -> Ints:
     """Give an action for each row of slots."""
     actions, places = np.zeros(len(types), np.int64), np.empty(types.shape[1], np.int64)
-    count, last = len(space.ages.sizes) + len(space.groups.types), len(policy.table_at) - 1
     for row in range(len(types)):
-        state = _encode(space, types[row], ages[row], places)
-        step = to_come[row] if to_come[row] <= last else last - (to_come[row] - last) % 2
-        decision = np.int64(policy.tables[policy.table_at[step], state]) - 1
-        if decision >= 0:
-            first = second = NOBODY
-            for slot in range(len(places)):
-                if first == NOBODY and places[slot] == decision // count:
-                    first = slot
-                elif second == NOBODY and places[slot] == decision % count:
-                    second = slot
+        first, second = _slots_to_match(space, policy, types[row], ages[row], to_come[row], places)
+        if first != NOBODY:
             actions[row] = action_of(first, second, len(places))
     return actions
+
+
+@jit
+def reward_on(space: StateSpace, policy: DecisionTables, arrivals: Ints, last_steps: Ints) -> float:
+    """Give what the policy earns on a trace, with all who wait in view."""
+    steps, size, reward = len(arrivals), 0, 0.0
+    types, ages, places = np.empty((3, steps), np.int64)
+    for step in range(steps):
+        kept = 0
+        for slot in range(size):
+            if types[slot] != NOBODY and last_steps[step - 1 - ages[slot]] >= step:
+                types[kept], ages[kept], kept = types[slot], ages[slot] + 1, kept + 1
+        types[kept], ages[kept], size = arrivals[step], 0, kept + 1
+        while True:
+            a, b = _slots_to_match(space, policy, types[:size], ages, steps - 1 - step, places)
+            if a == NOBODY:
+                break
+            reward += space.weights[types[a], types[b]]
+            types[a] = types[b] = NOBODY
+    return reward
