@@ -102,11 +102,12 @@ def online_bound(
     sweep: Sweep | None = None,
     progress: bool = True,
 ) -> OnlineBound:
-    """Estimate an upper bound on the mean reward of every online policy, by information relaxation.
+    """Find an upper bound on the mean reward of every online policy.
 
-    A planner sees each trace in full, but is charged for its luck. The charges are tuned on other
-    traces. The arguments are ``evaluate``'s, and so are the traces. It does not bound a policy that
-    is told who is leaving, even if ``instance`` is an env with ``announce=True``.
+    It is the exact optimum where that takes seconds. Otherwise it is the lower of a proven bound by
+    decomposition and one estimated by information relaxation, and its ``kind`` says which. The
+    arguments are ``evaluate``'s, and so are the traces. It does not bound a policy that is told who
+    is leaving, even if ``instance`` is an env with ``announce=True``.
 
     Raises
     ------

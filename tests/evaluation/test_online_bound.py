@@ -4,12 +4,17 @@ import csv
 import json
 
 import gymnasium as gym
+import numpy as np
 import pytest
 from support import ID, small_instance
 
 import fom_gym
+from fom_gym.evaluation.run import ceiling_jobs
+from fom_gym.kit.estimates import ratio_of_sums
+from fom_gym.oracles.ceiling import lowest_ceiling
 
 TINY = fom_gym.scenario("Tiny", horizon=40)
+TIMED = TINY.replace(arrival_rate=1.0)  # online_opt cannot solve it
 
 
 @pytest.fixture(scope="module")
@@ -18,12 +23,45 @@ def store(tmp_path_factory):
     return fom_gym.Sweep(store=tmp_path_factory.mktemp("pieces"))
 
 
-def test_the_distance_to_the_ceiling_is_paired_and_agrees_with_the_exact_one(store, tmp_path):
+def test_a_solvable_market_has_its_exact_optimum_as_the_ceiling(tmp_path):
     exact = fom_gym.online_opt(TINY)
-    policies = {"best": exact.agent, "GRD": "GRD", "idle": lambda obs, info: 0}
-    report = fom_gym.evaluate(policies, TINY, 200, ceiling=True, sweep=store)
-    assert report.ceiling == fom_gym.online_bound(TINY, 200, sweep=store)
-    assert exact.value < report.ceiling.value < report.opt.mean()
+    report = fom_gym.evaluate({"best": exact.agent, "GRD": "GRD"}, TINY, 50, ceiling=True)
+    bound, best = report.ceiling, report["best"]
+    assert (bound.kind, bound.value) == ("exact", exact.value) and str(bound).endswith("(exact)")
+    assert best.to_ceiling.ci == pytest.approx((0, 0), abs=1e-12)
+    assert report["GRD"].to_ceiling.value == pytest.approx(best.ecr - report["GRD"].ecr)
+    assert f"averages exactly {exact.value:.6g}" in " ".join(str(report).split())
+    assert [(r["ceiling_kind"], r["format_version"]) for r in report.rows()] == [("exact", 4)] * 2
+    report.save(path := tmp_path / "report.json")
+    assert fom_gym.Report.load(path).ceiling == bound
+    path.write_text(path.read_text().replace('"exact"', '"guessed"'))
+    with pytest.raises(ValueError, match="kind must be 'exact' or 'proven', got 'guessed'"):
+        fom_gym.Report.load(path)
+
+
+@pytest.mark.parametrize("kind", ["exact", "proven"])
+def test_a_computed_ceilings_intervals_are_narrow_and_cover(kind, monkeypatch, tmp_path):
+    instance = fom_gym.scenario("Reserve", mean_sojourn=20, rare_share=0.05, horizon=200)
+    found = lowest_ceiling(instance, lambda count: list(range(count)))._replace(kind=kind)
+    monkeypatch.setattr(ceiling_jobs, "lowest_ceiling", lambda *_: found)
+    report = fom_gym.evaluate("GRD", instance, 1200, ceiling=True, lp=False)
+    assert report.ceiling.kind == kind and kind in str(report).partition("Ceiling: ")[2]
+    plain = ratio_of_sums(np.full(1200, found.value), report.opt)
+    assert plain.ci[0] < report.ceiling.ratio < plain.ci[1]
+    assert np.ptp(report.ceiling.ci) < np.ptp(plain.ci) / 2
+    gap = report["GRD"].to_ceiling
+    assert gap.value == pytest.approx(report.ceiling.ratio - report["GRD"].ecr, abs=gap.margin)
+    bounds = np.reshape(report.record.ceiling.bounds, (60, 20))
+    intervals = [each.ci for each in map(ratio_of_sums, bounds, report.opt.reshape(60, 20))]
+    assert sum(low < report.ceiling.ratio < high for low, high in intervals) >= 52
+
+
+def test_the_distance_to_a_sampled_ceiling_is_paired(store, tmp_path):
+    policies = {"best": "PRICE", "GRD": "GRD", "idle": lambda obs, info: 0}
+    report = fom_gym.evaluate(policies, TIMED, 200, ceiling=True, sweep=store)
+    assert report.ceiling == fom_gym.online_bound(TIMED, 200, sweep=store)
+    assert report.ceiling.kind == "sampled"
+    assert report["best"].rewards.mean() < report.ceiling.value < report.opt.mean()
     for result in report.values():
         plain = report.ceiling.ratio - result.ecr
         assert result.to_ceiling.value == pytest.approx(plain, abs=0.025)
@@ -41,10 +79,11 @@ def test_the_distance_to_the_ceiling_is_paired_and_agrees_with_the_exact_one(sto
         assert (net <= [bound + 1e-9 for bound in stored["ceiling"]["bounds"]]).all()
 
 
-def test_workers_and_batches_change_nothing(store):
-    here = fom_gym.evaluate(["PRICE", "SAM"], TINY, 7, ceiling=True, sweep=store)
+@pytest.mark.parametrize("instance", [TINY, TIMED])
+def test_workers_and_batches_change_nothing(store, instance):
+    here = fom_gym.evaluate(["PRICE", "SAM"], instance, 7, ceiling=True, sweep=store)
     sweep = fom_gym.Sweep(2, store=store.store)
-    there = fom_gym.evaluate(["SAM"], TINY, 7, ceiling=True, batch_size=2, sweep=sweep)
+    there = fom_gym.evaluate(["SAM"], instance, 7, ceiling=True, batch_size=2, sweep=sweep)
     assert (here.ceiling, here["SAM"].to_ceiling) == (there.ceiling, there["SAM"].to_ceiling)
 
 

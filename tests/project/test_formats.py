@@ -74,6 +74,13 @@ def test_a_version_4_report(tmp_path):
     pd.testing.assert_frame_equal(ours, then)
 
 
+def test_a_version_4_report_with_an_exact_ceiling():
+    report = fom_gym.Report.load(STORED / "report-4-ceiling.json")
+    assert (report.ceiling.kind, report.record.version) == ("exact", 4)
+    instance = fom_gym.Instance.load(STORED / "instance-1.json")
+    assert report.ceiling.value == pytest.approx(fom_gym.online_opt(instance).value)
+
+
 def test_a_version_3_instance():
     instance = fom_gym.Instance.load(STORED / "instance-3.json")
     assert instance.schedule == fom_gym.Schedule([6, 8, 12], [4, 1], [[0.75, 0.25], [0, 1]])

@@ -17,7 +17,7 @@ BASELINE = "SAM"
 
 @dataclass(frozen=True)
 class OnlineBound:
-    """An upper bound on every online policy's mean reward, estimated by sampling.
+    """An upper bound on every online policy's mean reward.
 
     It does not bound a policy that is told who is leaving.
 
@@ -26,15 +26,21 @@ class OnlineBound:
     value
         Its mean for an episode.
     ratio, ci
-        Its ratio to the hindsight optimum, and that ratio's 95% interval.
+        Its ratio to the hindsight optimum, and that ratio's 95% interval. The optimum is sampled
+        whatever the kind.
+    kind
+        "exact" if the best online policy earns ``value``, "proven" if none earns more, and
+        "sampled" if ``value`` is itself an estimate.
     """
 
     value: float
     ratio: float
     ci: tuple[float, float]
+    kind: str = "sampled"
 
     def __str__(self) -> str:
-        return str(Estimate(self.ratio, self.ci))
+        kind = "" if self.kind == "sampled" else f" ({self.kind})"
+        return f"{Estimate(self.ratio, self.ci)}{kind}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,10 +113,7 @@ class ReportFigures:
     def __init__(self, record: ReportRecord):
         self.record = record
         self.opt: Floats = read_only(finite_array("opt", record.opt, 1))
-        self.ceiling: OnlineBound | None = None
-        if record.ceiling:
-            bounds = self._by_episode("bounds", record.ceiling.bounds, signed=True)
-            self.ceiling = OnlineBound(float(bounds.mean()), *ratio_of_sums(bounds, self.opt, 0, 1))
+        self.ceiling = self._ceiling()
         self.results = {policy.name: self._result(policy) for policy in record.policies}
 
     def lead(self, result: PolicyResult, baseline: PolicyResult) -> Estimate:
@@ -121,6 +124,18 @@ class ReportFigures:
         if len(values) != len(self.opt):
             raise ValueError(f"{name} has {len(values)} entries but opt has {len(self.opt)}")
         return read_only(values)
+
+    def _ceiling(self) -> OnlineBound | None:
+        if self.record.ceiling is None:
+            return None
+        bounds = self._by_episode("bounds", self.record.ceiling.bounds, signed=True)
+        ratio = ratio_of_sums(bounds, self.opt, 0, 1)
+        if self.record.computed_ceiling is None:
+            return OnlineBound(float(bounds.mean()), *ratio)
+        kind, value = self.record.computed_ceiling
+        if kind not in ("exact", "proven"):
+            raise ValueError(f"the ceiling's kind must be 'exact' or 'proven', got {kind!r}")
+        return OnlineBound(finite_array("the ceiling's value", [value], 1).item(), *ratio, kind)
 
     def _to_ceiling(self, policy: PolicyRecord, rewards: Floats) -> Estimate | None:
         """A policy's reward less its charges has the same mean, and follows the bound closely."""

@@ -15,7 +15,7 @@ REQUIRED_KEYS = (
     "name", "instance", "seed", "trace_seeds", "policy_seeds", "versions", "arrivals", "opt",
     "opt_seconds", "lp", "guarantee", "policies", "failures",
 )  # fmt: skip
-OPTIONAL_KEYS = ("wait_unit", "episode_lps", "ceiling", "remarks", "notes")
+OPTIONAL_KEYS = ("wait_unit", "episode_lps", "ceiling", "computed_ceiling", "remarks", "notes")
 
 
 class Outcome(NamedTuple):
@@ -80,6 +80,13 @@ class CeilingRecord(NamedTuple):
     seconds: float
 
 
+class ComputedRecord(NamedTuple):
+    """A ceiling that is "exact" or "proven". The episodes' bounds have ``value`` as their mean."""
+
+    kind: str
+    value: float
+
+
 class InstanceRecord(NamedTuple):
     """The instance. Where each episode has its own, the largest sizes and one digest of all."""
 
@@ -140,13 +147,14 @@ class ReportRecord:
     wait_unit: str | None = None
     episode_lps: list[float] | None = None
     ceiling: CeilingRecord | None = None
+    computed_ceiling: ComputedRecord | None = None
     remarks: Sequence[Remark] = ()
     notes: Sequence[str] = ()
 
     @property
     def version(self) -> int:
         """The lowest version that holds it, so that earlier releases read it where they can."""
-        if any(policy.guard for policy in self.policies):
+        if self.computed_ceiling or any(policy.guard for policy in self.policies):
             return 4
         return 3 if self.wait_unit else 2 if self.remarks or self.episode_lps or self.ceiling else 1
 
@@ -165,6 +173,8 @@ class ReportRecord:
         fields["remarks"] = [Remark.read(_text("a remark", r)) for r in stored.get("remarks", ())]
         if "ceiling" in stored:
             fields["ceiling"] = _read(CeilingRecord, stored["ceiling"])
+        if "computed_ceiling" in stored:
+            fields["computed_ceiling"] = _read(ComputedRecord, stored["computed_ceiling"])
         return cls(**fields)
 
     def stored(self) -> dict[str, Any]:
@@ -175,8 +185,9 @@ class ReportRecord:
 
 
 Part = TypeVar(
-    "Part", Guarantee, Failure, Outcome, WaitRecord, GuardRecord, CeilingRecord, InstanceRecord
-)
+    "Part", Guarantee, Failure, Outcome, WaitRecord, GuardRecord, CeilingRecord, ComputedRecord,
+    InstanceRecord,
+)  # fmt: skip
 
 
 def _read(kind: type[Part], stored: dict[str, Any]) -> Part:

@@ -19,7 +19,7 @@ def report_rows(figures: ReportFigures) -> list[dict[str, Any]]:
         "trace_seeds": " ".join(map(str, record.trace_seeds or [])),
         "instance_fingerprint": record.instance.fingerprint,
         "versions": " ".join(f"{name}={number}" for name, number in record.versions.items()),
-        "format_version": record.version if record.wait_unit else 2 if figures.ceiling else 1,
+        "format_version": record.version if record.version > 2 else 2 if figures.ceiling else 1,
     }
     rows, any_announce = [], any(result.announce for result in results.values())
     for name in [*results, *record.failures]:
@@ -29,6 +29,8 @@ def report_rows(figures: ReportFigures) -> list[dict[str, Any]]:
             row |= _wait_cells(result) | {"wait_unit": record.wait_unit}
         if any(each.overruled for each in results.values()):
             row |= _spread({"overruled": result and result.overruled})
+        if record.computed_ceiling:
+            row["ceiling_kind"] = record.computed_ceiling.kind
         rows.append(row | ({"announce": result and result.announce} if any_announce else {}))
     return rows
 

@@ -6,10 +6,26 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from statistics import fmean
 
 from ..._terminal import for_console, text_table
+from ...kit.estimates import Estimate
 from ...theory.guarantee import GuaranteeSource
 from .figures import BASELINE, PolicyResult, ReportFigures
 
 ANNOUNCED = "With announced departures: these policies are told who is leaving, and so know more"
+_CEILINGS = {
+    "exact": (
+        "Ceiling: the best online policy averages exactly {value:.6g} an episode, which is {ratio} "
+        "of the sampled OPT. To ceiling is that policy's lead on the same traces."
+    ),
+    "proven": (
+        "Ceiling: it is proven that no online policy averages more than {value:.6g} an episode, "
+        "which is {ratio} of the sampled OPT. To ceiling is the most that a policy leaves to win."
+    ),
+    "sampled": (
+        "Ceiling: no online policy averages more than {ratio} of OPT, a bound estimated by "
+        "sampling. To ceiling is the most that a policy leaves to win. It is measured net of luck, "
+        "so it differs a little from the difference of the two ratios."
+    ),
+}
 
 
 def report_text(figures: ReportFigures) -> str:
@@ -129,12 +145,9 @@ def _notes(figures: ReportFigures) -> Iterator[str]:
         "A ratio on one instance is no worst-case bound. An unproven policy may earn nothing on "
         "another, and fom-gym stress searches for it."
     )
-    if figures.ceiling:
-        yield (
-            f"Ceiling: no online policy averages more than {figures.ceiling} of OPT, a bound "
-            "estimated by sampling. To ceiling is the most that a policy leaves to win. It is "
-            "measured net of luck, so it differs a little from the difference of the two ratios."
-        )
+    if bound := figures.ceiling:
+        ratio = Estimate(bound.ratio, bound.ci)
+        yield _CEILINGS[bound.kind].format(ratio=ratio, value=bound.value)
         if any(result.announce for result in figures.results.values()):
             yield "The ceiling does not bound a policy that is told who is leaving."
     if figures.record.trace_seeds is None:

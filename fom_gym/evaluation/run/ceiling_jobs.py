@@ -1,13 +1,13 @@
-"""The ceiling's jobs: tuning its charges, and measuring it beside the policies' plays."""
+"""The ceiling's jobs: finding it, and measuring it beside the policies' plays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
 from ...kit.seeds import derive_seeds
 from ...model.instance import pristine
-from ...oracles.ceiling import Charges, tune
+from ...oracles.ceiling import Charges, ComputedBound, is_solvable, lowest_ceiling
 from ...sweeps import Result
 from .jobs import EpisodesJob, InstanceJob, unpacked_steps
 from .stopwatch import working_time
@@ -15,36 +15,42 @@ from .stopwatch import working_time
 
 @dataclass(frozen=True)
 class TuningJob(InstanceJob):
-    """The charges, from traces that no evaluation draws."""
+    """A computed bound or else the charges, from traces that no evaluation draws."""
 
     def least_seconds(self) -> float:
-        return 5.0
+        return 0.0 if is_solvable(self.instance) else 5.0
 
     def run(self) -> Result:
         began = working_time()
-        charges = tune(pristine(self.instance), partial(derive_seeds, "ceiling", 0))
-        return {"charges": charges.stored(), "seconds": working_time() - began}
+        found = lowest_ceiling(self.instance, partial(derive_seeds, "ceiling", 0))
+        stored = found.stored() if isinstance(found, Charges) else found._asdict()
+        return {"ceiling": stored, "seconds": working_time() - began}
 
 
 @dataclass(frozen=True)
 class BoundJob(EpisodesJob):
     """Each episode's bound, and what each policy's play of it is charged."""
 
-    shared: ClassVar[Mapping[str, int]] = {"instance": 2, "charges": 2}
-    charges: Any
+    shared: ClassVar[Mapping[str, int]] = {"instance": 2, "ceiling": 2}
+    ceiling: Any
     plays: Sequence[Sequence[str]]  # by episode, then by policy
 
     def inputs(self) -> tuple[Any, ...]:
-        return *super().inputs(), self.charges, self.plays
+        return *super().inputs(), self.ceiling, self.plays
 
     def run(self) -> Result:
-        began, charges = (
-            working_time(),
-            Charges.restored(pristine(self.instance), self.charges),
-        )
-        bounds, paid = [], []
+        began, rows = working_time(), self._computed if "kind" in self.ceiling else self._charged
+        bounds, paid = map(list, zip(*rows(), strict=True))
+        return {"bounds": bounds, "paid": paid, "seconds": working_time() - began}
+
+    def _charged(self) -> Iterator[tuple[float, list[float]]]:
+        charges = Charges.restored(pristine(self.instance), self.ceiling)
         for trace, plays in zip(self.traces(), self.plays, strict=True):
             charged = charges.on(trace)
-            bounds.append(charged.bound)
-            paid.append([charged.paid(unpacked_steps(play)) for play in plays])
-        return {"bounds": bounds, "paid": paid, "seconds": working_time() - began}
+            yield charged.bound, [charged.paid(unpacked_steps(play)) for play in plays]
+
+    def _computed(self) -> Iterator[tuple[float, list[float]]]:
+        """All pay one charge of mean 0, which turns the trace's figure into their benchmark."""
+        for trace, plays in zip(self.traces(), self.plays, strict=True):
+            figure, benchmark = ComputedBound(**self.ceiling).on(self.instance, trace)
+            yield figure, [benchmark - figure] * len(plays)

@@ -23,7 +23,7 @@ def _on_ceiling(results: PlanResults) -> Iterator[Remark]:
     plan, env = results.plan, results.plan.target.env
     if plan.no_ceiling:
         yield Remark(f"{plan.no_ceiling}.", RemarkKind.NO_CEILING)
-    if results.tuned and (reason := results.tuned["charges"]["fallback"]):
+    if results.tuned and (reason := results.tuned["ceiling"].get("fallback")):
         yield Remark(f"The ceiling is only the hindsight optimum: {reason}.")
     if results.tuned and env and env.core.announce and not plan.players:
         yield Remark("The env has announce=True, but the ceiling bounds only policies without it.")

@@ -14,7 +14,7 @@ from ...kit.policy import Player
 from ...kit.seeds import derive_seeds
 from ...model.instance import Instance
 from ...model.trace import Trace
-from ...oracles.ceiling import refusal
+from ...oracles.ceiling import why_no_ceiling
 from ...oracles.lp import LP_NEEDS
 from ...sim.settings import observation_size
 from ...sweeps import Job
@@ -102,7 +102,7 @@ class EvaluationPlan:
             return "it needs one instance, and the env draws a new one each episode"
         if self.episodes[0].arrivals < self.target.instance.horizon:
             return "it needs whole episodes, so shorten the horizon in place of the step limit"
-        return refusal(self.target.instance)
+        return why_no_ceiling(self.target.instance)
 
     def _blocks(
         self, episodes: list[Episode], most: int, features: int = 0
@@ -127,13 +127,13 @@ class EvaluationPlan:
         """List the first jobs, the longest first."""
         return [*self.tunings, *self.lps, *self.optima, *chain(*self.plays.values())]
 
-    def bound_jobs(self, charges: Any, matched_at: Sequence[Sequence[str]]) -> list[BoundJob]:
-        """List the jobs that need the tuned charges, and each bounded policy's matches."""
+    def bound_jobs(self, ceiling: Any, matched_at: Sequence[Sequence[str]]) -> list[BoundJob]:
+        """List the jobs that need the tuned ceiling, and each bounded policy's matches."""
         return [
             BoundJob(
                 self.target.instance,
                 block,
-                charges,
+                ceiling,
                 [[steps[episode.number] for steps in matched_at] for episode in block],
             )
             for block in self._blocks(self.episodes, _UNBATCHED_EPISODES)

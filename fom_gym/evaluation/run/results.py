@@ -13,6 +13,7 @@ from ...theory import Guarantee, theorem_4_6
 from ...theory.guarantee import GuaranteeSource
 from ..report.record import (
     CeilingRecord,
+    ComputedRecord,
     Failure,
     GuardRecord,
     InstanceRecord,
@@ -70,7 +71,7 @@ class PlanResults:
                 self.played[name] = _joined(parts)
         self._bounded = {n: each.matched_at for n, each in self.played.items() if each.matched_at}
         matches = list(self._bounded.values())
-        self.bound_jobs = plan.bound_jobs(self.tuned["charges"], matches) if self.tuned else []
+        self.bound_jobs = plan.bound_jobs(self.tuned["ceiling"], matches) if self.tuned else []
 
     def record(self, results: Iterator[Result], remarks: Sequence[Remark]) -> ReportRecord:
         """Take the results of ``bound_jobs`` from the iterator."""
@@ -95,6 +96,7 @@ class PlanResults:
             wait_unit=unit if self.played else None,
             episode_lps=self._episode_lps() if self._lps and plan.target.varies else None,
             ceiling=self._ceiling([next(results) for _ in self.bound_jobs]),
+            computed_ceiling=self._computed_ceiling(),
             remarks=remarks,
         )
 
@@ -152,6 +154,10 @@ class PlanResults:
             for lp, (instance, episodes) in zip(self._lps, self.plan.runs, strict=True)
             for episode in episodes
         ]
+
+    def _computed_ceiling(self) -> ComputedRecord | None:
+        found = self.tuned["ceiling"] if self.tuned else {}
+        return ComputedRecord(found["kind"], found["value"]) if "kind" in found else None
 
     def _ceiling(self, parts: Sequence[Result]) -> CeilingRecord | None:
         if not self.tuned:

@@ -7,7 +7,7 @@ make it tight: ``reference`` and ``arrival_gains`` read the pool, and ``descent`
 """
 
 from .charges import Charges
-from .computed import ComputedBound, lowest_ceiling, why_no_ceiling
+from .computed import ComputedBound, is_solvable, lowest_ceiling, why_no_ceiling
 from .descent import tune
 from .effort import refusal
 from .planner import ChargedTrace
@@ -16,6 +16,7 @@ __all__ = [
     "ChargedTrace",
     "Charges",
     "ComputedBound",
+    "is_solvable",
     "lowest_ceiling",
     "refusal",
     "tune",

@@ -57,10 +57,15 @@ def _solved(instance: Instance) -> tuple[StateSpace, SolvedSpace]:
     return space, solve_space(space, instance.horizon, _WORK // space.size)
 
 
+def is_solvable(instance: Instance) -> bool:
+    """Tell whether the whole market is small enough for dynamic programming."""
+    return _space(pristine(instance)) is not None
+
+
 def why_no_ceiling(instance: Instance) -> str | None:
     """Say why an instance has no ceiling of any kind, or give None if it has one."""
     reason = refusal(instance)
-    return None if reason and _space(pristine(instance)) else reason
+    return None if reason and is_solvable(instance) else reason
 
 
 def lowest_ceiling(
@@ -68,7 +73,7 @@ def lowest_ceiling(
 ) -> ComputedBound | Charges:
     """Give the exact optimum, or else the bound that is lower on traces from ``seeds``."""
     instance = pristine(instance)
-    if _space(instance):
+    if is_solvable(instance):
         value, _, is_exact = _solved(instance)[1]
     elif (found := decomposed_bound(instance)) is not None:
         value, is_exact = found, False
