@@ -178,7 +178,10 @@ def _legend(board: Leaderboard) -> Iterator[str]:
     yield f'"{_BEST}" is the agent of `online_opt`: no policy here does better on average.'
     yield f'"{_GUARDED}" plays under the default [guard](guard.md), which gives it a guarantee.'
     if any(report.ceiling for report in board.main.values()):
-        yield "The [ceiling](ceiling.md) bounds every policy here, and is estimated by sampling."
+        yield (
+            "The [ceiling](ceiling.md) bounds every policy here. Unless it is marked exact or "
+            "proven, it is estimated by sampling."
+        )
     for name, report in board.main.items():
         refusals = (each for each in report.record.remarks if each.kind is RemarkKind.NO_CEILING)
         yield from (f"{name} has no ceiling: {each.detail}" for each in refusals)
