@@ -94,7 +94,7 @@ def online_opt(instance: Instance) -> OnlineOptimum:
     """
     instance = pristine(instance)
     _NEEDS.check(instance)
-    space = build_space(instance, instance.horizon)
+    space = build_space(instance)
     value, policy, _ = solve_space(space, instance.horizon, instance.horizon)
     return OnlineOptimum(value, OnlineAgent(instance, space, policy), space.size)
 

@@ -78,22 +78,25 @@ class TooManyStatesError(ValueError):
 def small_space(instance: Instance, most: int, salvage: Floats | None = None) -> StateSpace | None:
     """Lay out the states, unless there are more than ``most``. The caller limits the steps."""
     try:
-        return build_space(instance, 1, min(most, MAX_STATES), salvage)
+        return build_space(instance, min(most, MAX_STATES), salvage, steps=1)
     except TooManyStatesError:
         return None
 
 
 def build_space(
-    instance: Instance, steps: int, most: int = MAX_STATES, salvage: Floats | None = None
+    instance: Instance, most: int = MAX_STATES, salvage: Floats | None = None, steps: int = 0
 ) -> StateSpace:
-    """Lay out the states, after refusing an instance that has too many."""
+    """Lay out the states, after refusing an instance that has too many.
+
+    They are to be solved for ``steps``, by default the whole horizon.
+    """
     salvage = np.zeros(len(instance.weights)) if salvage is None else salvage
     lives = _lives(instance, salvage)
     grouped = np.flatnonzero(lives.leaves)
     total = _cap(instance, lives, grouped)
     _refuse_past(total, MAX_COUNTED, "waiting participants with geometric sojourns")
     caps = [min(_cap(instance, lives, one), total) for one in grouped[:, None]]
-    _check_size(lives.last_age, _count_censuses(caps, total), steps, most)
+    _check_size(lives.last_age, _count_censuses(caps, total), steps or instance.horizon, most)
     groups = _groups(lives, grouped, caps, total)
     ages = _ages(instance, lives.last_age, len(groups.counts))
     newcomers = np.bincount(ages.digits[0], instance.arrival_probs).astype(np.float64)
