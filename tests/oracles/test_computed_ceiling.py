@@ -45,6 +45,21 @@ def test_parts_that_share_nothing_are_exact():
     assert found == pytest.approx(online_opt(instance).value, rel=2e-4)
 
 
+def test_prices_that_round_differently_in_each_order_leave_a_part_symmetric():
+    instance = pristine(Instance([[0, 1], [1, 0]], [0.5, 0.5], 1, 8))
+    assert 1 - 0.1 - 0.7 != 1 - 0.7 - 0.1
+    assert Decomposition(instance, np.array([0.1, 0.7])).bound([]) == pytest.approx(
+        8 * 0.4 + 0.2 * online_opt(instance).value, rel=2e-4
+    )
+
+
+@pytest.mark.parametrize("scale", [2.0**-500, 2.0**500])
+def test_the_unit_of_the_weights_does_not_matter(scale):
+    instance = pristine(scenario("Freight", lanes=2, mean_sojourn=10, deadline=3, horizon=50))
+    scaled = pristine(instance.replace(weights=instance.weights * scale))
+    assert decomposed_bound(scaled) / scale == pytest.approx(decomposed_bound(instance))
+
+
 def test_residents_of_different_parts_earn_their_prices():
     instance = pristine(Instance([[0, 5], [5, 0]], [0.25, 0.75], 3, 8))
     assert Decomposition(instance, np.array([4.0, 1.0])).bound([[0], [1]]) == pytest.approx(14)

@@ -50,7 +50,8 @@ class Decomposition:
         instance, laws = self._instance, sojourns_of(self._instance)
         own = np.isin(np.arange(len(laws)), part) if part else self._visits
         edges = np.outer(own, own | self._visits)
-        weights = (instance.weights - self._fees[:, None] - self._fees).clip(0) * (edges | edges.T)
+        weights = (instance.weights - np.add.outer(self._fees, self._fees)).clip(0)
+        weights *= edges | edges.T
         salvage = salvage * own
         used = weights.any(axis=1) | (salvage > 0)
         numbers: dict[object, int] = {}  # types that are alike in this part become one
