@@ -199,8 +199,7 @@ class Search:
     def explore(self, candidates: int) -> tuple[list[Point], int]:
         """Give the worst points found, the worst first, and how many were tried."""
         random = np.random.default_rng(derive_seeds("search", self.seed, 1))
-        known = {self._instance_at(point): point for point in [*hard_points(), *self.hard]}
-        hard = [point for instance, point in known.items() if instance is not None]
+        hard = self._distinct([*hard_points(), *self.hard])
         counts = islice(cycle(TYPE_COUNTS), max(int(candidates * _STARTS) - len(hard), 0))
         starts = [*hard, *(random_point(types, random) for types in counts)]
         ranked, tried = self._rank("Trying starts", starts, _SHORT, _BLOCK), len(starts)
@@ -210,12 +209,17 @@ class Search:
             if (runs := min(most, populations // 3)) > 0:
                 ranked = self._descend(ranked, runs, populations // runs - 1, random)
                 tried += populations // runs * runs * _POPULATION
-        finalists = ranked[: min(_FINALISTS, candidates // _POPULATION)]
-        return self._rank("Choosing", finalists + hardest, 1, 1), tried
+        finalists = self._distinct(ranked[: min(_FINALISTS, candidates // _POPULATION)] + hardest)
+        return self._rank("Choosing", finalists, 1, 1), tried
 
     def _instance_at(self, point: Point) -> Instance | None:
         is_online = self.against == "online"
         return (solvable_instance if is_online else searched_instance)(point, self.within)
+
+    def _distinct(self, points: list[Point]) -> list[Point]:
+        """Keep one point for each instance, and none that has no instance."""
+        by_instance = {self._instance_at(point): point for point in points}
+        return [point for instance, point in by_instance.items() if instance is not None]
 
     def _measure(self, name: str, instance: Instance, episodes: int) -> Report:
         sam = as_player(BASELINE)
@@ -255,7 +259,7 @@ class Search:
         return [sorted(zip(each["scores"], each["points"], strict=True)) for each in results]
 
     def _rank(self, title: str, points: list[Point], length: float, block: int) -> list[Point]:
-        job, points = self._job(length), list(map(list, dict.fromkeys(map(tuple, points))))
+        job = self._job(length)
         jobs = [replace(job, points=points[i : i + block]) for i in range(0, len(points), block)]
         return [point for _, point in sorted(chain(*self._scored(title, jobs)))]
 
@@ -270,5 +274,5 @@ class Search:
             job = replace(self._job(_SHORT), points=[start, *near.tolist()])
             jobs.append(DescentJob(**vars(job), generations=generations))
         ends = (part[: _FINALISTS // runs] for part in self._scored("Descending", jobs))
-        points = [point for _, point in chain(*ends)]
-        return self._rank("Comparing", [*points, *ranked[:2]], 3 * _SHORT, 2)
+        points = self._distinct([point for _, point in chain(*ends)] + ranked[:2])
+        return self._rank("Comparing", points, 3 * _SHORT, 2)
