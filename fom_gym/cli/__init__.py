@@ -8,6 +8,7 @@ from .._version import __version__
 from .common import friendly
 from .evaluate import evaluate
 from .fit import fit
+from .flag_groups import GroupedCommand
 from .leaderboard import leaderboard
 from .listing import listing
 from .render import render
@@ -35,7 +36,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "list": listing,
 }
 for _name, _command in COMMANDS.items():
-    app.command(_name)(friendly(_command))
+    app.command(_name, cls=GroupedCommand)(friendly(_command))
 
 
 def _show_version(asked: bool) -> None:

@@ -1,9 +1,11 @@
 import contextlib
 import os
+import re
 import subprocess
 import sys
 
 import pytest
+import typer
 from support import IDS, small_instance
 from typer.testing import CliRunner
 
@@ -119,3 +121,14 @@ def test_the_leaderboard_takes_a_ceiling_worst_cases_and_trained_methods(tmp_pat
     assert f"| mine | {suite.ratio('mine', 'Tiny')} |" in page
     assert f"| **ceiling** | {fom_gym.online_bound(few['Tiny'], 8)} |" in page
     assert f"| {worst.report['GRD'].ratio:.4f} |\n" in page
+
+
+@pytest.mark.parametrize("name", ["evaluate", "fit", "stress", "render"])
+def test_help_shows_each_flag_once_in_a_small_group(name):
+    groups = re.findall(r"(?m)^(\S.*):\n((?: .*\n)+)", run(name, "--help").output)
+    under = {heading: re.findall(r"(?m)^  (--[\w-]+)", lines) for heading, lines in groups}
+    declared = [each.opts[0] for each in typer.main.get_command(app).commands[name].params]
+    flags = ["--help", *(flag for flag in declared if flag.startswith("--"))]
+    assert sorted(flag for group in under.values() for flag in group) == sorted(flags)
+    assert "Options" not in under and max(map(len, under.values())) <= 16
+    assert {"--out", "--json"} & set(under["Output"])
