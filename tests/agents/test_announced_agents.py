@@ -62,7 +62,7 @@ def with_lots(kind, lots):
     """Make an agent whose env i draws ``lots[i][t]`` for arrival t."""
 
     class Rigged(kind):
-        def _lots(self, seen):
+        def _draws(self, seen):
             return lots[np.arange(len(lots)), seen.time.clip(max=lots.shape[1] - 1)]
 
     return Rigged()
