@@ -19,6 +19,7 @@ def stress(
     models: common.Models = None,
     normalize: common.Normalize = None,
     mask: common.Mask = None,
+    guard: common.Guard = None,
     out: Annotated[
         Path, typer.Option(metavar="FOLDER", help="For the instance, its picture and the report.")
     ] = Path("results/stress"),
@@ -52,6 +53,8 @@ def stress(
     if len(chosen) != 1:
         given = ", ".join(chosen) or "none"
         raise ValueError(f"a search takes one agent, --policy or --model, got {given}")
+    if guard:
+        chosen = {f"guarded {key}": common.guarded(each, guard) for key, each in chosen.items()}
     with command_sweep(workers, cluster, store) as sweep:
         worst = worst_case(
             chosen,

@@ -185,6 +185,14 @@ def test_it_plays_in_suites_searches_and_commands():
     assert "unknown agent 'SUM'" in CliRunner().invoke(app, [*words.split(), "SUM"]).output
 
 
+def test_the_stress_command_searches_with_the_guard_on(tmp_path):
+    words = f"stress GRD --candidates 2 --episodes 4 --workers 1 --guard best --out {tmp_path}"
+    done = CliRunner().invoke(app, words.split())
+    assert done.exit_code == 0, done.output
+    result = fom_gym.Report.load(tmp_path / "report.json")["guarded GRD"]
+    assert result.ecr > result.guarantee.value > 0.1 and result.overruled > 0
+
+
 def test_a_guard_can_be_guarded():
     inner = Guarded("BAT", "GRD", 1)
     assert rewards(Guarded(inner, never, 1e-9)) == rewards(inner) != rewards("BAT")

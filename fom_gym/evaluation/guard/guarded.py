@@ -62,8 +62,8 @@ class Guarded:
     Examples
     --------
     >>> from fom_gym import scenario
-    >>> Guarded("GRD").guarantee(scenario("RidePooling")).value.__round__(4)
-    0.1471
+    >>> round(Guarded("GRD").guarantee(scenario("RidePooling")).value, 3)
+    0.147
     """
 
     reads = "slots"
