@@ -31,7 +31,7 @@ def with_log_flags(
         def run(**arguments: Any) -> None:
             values = {keyword: arguments.pop(keyword) for keyword in flags}
             given = {k: v for k, v in values.items() if v is not None and v is not False}
-            command(**arguments, log_options=_keywords(given))
+            command(**arguments, log_options=given)
 
         own = dict(inspect.signature(command).parameters)
         del own["log_options"]
@@ -51,19 +51,6 @@ def _parameter(keyword: str, shown: LogFlag) -> inspect.Parameter:
         default=False if shown.kind is bool else None,
         annotation=Annotated[shown.kind | None, option],
     )
-
-
-def _keywords(given: dict[str, Any]) -> dict[str, Any]:
-    if "coordinates" in given:
-        given["coordinates"] = [column.strip() for column in given["coordinates"].split(",")]
-    if "km_per_degree" in given:
-        try:
-            given["km_per_degree"] = list(map(float, given["km_per_degree"].split(",")))
-        except ValueError:
-            raise ValueError(
-                f"--km-per-degree takes two numbers, as in 84,111; got {given['km_per_degree']!r}"
-            ) from None
-    return given
 
 
 def check_log_command(log: Path | str, options: dict[str, Any], *outputs: Path | None) -> None:

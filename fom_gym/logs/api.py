@@ -29,8 +29,8 @@ def fit(log: Any, *, time: str, type: Columns = None, **options: Any) -> Instanc
         Each flag of ``fom-gym fit``, with underscores for its hyphens. Errors name it as a flag.
         ``help(fit)`` lists them all, and the manual's pages on logs explain them.
         Give ``patience``, and one of ``weights``, ``coordinates``, ``zones`` and ``rating``.
-        ``coordinates`` is a list of four columns, ``km_per_degree`` a pair of numbers, and a flag
-        that may be repeated takes a list. A data frame can stand for a file, a series indexed by
+        A flag with commas takes that text or a list, and one that may be repeated takes a
+        list. A data frame can stand for a file, a series indexed by
         pair for the weights, a ``timedelta`` for a duration, and a frozen scipy distribution for
         the patience.
 

@@ -4,6 +4,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import MISSING, dataclass, field, fields
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,7 @@ Columns = str | Sequence[str] | None
 WEIGHT_SOURCES = ("weights", "coordinates", "zones", "rating")
 TYPE_SOURCES = ("type", "coordinates", "rating")  # the last two by clustering
 _POSITIONS = ("coordinates", "zones")
+_LISTS: dict[str, Any] = {"coordinates": str.strip, "km_per_degree": float}  # given as "a,b" too
 
 
 class LogFlag(NamedTuple):
@@ -55,7 +57,7 @@ class LogOptions:
     date: str | None = _column("The dates, if --time has only the time of day.")
     weights: Any = _file("Weights from an edge list (a,b,weight) or a labelled matrix.")
     coordinates: Sequence[str] | None = _option(
-        "LON,LAT,LON,LAT", "Weights from pickup and drop-off columns."
+        "LON,LAT,LON,LAT", "Weights from pickup and drop-off columns, or two that hold lat,lon."
     )
     zones: Any = _file(
         "Weights from a table (zone,lon,lat), with --type PICKUP,DROPOFF.", needs=["type"]
@@ -66,8 +68,10 @@ class LogOptions:
         float,
         needs=_POSITIONS,
     )
-    km_per_degree: Sequence[float] | None = _option(
-        "LON,LAT", "For --coordinates. [default: by the median latitude]", needs=_POSITIONS
+    km_per_degree: Any = _option(
+        "LON,LAT",
+        "The scale of positions: 0.001,0.001 for metres. [default: degrees]",
+        needs=_POSITIONS,
     )
     rating: str | None = _column("Weights exp(-difference / tolerance) from ratings.")
     tolerance: float | None = _option(
@@ -115,6 +119,10 @@ class LogOptions:
         return {each.name: each.metadata["flag"] for each in fields(cls)}
 
     def __post_init__(self) -> None:
+        for key, convert in _LISTS.items():
+            if isinstance(text := getattr(self, key), str):
+                with suppress(ValueError):  # _check_lists refuses what stays text
+                    object.__setattr__(self, key, list(map(convert, text.split(","))))
         given = {key: each for key, each in self.flags().items() if self.given(key)}
         for key, each in given.items():
             if each.choices and getattr(self, key) not in each.choices:
@@ -161,10 +169,11 @@ class LogOptions:
         for option in ("type", "matched_value"):
             if self.given(option) and not as_list(getattr(self, option)):
                 raise ValueError(f"{flag(option)} is an empty list")
-        if self.coordinates is not None and len(self.coordinates) != 4:
+        if self.coordinates is not None and len(self.coordinates) not in (2, 4):
             raise ValueError(
                 "--coordinates takes four columns (pickup longitude, pickup latitude, drop-off "
-                f"longitude, drop-off latitude), got {self.coordinates!r}"
+                f"longitude, drop-off latitude), or two that hold lat,lon; "
+                f"got {self.coordinates!r}"
             )
         if self.km_per_degree is not None:
             if not hasattr(self.km_per_degree, "__len__") or len(self.km_per_degree) != 2:

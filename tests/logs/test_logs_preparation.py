@@ -153,7 +153,7 @@ def test_zones_give_the_weights_of_their_coordinates(tmp_path, form):
     [
         ("zone,lon,lat\n7,8,47\n9,8,47.1\n", "row 2: '08' in column 'from' is a zone with no"),
         ("zone,lon,lat\n7,8,47\n08,0,0\n9,8,47.1\n", "row 2: '08' .* written as zero"),
-        ("zone,lon,lat\n7,8,47\n7,8,48\n", "row 3: .* has another position"),
+        ("zone,lon,lat\n7,8,47\n7,8,48\n", "row 0: '7' .* several positions, in rows 2, 3 of"),
         ("zone,lon,lat\n7,8,north\n", "row 2: 'north' .* not a finite number"),
         ("zone,lon,lat\n7,40.7,-74\n", "swap the two columns' names"),
         ("zone,a,b\n7,8,47\n", "such as zone,lon,lat"),

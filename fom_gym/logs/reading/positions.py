@@ -1,8 +1,8 @@
-"""Checks on pickups and drop-offs: their order, missing ones written as zeros, and far ones."""
+"""Reading positions, and checking their order, missing ones written as zeros, and far ones."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -17,9 +17,77 @@ NEAR_KM = 50.0  # a point so close to the others is never far
 FAR_TRIPS = 25  # nor is one within so many median trips of them
 _SAMPLE = 2000  # points that stand for all the others
 _AXES = {
-    "lon": r"(?<![a-z])(lon|lng|long)(?![a-z])|longitude",
-    "lat": r"(?<![a-z])lat(?![a-z])|latitude",
+    "lon": r"(?<![a-z])(lon|lng|long)(?![a-z])|longitud|(pt|cent|lat)(lon|lng)|(lon|lng)g?lat",
+    "lat": r"(?<![a-z])lat(?![a-z])|latitud|(pt|cent|long?|lng)lat|lat(lon|lng)",
 }
+_PLANE_AXES = {
+    "lon": r"(?<![a-z])(coord|pos)?x(coord[a-z]*|pos)?(?![a-z])|easting|^e(ast)?$",
+    "lat": r"(?<![a-z])(coord|pos)?y(coord[a-z]*|pos)?(?![a-z])|northing|^n(orth)?$",
+}
+_NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
+_PAIR = re.compile(
+    rf"(?:point)?[\s(\[]*({_NUMBER})(?:\s*[,;]\s*|\s+)({_NUMBER})[\s)\]]*", re.IGNORECASE
+)
+_PLANE_UNITS = (
+    "for a plane, pass --km-per-degree 0.001,0.001 if it is in metres, 0.0003048,0.0003048 in "
+    "feet, or 1,1 in km"
+)
+
+
+def read_positions(
+    table: InputTable,
+    keys: Sequence[str],
+    numbers: Mapping[str, Floats],
+    options: LogOptions,
+    flag: str = "--coordinates",
+    count: int = 2,
+) -> list[Floats]:
+    """Give the x and the y of each of a row's ``count`` positions, one or two, and check them.
+
+    ``keys`` has two columns for each position, whose ``numbers`` were read, or one that holds both.
+    """
+    if len(keys) == count:
+        values = [value for key in keys for value in read_pairs(table, key, options, flag)]
+        keys = [key for key in keys for _ in range(2)]
+    else:
+        values = [numbers[key] for key in keys]
+        for key in keys:
+            table.reject(key, np.isnan(numbers[key]), "is not a finite number")
+        _check_order(table, keys, values, options, flag)
+    check_degrees(table, keys, values, options)
+    reject_positions(table, keys, values, options)
+    return values
+
+
+def read_pairs(table: InputTable, key: str, options: LogOptions, flag: str) -> list[Floats]:
+    """Give x and y from cells such as "47.4,8.5", "(47.4, 8.5)" or "POINT (8.5 47.4)"."""
+    cells, codes = table.columns[key]
+    is_plane, pairs = _is_plane(options), np.full((len(cells), 2), np.nan)
+    for place, cell in enumerate(cells.tolist()):
+        is_one_number = re.fullmatch(r"-?\d+,\d+", cell) and (
+            table.delimiter == ";" or not is_plane
+        )
+        if not is_one_number and (pair := _PAIR.fullmatch(cell)):
+            pairs[place] = [float(part.replace(",", ".")) for part in pair.groups()]
+    known = np.isfinite(pairs).all(axis=1)
+    if not known.any():
+        raise ValueError(
+            f"{table.at(key, 0)} is no position; {flag} takes two columns for each position, or "
+            "one with both numbers, as in 47.4,8.5"
+        )
+    table.reject(key, ~known[codes], "is no position, such as 47.4,8.5")
+    first, second = np.median(pairs[known], axis=0)
+    is_lat_first = _is_inhabited(second, first)
+    if axis_of(key) == "lon,lat":
+        is_lat_first = bool(re.search("lat.*(lon|lng)", key.lower()))
+    elif is_plane or cells[known][0].lower().startswith("point"):
+        is_lat_first = False
+    elif is_lat_first and _is_inhabited(first, second):
+        table.notes.warn(
+            f"{table.name}: column {key!r} was read with the latitude first, which its values "
+            "cannot confirm; a name that ends in lat_lon or lon_lat settles the order."
+        )
+    return list(pairs[codes].T[:: -1 if is_lat_first else 1])
 
 
 def km_scales(latitudes: Floats, options: LogOptions) -> Floats:
@@ -30,47 +98,47 @@ def km_scales(latitudes: Floats, options: LogOptions) -> Floats:
     return np.array([KM_PER_DEGREE * math.cos(middle), KM_PER_DEGREE])
 
 
-def axis_of(header: str) -> str:
-    """Tell whether a column's name says "lon" or "lat", or give nothing."""
-    words = split_camel_case(header)
-    found = [axis for axis, pattern in _AXES.items() if re.search(pattern, words)]
-    return found[0] if len(found) == 1 else ""
+def axis_of(header: str, plane: bool = False) -> str:
+    """Give "lon", "lat", both or nothing, as a column's name says. On a ``plane``, x is "lon"."""
+    words, axes = split_camel_case(header), _PLANE_AXES if plane else _AXES
+    return ",".join(axis for axis, pattern in axes.items() if re.search(pattern, words))
 
 
-def check_coordinate_order(
-    table: InputTable, keys: Sequence[str], values: list[Floats], options: LogOptions
+def _check_order(
+    table: InputTable, keys: Sequence[str], values: list[Floats], options: LogOptions, flag: str
 ) -> None:
     """Refuse coordinates whose names or values show another order than that of the flag."""
     rows = np.flatnonzero(table.good & np.logical_and.reduce([value != 0 for value in values]))
     trips = np.column_stack([value[rows[:: 1 + len(rows) // 100_000]] for value in values])
     if not len(trips):
         return
-    middle, scales = np.median(trips, axis=0), options.km_per_degree
+    middle, scales, size = np.median(trips, axis=0), options.km_per_degree, len(keys)
+    swapped = [1, 0, 3, 2][:size]
 
     def refuse(order: Sequence[int], evidence: str, otherwise: str = "") -> None:
+        ends = ", and the pickup before the drop-off" * (size == 4)
         raise ValueError(
-            f"{table.name}: --coordinates takes longitude before latitude, and the pickup before "
-            f"the drop-off, but {evidence}; pass --coordinates "
-            f"{','.join(keys[i] for i in order)}{otherwise}"
+            f"{table.name}: {flag} takes longitude before latitude{ends}, but {evidence}; pass "
+            f"{flag} {','.join(keys[i] for i in order)}{otherwise}"
         )
 
-    axes = list(map(axis_of, keys))
+    axes = [axis if axis in _AXES else "" for axis in map(axis_of, keys)]
     wrong = [i for i, axis in enumerate(axes) if axis == ("lat", "lon")[i % 2]]
     mislabelled = any(axes[i] == "lat" and abs(middle[i]) > 90 for i in wrong)
-    if wrong and not mislabelled and not (scales and scales[0] == scales[1] and len(wrong) == 4):
-        lons = [i for i in range(4) if (axes[i] or ("lon", "lat")[(i + 1) % 2]) == "lon"]
-        lats = [i for i in range(4) if i not in lons]
-        order = [lons[0], lats[0], lons[1], lats[1]] if len(lons) == 2 else [1, 0, 3, 2]
+    if wrong and not mislabelled and not (scales and scales[0] == scales[1] and len(wrong) == size):
+        lons = [i for i in range(size) if (axes[i] or ("lon", "lat")[(i + 1) % 2]) == "lon"]
+        lats = [i for i in range(size) if i not in lons]
+        order = [lons[0], lats[0], lons[1], lats[1]] if len(lons) == len(lats) == 2 else swapped
         place = ("longitude", "latitude")[wrong[0] % 2]
         refuse(order, f"{keys[wrong[0]]!r} stands in a {place}'s place", ", or rename the columns")
     if _is_plane(options):
         return
-    for order in ([0, 1, 3, 2], [1, 0, 2, 3], [0, 2, 1, 3], [2, 0, 3, 1]):
+    for order in ([0, 1, 3, 2], [1, 0, 2, 3], [0, 2, 1, 3], [2, 0, 3, 1]) if size == 4 else ():
         if _is_inhabited(*middle[order[:2]]) and _length(trips) > 2 + 20 * _length(trips[:, order]):
             refuse(order, f"in this order the median trip spans {_length(trips):.0f} degrees")
     if _is_inhabited(middle[1], middle[0]) and not _is_inhabited(*middle[:2]) and scales is None:
-        evidence = f"{keys[1]!r} puts the median pickup at a latitude of {middle[1]:.0f}"
-        refuse([1, 0, 3, 2], evidence, ", or --km-per-degree if the order is right")
+        evidence = f"{keys[1]!r} has a median latitude of {middle[1]:.0f}"
+        refuse(swapped, evidence, ", or --km-per-degree if the order is right")
 
 
 def _is_plane(options: LogOptions) -> bool:
@@ -85,32 +153,41 @@ def _length(trips: Floats) -> float:
     return float(np.median(np.abs(trips[:, :2] - trips[:, 2:]).sum(axis=1)))
 
 
-def reject_beyond_globe(
+def check_degrees(
     table: InputTable, keys: Sequence[str], values: list[Floats], options: LogOptions
 ) -> None:
-    """Reject impossible degrees. Longitudes and latitudes alternate in ``values``."""
-    if options.km_per_degree is None:
-        for key, value, most in zip(keys, values, cycle((180, 90))):
-            cause = f"is beyond {most} degrees; for a plane in km pass --km-per-degree 1,1"
-            table.reject(key, np.abs(value) > most, cause)
+    """Reject impossible degrees, and tell a plane. Longitudes and latitudes alternate."""
+    if options.km_per_degree is not None:
+        return
+    for key, value, most in zip(keys, values, cycle((180, 90))):
+        beyond, cause = table.good & (np.abs(value) > most), f"is beyond {most} degrees"
+        if beyond.sum() > max(table.good.sum() / 4, 1):  # too many to be slips
+            raise ValueError(f"{table.at(key, int(beyond.argmax()))} {cause}; {_PLANE_UNITS}")
+        table.reject(key, beyond, f"{cause}; {_PLANE_UNITS}")
+    xs = values[0][table.good]
+    is_wide = len(xs) and np.median(np.abs(xs - np.median(xs))) > 0.5
+    if is_wide and axis_of(keys[0], plane=True) and not axis_of(keys[0]):
+        table.notes.warn(
+            f"{table.name}: {keys[0]!r} and {keys[1]!r} were read as degrees, which spreads them "
+            f"over {np.ptp(xs) * KM_PER_DEGREE:,.0f} km or so; {_PLANE_UNITS}."
+        )
 
 
 def reject_positions(
     table: InputTable, keys: Sequence[str], values: list[Floats], options: LogOptions
 ) -> None:
-    """Reject the rows with an impossible, a missing or a far position.
+    """Reject the rows with a missing or a far position.
 
-    ``keys`` has the column to blame for each of the four ``values``.
+    ``keys`` has the column to blame for each of ``values``, in which x and y alternate.
     """
-    reject_beyond_globe(table, keys, values, options)
     rows, plane = np.flatnonzero(table.good), _is_plane(options)
     if not len(rows):
         return
-    xs, ys = (np.stack([values[i][rows], values[i + 2][rows]]) for i in (0, 1))  # [end, row]
+    xs, ys = (np.stack([value[rows] for value in values[i::2]]) for i in (0, 1))  # [end, row]
     zero = (xs == 0) & (ys == 0) if plane else (xs == 0) | (ys == 0)
 
     def reject(bad: Bools, cause: str) -> None:
-        for end in (0, 1):
+        for end in range(len(xs)):
             marked = np.zeros(len(table.good), np.bool_)
             marked[rows] = bad[end]
             first = bad[end].argmax()
@@ -156,7 +233,7 @@ class _PositionSample:
         self.neighbours = min(max(5, len(sample) // 100), len(sample) // 2 + 1)
         self.centre = complex(np.median(sample.real), np.median(sample.imag))
         self.core = float(self.distance(np.array([self.centre]), self.neighbours)[0])
-        trips = np.abs(points[0] - points[1])[~zero.any(axis=0)]
+        trips = np.abs(points[0] - points[-1])[~zero.any(axis=0)]
         lengths = [trips[trips > 0], self.distance(sample, self.neighbours)]
         self.scale = max(float(np.quantile(x, 0.5, method="lower")) for x in lengths if len(x))
 

@@ -17,7 +17,7 @@ from ..tables.input_table import InputTable
 from ..tables.numbers import read_numbers
 from .filters import filter_cells, filter_dates, filter_hours, where_conditions
 from .patience import LogPatience, read_patience
-from .positions import check_coordinate_order, reject_positions
+from .positions import read_positions, reject_positions
 from .times import read_times
 from .waits import check_departures, read_matched, read_waits
 from .zones import zone_positions
@@ -48,7 +48,7 @@ def read_rows(log: Any, options: LogOptions, notes: LogNotes) -> ParsedRows:
     days = local[table.good] if options.overlay else local[:0]
     filter_hours(table, local, options)
     names, types = _read_types(table, keys)
-    columns = list(options.coordinates or as_list(options.rating))
+    columns = [*as_list(options.coordinates), *as_list(options.rating)]
     for key in set(columns) - {wait}:
         table.columns[key] = table.columns[key].in_seconds()
     numbers = read_numbers(table, [*columns, *as_list(wait)])
@@ -57,12 +57,11 @@ def read_rows(log: Any, options: LogOptions, notes: LogNotes) -> ParsedRows:
     skipped = before & ~table.good
     if waits is not None and options.rating == wait:
         numbers[str(wait)] = waits
-    for key in columns:
+    features = [numbers[key] for key in as_list(options.rating)]
+    for key in as_list(options.rating):
         table.reject(key, np.isnan(numbers[key]), "is not a finite number")
-    features = [numbers[key] for key in columns]
     if options.coordinates:
-        check_coordinate_order(table, columns, features, options)
-        reject_positions(table, columns, features, options)
+        features = read_positions(table, columns, numbers, options)
     elif options.zones is not None:
         features = zone_positions(table, keys, options)
         reject_positions(table, [keys[0], keys[0], keys[1], keys[1]], features, options)
