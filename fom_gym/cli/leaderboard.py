@@ -6,11 +6,14 @@ from typing import Annotated
 import typer
 
 from .._files import printable, write_text
+from ..evaluation.report import Study
 from ..evaluation.search import CANDIDATES
 from ..experiments import leaderboard as board
 from ..experiments.suite_results import Suite
 from . import common
 from .sweep_options import Cluster, Store, Workers, command_sweep
+
+_DRAWN = ("SAM", "GRD", "PRIORITY", "PRICE", "LEARNED")
 
 
 def leaderboard(
@@ -34,7 +37,6 @@ def leaderboard(
 ) -> None:
     """Run every agent on every scenario, and write leaderboard.md and the scenarios' pictures."""
     from ..plots.overview import plot_instance
-    from ..plots.standings import plot_standings
 
     common.check_writable(out / "leaderboard.md")
     trained = Suite.load(suite) if suite else None
@@ -56,7 +58,7 @@ def leaderboard(
             out / "leaderboard.md", board.page(results, f"fom-gym leaderboard {' '.join(words)}")
         )
         long = {n: results.main[n] for n, i in results.instances.items() if not board.is_brief(i)}
-        plot_standings(out / "img" / "verdict.png", long)
+        Study(long).plot(out / "img" / "verdict.png", _DRAWN)
         if trained:
             trained.plot(out / "img" / "learning.png")
         for name, instance in results.instances.items():

@@ -1,1 +1,1 @@
-"""Pictures. Only this package imports matplotlib."""
+"""The commands' pictures. Import this package late, since it loads matplotlib."""

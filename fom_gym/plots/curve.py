@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from .._files import PathLike, printable
+from .._plot_style import BLUE, figure
 from ..kit.estimates import Estimate
-from .style import BLUE, figure
 
 
 def plot_curve(path: PathLike, title: str, curve: Sequence[Estimate]) -> None:

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from .._arrays import Floats
 from .._files import PathLike, printable
-from .style import BLUE, INK, ORANGE, figure
+from .._plot_style import BLUE, INK, ORANGE, figure
 
 _PANELS = (
     ("Arrivals over the day", "time of day", "arrivals an hour"),

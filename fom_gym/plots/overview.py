@@ -7,9 +7,9 @@ from matplotlib.ticker import MaxNLocator
 
 from .._arrays import Ints
 from .._files import PathLike
+from .._plot_style import BLUE, INK, ORANGE, figure
 from ..model.instance import Instance
 from ..model.schedule import Schedule
-from .style import BLUE, INK, ORANGE, figure
 
 _FEW = 6  # types, for which the weights are written out
 

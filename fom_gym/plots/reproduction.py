@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from .. import _plot_style as style
 from .._files import PathLike
-from . import style
 
 Rows = Sequence[Mapping[str, Any]]
 

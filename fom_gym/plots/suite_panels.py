@@ -9,8 +9,8 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from .._arrays import Floats
 from .._files import PathLike, printable
+from .._plot_style import figure
 from ..kit.estimates import Estimate
-from .style import figure
 
 
 class Panel(NamedTuple):

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._files import PathLike, printable
+from .._plot_style import BLUE, GREY, INK, ORANGE, figure
 from ..evaluation.run.recording import Match, Recording
 from ..model.instance import Instance
-from .style import BLUE, GREY, INK, ORANGE, figure
 
 _MOST_LABELS = 50
 

@@ -22,6 +22,7 @@ LAYERS = [
         "_files",
         "_jit",
         "_kernel_cache",
+        "_plot_style",
         "_terminal",
         "_version",
         "limits",

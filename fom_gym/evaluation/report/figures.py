@@ -119,6 +119,14 @@ class ReportFigures:
     def lead(self, result: PolicyResult, baseline: PolicyResult) -> Estimate:
         return ratio_of_sums(result.rewards - baseline.rewards, self.opt)
 
+    def ranked(self) -> list[str]:
+        """Give the policies best first, and those who are told who is leaving after the others."""
+        totals = {n: (r.announce, -math.fsum(r.rewards)) for n, r in self.results.items()}
+        return sorted(totals, key=totals.__getitem__)
+
+    def label(self, name: str) -> str:
+        return name + " (announced)" * self.results[name].announce
+
     def _by_episode(self, name: str, stored: Sequence[float], signed: bool = False) -> Floats:
         values = finite_array(name, stored, 1, signed=signed)
         if len(values) != len(self.opt):

@@ -77,6 +77,25 @@ class Report(Mapping[str, PolicyResult]):
         """Give a flat row for each policy, failed ones too, as ``to_csv`` writes them."""
         return report_rows(self._figures)
 
+    def plot(self, path: PathLike) -> None:
+        """Draw each policy between its own guarantee and the ceiling, if the report has them.
+
+        Parameters
+        ----------
+        path
+            The picture's file, such as a .png, .svg or .pdf.
+
+        Examples
+        --------
+        >>> import fom_gym, tempfile
+        >>> report = fom_gym.evaluate(["SAM", "GRD"], "Tiny", episodes=2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     report.plot(f"{folder}/report.svg")
+        """
+        from .standings import plot_standings
+
+        plot_standings(path, {self.name: self._figures}, self._figures.ranked())
+
     def to_csv(self, path: PathLike) -> None:
         """Write a row for each policy. An undefined figure is an empty cell."""
         write_csv(path, self.rows())

@@ -79,6 +79,31 @@ class Study(Mapping[str, Report]):
     def __repr__(self) -> str:
         return "\n\n".join([*map(repr, self.values()), self.worst_table()])
 
+    def plot(self, path: PathLike, policies: Iterable[str] | None = None) -> None:
+        """Draw what ``Report.plot`` does, for all the instances on one scale.
+
+        Parameters
+        ----------
+        path
+            The picture's file, such as a .png, .svg or .pdf.
+        policies
+            The names of those to draw, by default all.
+
+        Examples
+        --------
+        >>> import fom_gym, tempfile
+        >>> study = fom_gym.evaluate_many(["SAM", "GRD"], ["Tiny", "TwoThirds"], episodes=2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     study.plot(f"{folder}/study.svg", ["SAM"])
+        """
+        from .standings import plot_standings
+
+        played = dict.fromkeys(name for report in self.values() for name in report)
+        chosen = [policies] if isinstance(policies, str) else list(policies or played)
+        if absent := [name for name in chosen if name not in played]:
+            raise ValueError(unknown("policy", absent[0], played))
+        plot_standings(path, {name: each._figures for name, each in self.items()}, chosen)
+
     def to_csv(self, path: PathLike) -> None:
         """Write a row for each instance and policy."""
         write_csv(path, [row for report in self.values() for row in report.rows()])
