@@ -190,7 +190,7 @@ def test_the_stress_command_searches_with_the_guard_on(tmp_path):
     done = CliRunner().invoke(app, words.split())
     assert done.exit_code == 0, done.output
     result = fom_gym.Report.load(tmp_path / "report.json")["guarded GRD"]
-    assert result.ecr > result.guarantee.value > 0.1 and result.overruled > 0
+    assert result.ecr > result.guarantee.value > 0.1 and result.overruled.value > 0
 
 
 def test_a_guard_can_be_guarded():
