@@ -1,7 +1,7 @@
 """Train the leaderboard's RL methods, each run on one core. A run that is saved is not repeated.
 
-    python benchmarks/rl.py [--methods ...] [--scenarios ...] [--steps N] [--out runs/rl]
-    fom-gym suite runs/rl --agent PRICE
+    python benchmarks/rl.py [--track hard] [--methods ...] [--steps N] [--out runs/hard]
+    fom-gym suite runs/hard --track hard
 
 The stock methods are the libraries' own classes and networks, on the default env.
 """
@@ -11,6 +11,7 @@ import csv
 import time
 from itertools import product
 from pathlib import Path
+from statistics import fmean
 
 import joblib
 import torch
@@ -18,16 +19,28 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN
 from stable_baselines3.common.logger import Logger
 
+from fom_gym import small_instance
 from fom_gym.sb3 import RatioCallback, make_vec_env, tuned_ppo
 
-SCENARIOS = ["RidePooling", "RidePoolingMemoryless", "Matchmaking", "HeavyTail"]
+TRACKS = {
+    "classic": ["RidePooling", "RidePoolingMemoryless", "Matchmaking", "HeavyTail"],
+    "hard": ["Reserve", "BloodBank", "Dispatch", "Freight"],
+    "unseen": ["unseen"],
+}
+VALIDATION = range(10**12, 10**12 + 4)  # a small market of each kind; an env draws below 2**32
 APART = 1000  # env i of a model plays its seed + i, so near seeds would share their traces
+
+
+def stock_env(scenario, count):
+    if callable(scenario):
+        return make_vec_env("FullyOnlineMatching", count, instance=scenario)
+    return make_vec_env(scenario, count)
 
 
 def stock_dqn(scenario, seed):
     return DQN(
         "MlpPolicy",
-        make_vec_env(scenario, 32),
+        stock_env(scenario, 32),
         gamma=0.95,
         learning_rate=lambda left: 1e-3 * left,
         batch_size=128,
@@ -43,7 +56,7 @@ def stock_dqn(scenario, seed):
 def stock_maskable_ppo(scenario, seed):
     return MaskablePPO(
         "MlpPolicy",
-        make_vec_env(scenario, 64),
+        stock_env(scenario, 64),
         n_steps=128,
         batch_size=512,
         n_epochs=4,
@@ -63,32 +76,39 @@ def train(method, scenario, seed, steps, out):
     if file.exists():
         return
     torch.set_num_threads(1)
-    began, model = time.process_time(), METHODS[method](scenario, seed)
+    is_unseen, began = scenario == "unseen", time.process_time()
+    model = METHODS[method](small_instance if is_unseen else scenario, seed)
     model.set_logger(Logger(None, []))
     rollout = model.n_envs * getattr(model, "n_steps", 1)
-    callback = RatioCallback(every=steps // 8, episodes=5)
-    model.learn(steps // rollout * rollout, callback=callback)  # whole rollouts, within the budget
+    markets = map(small_instance, VALIDATION) if is_unseen else [None]
+    callbacks = [RatioCallback(market, every=steps // 8, episodes=5) for market in markets]
+    model.learn(steps // rollout * rollout, callback=callbacks)  # whole rollouts, within the budget
+    curve = [
+        {"steps": points[0]["steps"], "ratio": fmean(point["ratio"] for point in points)}
+        for points in zip(*(callback.history for callback in callbacks), strict=True)
+    ]
     file.parent.mkdir(parents=True, exist_ok=True)
-    with file.with_suffix(".csv").open("w", newline="") as curve:
-        writer = csv.DictWriter(curve, list(callback.history[0]))
+    with file.with_suffix(".csv").open("w", newline="") as stream:
+        writer = csv.DictWriter(stream, ["steps", "ratio"])
         writer.writeheader()
-        writer.writerows(callback.history)
+        writer.writerows(curve)
     model.save(file.with_suffix(".part"))
     file.with_suffix(".part").replace(file)
-    seconds, ratio = time.process_time() - began, callback.history[-1]["ratio"]
+    seconds, ratio = time.process_time() - began, curve[-1]["ratio"]
     print(f"{file}: {seconds:.0f} s of one core, validation ratio {ratio:.3f}", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
-    parser.add_argument("--scenarios", nargs="+", default=SCENARIOS)
+    parser.add_argument("--track", choices=TRACKS, default="classic")
+    parser.add_argument("--scenarios", nargs="+", help="by default, the track's")
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
     parser.add_argument("--steps", type=int, default=1_000_000)
     parser.add_argument("--workers", type=int, default=-1, help="by default, all cores")
     parser.add_argument("--out", type=Path, default=Path("runs/rl"))
     options = parser.parse_args()
-    runs = product(options.seeds, options.methods, options.scenarios)
+    runs = product(options.seeds, options.methods, options.scenarios or TRACKS[options.track])
     joblib.Parallel(options.workers)(
         joblib.delayed(train)(method, scenario, seed, options.steps, options.out)
         for seed, method, scenario in runs

@@ -19,6 +19,7 @@ from .oracles.lp import solve_lp
 from .scenarios import scenario
 from .scenarios.paper import paper_instance
 from .scenarios.random import random_instance
+from .scenarios.small import small_instance
 from .theory import sam_guarantee
 
 # A bare env needs none of these, so they load at their first use.
@@ -92,6 +93,7 @@ __all__ = [
     "random_instance",
     "sam_guarantee",
     "scenario",
+    "small_instance",
     "solve_lp",
     "theory",
     "worst_case",

@@ -10,7 +10,7 @@ from ..model.sojourn import Sojourn, empirical, fixed, named
 from .applications import pooling_weights
 
 
-class _Draws:
+class Draws:
     """A few distributions, all from plain uniforms."""
 
     def __init__(self, seed: int):
@@ -28,7 +28,7 @@ class _Draws:
         return np.asarray(radii * np.cos(2 * np.pi * self.uniforms(shape)))
 
 
-def _weights(draws: _Draws, types: int) -> Floats:
+def _weights(draws: Draws, types: int) -> Floats:
     kind = draws.below(8)
     if kind < 3:  # routes in a square, or about a centre
         ends = draws.uniforms((types, 4)) if kind == 0 else draws.normals(types, 4)
@@ -71,7 +71,7 @@ def random_instance(seed: int, *, continuous: bool = False, horizon: int = 3000)
     a sparse graph's. Sojourns are Poisson, geometric, binomial, uniform or fixed, or in continuous
     time gamma or fixed, and their usual mean is 2 to 50 arrivals.
     """
-    draws = _Draws(seed)
+    draws = Draws(seed)
     types = round(draws.between(4, 150) if draws.below(4) == 0 else draws.between(30, 150))
     weights = _weights(draws, types)
     masses = (1 - draws.uniforms(types)) ** draws.between(0.5, 4)
