@@ -7,13 +7,21 @@ LOWEST := .venv-lowest
 # A pin for development only. The package itself takes any PyTorch that Stable-Baselines3 does.
 TORCH := torch==2.13.0
 
-.PHONY: demo test dev lint docs test-libraries test-lowest test-bounds benchmark
+# What `make test-quick` leaves out: tests that train, search, compile anew or start processes.
+SLOW := sb3 sweeps experiments cli/test_sweep_command.py evaluation/test_worst_case.py \
+	agents/test_strong_agents.py agents/test_training.py agents/test_pool_value.py \
+	project/test_docs.py project/test_kernel_cache.py project/test_without_jit.py
+
+.PHONY: demo test test-quick dev lint docs test-libraries test-lowest test-bounds benchmark
 
 demo: $(VENV)/.base
 	$(BIN)/fom-gym evaluate
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-quick: $(VENV)/.test
+	$(BIN)/pytest -n 2 --dist loadfile $(SLOW:%=--ignore=tests/%) -k "not LEARNED and not cache"
 
 # With this, `make test` also runs the tests that need PyTorch, Dask or a video encoder.
 dev: $(VENV)/.dev
@@ -38,7 +46,7 @@ test-bounds: $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(abspath $(VENV))/checked-kernels $(BIN)/pytest -n 2 --dist loadfile
 
 benchmark: $(VENV)/.test
-	for script in envs optimum evaluation pools lp logs; do $(BIN)/python benchmarks/$$script.py || exit 1; done
+	for script in envs optimum evaluation pools lp logs guard; do $(BIN)/python benchmarks/$$script.py || exit 1; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
