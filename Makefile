@@ -69,7 +69,7 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python
 
 $(LIBRARIES)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(LIBRARIES)
-	$(LIBRARIES)/bin/pip install -q $(TORCH) -e . "ray[rllib]" torchrl tianshou "minari[create,hdf5]" pytest
+	$(LIBRARIES)/bin/pip install -q $(TORCH) -e . "ray[rllib]" torchrl tianshou jax "minari[create,hdf5]" pytest
 	touch $@
 
 $(LOWEST)/.ready: pyproject.toml

@@ -1,21 +1,39 @@
 """The names and places of an observation's features. An env has its own as ``features``."""
 
+import sys
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ._arrays import Array
+from ._arrays import Ints
 from ._checks import whole
 from ._files import unknown
 from .sim.dynamics import action_of
-from .sim.settings import BLOCKS, OFF, EnvSettings, block_starts, observation_size
+from .sim.settings import BASIC, BLOCKS, OFF, EnvSettings, block_starts, observation_size
 
 __all__ = ["FeatureLayout"]
 
-_PAIR = "pair_weight"
+_PAIR, _SLOT_MASK = "pair_weight", "slot_mask"
+
+
+def _library_of(array: Any) -> Any:
+    """Give the module whose functions keep an array's kind. It imports neither PyTorch nor JAX."""
+    if isinstance(array, getattr(sys.modules.get("torch"), "Tensor", ())):
+        return sys.modules["torch"]
+    if isinstance(array, getattr(sys.modules.get("jax"), "Array", ())):
+        return sys.modules["jax.numpy"]
+    return np
+
+
+@lru_cache(maxsize=4)
+def _action_matrix(slots: int) -> Ints:
+    """Give the action that matches each two slots, with 0 on the diagonal."""
+    upper = np.zeros((slots, slots), np.int64)
+    upper[np.triu_indices(slots, 1)] = np.arange(1, 1 + slots * (slots - 1) // 2)
+    return upper + upper.T
 
 
 @dataclass(frozen=True)
@@ -104,30 +122,49 @@ class FeatureLayout(EnvSettings):
             raise ValueError(f"slot must be from 0 to {self.slots - 1}, got {slot!r}")
         return number
 
-    def split(self, obs: ArrayLike) -> dict[str, Array]:
+    def split(self, obs: Any, slot_mask: bool = False) -> dict[str, Any]:
         """Give each feature of an observation, or of a batch of them, under its name.
 
         After the batch's axes, a market's feature has none, a slot's has [K], and ``pair_weight``
         is a symmetric [K, K] matrix. All but that matrix are views of ``obs``.
+
+        Parameters
+        ----------
+        obs
+            A PyTorch tensor or a JAX array gives parts of its own kind, with its device and its
+            gradients, also under ``jit`` and ``vmap``. Anything else gives NumPy arrays.
+        slot_mask
+            Add the key ``slot_mask``: [K] bools, True where a slot is filled. An empty slot is
+            known by its zeros, so the observation must not have been shifted or normalised.
+
+        Examples
+        --------
+        >>> obs = [0.9, 0.5, 1, 0.5, 0, 0.3, 0, 0, 0, 0]
+        >>> FeatureLayout(slots=2).split(obs, slot_mask=True)["slot_mask"]
+        array([ True, False])
         """
-        flat = np.asarray(obs)
-        if flat.shape[-1:] != (self.size,):
-            raise ValueError(f"obs must have {self.size} features for {self}, got {flat.shape}")
+        library = _library_of(obs)
+        flat = np.asarray(obs) if library is np else obs
+        if (shape := tuple(flat.shape))[-1:] != (self.size,):
+            raise ValueError(f"obs must have {self.size} features for {self}, got {shape}")
         parts = {name: flat[..., place] for name, place in self._places.items()}
         if _PAIR in parts:
-            upper = np.zeros((*flat.shape[:-1], self.slots, self.slots), flat.dtype)
-            upper[..., *np.triu_indices(self.slots, 1)] = parts[_PAIR]
-            parts[_PAIR] = upper + upper.swapaxes(-1, -2)
+            by_action = library.concat([library.zeros_like(flat[..., :1]), parts[_PAIR]], axis=-1)
+            matrix = by_action[..., _action_matrix(self.slots)]
+            parts[_PAIR] = np.ascontiguousarray(matrix) if library is np else matrix
+        if slot_mask:
+            parts[_SLOT_MASK] = sum(parts[name] for name in BLOCKS[BASIC].of_slot) > 0
         return parts
 
-    def group(self, obs: ArrayLike) -> dict[str, Array]:
+    def group(self, obs: Any, slot_mask: bool = False) -> dict[str, Any]:
         """Give the features by their shape, as ``StructuredObservation`` shows them.
 
         The last axes of ``market`` and ``slots`` follow ``market_names`` and ``slot_names``. With
-        ``pairs="any"``, ``pairs`` is the matrix ``pair_weight``.
+        ``pairs="any"``, ``pairs`` is the matrix ``pair_weight``. The arguments are ``split``'s.
         """
-        parts = self.split(obs)
+        parts, stack = self.split(obs, slot_mask), _library_of(obs).stack
+        others = {"pairs": _PAIR, _SLOT_MASK: _SLOT_MASK}
         return {
-            "market": np.stack([parts[name] for name in self.market_names], axis=-1),
-            "slots": np.stack([parts[name] for name in self.slot_names], axis=-1),
-        } | ({"pairs": parts[_PAIR]} if _PAIR in parts else {})
+            "market": stack([parts[name] for name in self.market_names], -1),
+            "slots": stack([parts[name] for name in self.slot_names], -1),
+        } | {key: parts[name] for key, name in others.items() if name in parts}
