@@ -2,6 +2,7 @@
 
 import inspect
 import threading
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -63,7 +64,12 @@ class Policy(Protocol):
         """Choose an action."""
 
     def reset(self, instance: Instance, seed: Any) -> None:
-        """Get ready for an episode. The seed is for the policy's own randomness."""
+        """Get ready for an episode. The seed is for the policy's own randomness.
+
+        Arguments of other names get the two in this order, and either may be left out. But on a
+        callable with no ``act``, such as a network, ``reset()`` or ``reset(rows=1, device=None)``
+        may serve other ends. Such a method is not called, and a warning says so.
+        """
 
     def check_instance(self, instance: Instance) -> None:
         """Raise ``ValueError`` for an instance that it cannot play, before anything is played."""
@@ -118,6 +124,41 @@ def _setting_of(policy: Any, name: str) -> Any:
     if name in CHOICES and name != "pairs" and not isinstance(value, str):
         return None
     return check_setting(name, value) if value else None
+
+
+def _takes(method: Any, *arguments: Any, **keywords: Any) -> bool:
+    try:
+        inspect.signature(method).bind(*arguments, **keywords)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _reset_arguments(method: Any, instance: Instance, seed: Any) -> inspect.BoundArguments:
+    """Give the two to the parameters that have their names, and what is left in order."""
+    signature = inspect.signature(method)
+    if _takes(method, instance, seed=seed):
+        return signature.bind(instance, seed=seed)
+    left, given = {"instance": instance, "seed": seed}, dict[str, Any]()
+    given |= {name: left.pop(name) for name in signature.parameters if name in left}
+    for name, parameter in signature.parameters.items():
+        if parameter.kind is parameter.VAR_POSITIONAL:
+            given[name], left = tuple(left.values()), {}
+        elif parameter.kind is parameter.VAR_KEYWORD:
+            given[name] = left
+        elif left and name not in given:
+            given[name] = left.pop(next(iter(left)))
+    return inspect.BoundArguments(signature, given)
+
+
+def _starts_episodes(bound: inspect.BoundArguments) -> bool:
+    """Tell whether a ``reset`` names the instance or the seed, or else plainly takes both."""
+    first = next(iter(bound.signature.parameters.values()), None)
+    takes_both = len(bound.args) + len(bound.kwargs) == 2
+    is_plain = (
+        takes_both and first is not None and (first.default is None or first.default is first.empty)
+    )
+    return is_plain or not {"instance", "seed"}.isdisjoint(bound.arguments)
 
 
 class GuardCounts(NamedTuple):
@@ -188,29 +229,44 @@ class Player:
             owner = getattr(self.policy, "__self__", self.policy)
             return _locks.setdefault(id(owner), threading.RLock())
 
-    def _hook(self, name: str, *arguments: Any, **keywords: Any) -> Any:
-        """Give the policy's method. A function or a network may have another of that name."""
-        method = getattr(self.policy, name, None)
-        try:
-            if callable(method) and not hasattr(self.policy, "act"):
-                inspect.signature(method).bind(*arguments, **keywords)
-        except (TypeError, ValueError):
-            method = None
-        return method if callable(method) else getattr(Policy, name).__get__(self)
+    def _hook(self, name: str, *arguments: Any) -> Any:
+        """Call the policy's method. A function or a network may have another of that name."""
+        method: Any = getattr(self.policy, name, None)
+        is_ours = callable(method) and (hasattr(self.policy, "act") or _takes(method, *arguments))
+        return method(*arguments) if is_ours else getattr(Policy, name)(self, *arguments)
 
-    def _call(self, name: str, instance: Instance, **keywords: Any) -> Any:
+    def _lend(self, instance: Instance) -> Instance:
+        """Give a copy that no other policy sees."""
         if self._lent is None or not is_same(self._lent, instance):
-            self._lent = lent(instance)  # a copy that no other policy sees
-        return self._hook(name, instance, **keywords)(self._lent, **keywords)
+            self._lent = lent(instance)
+        return self._lent
 
     def reset(self, instance: Instance, seeds: Sequence[int]) -> None:
-        self._call("reset", instance, seed=list(seeds) if self.batched else seeds[0])
+        if not callable(method := getattr(self.policy, "reset", None)):
+            return
+        instance, seed = self._lend(instance), list(seeds) if self.batched else seeds[0]
+        try:
+            bound = _reset_arguments(method, instance, seed)
+        except ValueError:  # a compiled method need not have a signature
+            if hasattr(self.policy, "act"):
+                method(instance, seed=seed)
+            return
+        fits = _takes(method, *bound.args, **bound.kwargs) and _starts_episodes(bound)
+        if fits or hasattr(self.policy, "act"):
+            method(*bound.args, **bound.kwargs)
+        else:
+            warnings.warn(
+                f"{self} has a reset{bound.signature} that may serve other ends, so it is not "
+                "called. To have it called before each episode, let it take (instance, seed)",
+                RuntimeWarning,
+                stacklevel=2,
+            )
 
     def check(self, instance: Instance, slots: int | None) -> None:
         """Let the policy refuse the instance, or a number of slots that was asked for."""
         if slots is not None:
-            self._hook("check_slots", slots)(slots)
-        self._call("check_instance", instance)
+            self._hook("check_slots", slots)
+        self._hook("check_instance", self._lend(instance))
 
     def placed_in(self, env: Any, instance: Instance) -> tuple["Player", Any]:
         """Give who plays where, once its env is chosen. Only a guard changes them."""
@@ -221,5 +277,5 @@ class Player:
         return list(getattr(self.policy, "_guard_counts", list)())
 
     def guarantee(self, instance: Instance) -> Guarantee:
-        given = self._call("guarantee", instance)
+        given = self._hook("guarantee", self._lend(instance))
         return given if isinstance(given, Guarantee) else Guarantee(*given)
