@@ -29,6 +29,7 @@ _LATER = {
     "Study": "evaluation.report",
     "Suite": "experiments.suite_results",
     "Sweep": "sweeps",
+    "Validation": "evaluation.validation",
     "check_optimality": "oracles.certificate",
     "evaluate": "evaluation.evaluate",
     "evaluate_many": "evaluation.evaluate",
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from .evaluation.guard import Guarded
     from .evaluation.report import Report, Study
     from .evaluation.search import worst_case
+    from .evaluation.validation import Validation
     from .experiments.suite_results import Suite
     from .experiments.suites import evaluate_suite
     from .oracles.certificate import check_optimality
@@ -79,6 +81,7 @@ __all__ = [
     "Suite",
     "Sweep",
     "Trace",
+    "Validation",
     "__version__",
     "check_optimality",
     "empirical",

@@ -9,21 +9,48 @@ from typing import Any
 import cloudpickle
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import VectorEnv
 from gymnasium.wrappers import NormalizeObservation, OrderEnforcing, PassiveEnvChecker, TimeLimit
 
+from .._arrays import Info
 from ..model.instance import Instance
 from ..model.trace import Trace
 from ..sim.markets import Markets
+from ..sim.settings import keywords_of
 from .ids import find_spec
 from .single import FullyOnlineMatchingEnv
+from .vector import FullyOnlineMatchingVectorEnv
 
 Env = gym.Env[Any, Any]
-EnvLike = str | EnvSpec | Env | Callable[[], Env]
+EnvLike = str | EnvSpec | Env | VectorEnv[Any, Any, Any] | Callable[[], Any]
+# Gymnasium's vector wrappers that change nothing that a policy sees or does
+_UNSEEN = ("RecordEpisodeStatistics", "NormalizeReward", "ClipReward", "TransformReward")
 
 
 def wrappers_of(env: Env) -> list[Any]:
     """List an env's wrappers, the outermost first."""
     return [env, *wrappers_of(env.env)] if isinstance(env, gym.Wrapper) else []
+
+
+def single_core(envs: FullyOnlineMatchingVectorEnv) -> FullyOnlineMatchingEnv:
+    """Make a single env with a vector env's instances and settings."""
+    given, strict = envs._source._given, envs._markets.strict
+    return FullyOnlineMatchingEnv(given, strict=strict, **keywords_of(envs))
+
+
+def single_form(envs: Any) -> Env:
+    """Make a single env that shows a policy what each sub-env of a vector env does."""
+    if type(envs) is FullyOnlineMatchingVectorEnv:
+        env = single_core(envs)
+        return TimeLimit(env, envs._limit) if envs._limit else env
+    if hasattr(envs, "_wrap_single"):
+        return envs._wrap_single(single_form(envs.env))  # type: ignore[no-any-return]
+    if any(type(envs) is getattr(gym.wrappers.vector, name) for name in _UNSEEN):
+        return single_form(envs.env)
+    raise ValueError(
+        f"cannot play through the vector env's {type(envs).__name__}. Give the native vector env "
+        "with wrappers from fom_gym.wrappers, or a single env with any wrappers"
+    )
 
 
 def _same(value: Any) -> Any:
@@ -62,6 +89,8 @@ def copy_env(env: Env, without: tuple[type, ...] = ()) -> Env:
 class OwnEnv:
     """An id, an env or a function that makes one. Calling it gives an env that nobody else has.
 
+    That is a single env, also where a vector env was given.
+
     Attributes
     ----------
     core
@@ -70,6 +99,8 @@ class OwnEnv:
         Its step limit, or None.
     is_plain
         Whether a bare batch of markets gives a policy just what it would.
+    takes_batches
+        Whether such a batch does behind ``show``, until the step limit.
     """
 
     def __init__(self, given: EnvLike):
@@ -92,7 +123,17 @@ class OwnEnv:
         self.is_strict = self.core._markets.strict
         is_stock = type(self.core) is FullyOnlineMatchingEnv and not self.is_strict
         self.is_plain = is_stock and not self._active
+        # A subclass of one of our wrappers may do more than its ``_on_batch``.
+        self._batch_wrappers = [each for each in wrappers if "_on_batch" in vars(type(each))]
+        others = {type(each) for each in wrappers if each not in self._batch_wrappers}
+        self.takes_batches = is_stock and others <= {*inert, TimeLimit}
         _freeze(env)
+
+    def show(self, obs: Any, info: Info) -> tuple[Any, Info]:
+        """Give what the wrappers make of a bare batch's observations and info."""
+        for wrapper in reversed(self._batch_wrappers):
+            obs, info = wrapper._on_batch(obs, info)
+        return obs, info
 
     def _try_making(self) -> Any:
         try:
@@ -105,6 +146,7 @@ class OwnEnv:
 
     @staticmethod
     def _checked(env: Any) -> Env:
+        env = single_form(env) if isinstance(env, VectorEnv) else env
         if not isinstance(env, gym.Env) or not isinstance(env.unwrapped, FullyOnlineMatchingEnv):
             raise ValueError(
                 f"the env must be a single fom-gym env inside any Gymnasium wrappers, got {env}. "

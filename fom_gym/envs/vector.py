@@ -72,6 +72,8 @@ class FullyOnlineMatchingVectorEnv(MarketEnv, VectorEnv[Array, Array, Array]):
         self._generators: list[np.random.Generator] = []
         self._finished: list[int] = []  # the sub-envs that wait for a reset
         self._earned, self._steps = np.zeros(count), np.zeros(count, np.int64)
+        self._traces: dict[int, Trace] | None = None  # by sub-env, once ``_keep_episodes`` asks
+        self._ended: dict[int, tuple[Instance, Trace, float]] = {}  # with the reward earned
         unlimited = max_episode_steps in (None, -1)  # as gym.make reads it
         self._limit = 0 if unlimited else whole("max_episode_steps", max_episode_steps, 1)
         self._marks: list[str] = []  # Gymnasium's keys for the sub-envs that have each key
@@ -139,7 +141,14 @@ class FullyOnlineMatchingVectorEnv(MarketEnv, VectorEnv[Array, Array, Array]):
             return self._source.instance_for(random), None
         return self._source.episode(random, trace)
 
+    def _keep_episodes(self) -> None:
+        """Keep the episodes that start from now on, and put them in ``_ended`` as they end."""
+        self._traces = self._traces or {}
+
     def _start(self, i: int, instance: Instance, trace: Trace | None) -> None:
+        if self._traces is not None:
+            trace = instance.sample(self._generators[i]) if trace is None else trace
+            self._traces[i] = trace
         if trace is None:
             self._markets.draw(i, instance, self._generators[i])
         else:
@@ -163,8 +172,11 @@ class FullyOnlineMatchingVectorEnv(MarketEnv, VectorEnv[Array, Array, Array]):
             actions = actions.copy()
             actions[self._finished] = 0
         view, rewards, ended, endings = self._markets.step(actions)
-        if self.render_mode is not None:
+        if self.render_mode is not None or self._traces:
             self._earned += rewards
+        if endings and self._traces:
+            rows = self._traces.keys() & np.flatnonzero(ended).tolist()
+            self._ended = {i: (self._instances[i], self._traces[i], self._earned[i]) for i in rows}
         done, truncated = ended, self._all_false.copy()
         if self._limit:
             self._steps += 1

@@ -72,7 +72,7 @@ def evaluate(
     """
     given = None if traces is None else [traces] if isinstance(traces, Trace) else list(traces)
     options = EvaluationOptions(episodes, seed, given, pairs, slots, lp, batch_size, ceiling)
-    return _run(policies, [as_target(instance, "instance")], options, sweep, progress)[0]
+    return reports_for(policies, [as_target(instance, "instance")], options, sweep, progress)[0]
 
 
 def evaluate_many(
@@ -91,7 +91,7 @@ def evaluate_many(
 ) -> Study:
     """Run ``evaluate`` on each of a family of instances, as one sweep."""
     options = EvaluationOptions(episodes, seed, None, pairs, slots, lp, batch_size, ceiling)
-    return Study(_run(policies, as_targets(instances), options, sweep, progress))
+    return Study(reports_for(policies, as_targets(instances), options, sweep, progress))
 
 
 def online_bound(
@@ -150,13 +150,14 @@ def players_for(policies: Mapping[str, Any], target: Target) -> dict[str, Player
     return players
 
 
-def _run(
+def reports_for(
     policies: Any,
     targets: Sequence[Target],
     options: EvaluationOptions,
     sweep: Sweep | None,
     shown: bool,
 ) -> list[Report]:
+    """Evaluate on each target. A policy that fails gives a warning, or an error if all do."""
     named = named_policies(policies)
     by_env = {target.wrapped_env: target for target in targets}
     players = {env: players_for(named, target) for env, target in by_env.items()}

@@ -20,6 +20,8 @@ def derive_seeds(purpose: str, seed: int, count: int) -> list[int]:
 
     A policy's seeds are apart from its traces', so its random numbers tell nothing of the future.
     """
+    if purpose == "validation":  # agents that tune themselves use the streams from 0 up
+        return derive_seeds("tuning", -1 - seed, count)
     low, high = _RANGES[purpose]
     digests = (hashlib.sha256(f"{purpose} {seed} {i}".encode()).digest() for i in range(count))
     return [low + int.from_bytes(digest[:16]) % (high - low) for digest in digests]

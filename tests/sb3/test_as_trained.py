@@ -243,7 +243,8 @@ def test_the_callback_measures_through_the_wrappers():
     callback = RatioCallback(episodes=3)
     model = PPO("MlpPolicy", Mirrored(bare()), n_steps=32, seed=0).learn(32, callback=callback)
     policy = ModelPolicy(model, env=lambda: Mirrored(bare()))
-    assert callback.history[-1]["ratio"] == result(policy, traces=callback._traces).ecr
+    traces = fom_gym.Validation(callback.instance, 3).traces
+    assert callback.history[-1]["ratio"] == result(policy, traces=traces).ecr
 
 
 def test_the_command_takes_an_own_id_and_a_statistics_file(tmp_path):

@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
+from support import small_instance
 from sweep_support import identify
 
 import fom_gym
@@ -235,13 +236,29 @@ def test_the_callback_leaves_training_as_it_was(algorithm):
     assert [row["steps"] for row in callback.history] == [32, 64]
 
 
+def test_the_callback_measures_on_a_generator():
+    callback = RatioCallback(small_instance, episodes=3, seed=2)
+    model = PPO("MlpPolicy", native(), n_steps=32).learn(32, callback=callback)
+    assert callback.history[-1]["ratio"] == fom_gym.Validation(small_instance, 3, 2).ratio(model)[0]
+
+
+def test_a_model_stays_batched_behind_our_wrappers():
+    env = StructuredObservation(gym.make(ID, instance=SMALL, slots=4))
+    model = PPO("MultiInputPolicy", env, seed=0)
+    behind = ModelPolicy(model, env=env)
+    report = fom_gym.evaluate({"behind": behind, "bare": model}, SMALL, 4)
+    assert behind.batched and behind.plays_in and "at a time" not in str(report)
+    assert report["behind"].rewards.tolist() == report["bare"].rewards.tolist()
+
+
 def test_the_callback_logs_ratios_on_traces_of_its_own(tmp_path):
     model, callback = PPO("MlpPolicy", native(), n_steps=32), RatioCallback(episodes=3)
     model.set_logger(configure(str(tmp_path), ["json"]))
     model.learn(64, callback=callback)
     logged = json.loads((tmp_path / "progress.json").read_text().splitlines()[-1])
-    report = fom_gym.evaluate({"model": model, "SAM": "SAM"}, SMALL, traces=callback._traces)
+    traces = fom_gym.Validation(SMALL, 3).traces
+    report = fom_gym.evaluate({"model": model, "SAM": "SAM"}, SMALL, traces=traces)
     assert logged["validation/ratio"] == report["model"].ecr
     assert (logged["validation/SAM_low"], logged["validation/SAM_high"]) == report["SAM"].ci
     others = [*derive_seeds("evaluation", 0, 50), *derive_seeds("tuning", 0, 50), *range(50)]
-    assert not set(callback._traces) & set(map(SMALL.sample, others))
+    assert not set(traces) & set(map(SMALL.sample, others))

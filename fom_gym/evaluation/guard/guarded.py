@@ -21,6 +21,7 @@ from ...sim.slots import default_slots
 from ...theory import Guarantee
 from ...theory.sam_bounds import least_mean_reward
 from ..policies import agent_factory, as_player, name_of
+from ..run.play import plays_batches
 from ..run.policy_env import PolicyEnv
 from .episode import GuardedEpisodes
 from .relay_play import relay_play
@@ -127,12 +128,14 @@ class Guarded:
         """Whether it plays batches, in which a row may hold a decision for only one of the two."""
         player, references = self._player, self._candidates.values()
         sits_out = player.pairs != "any" and any(map(self._needs_any_pair, references))
-        has_own_env = any(each.plays_in is not None for each in (player, *references))
-        if has_own_env or (self._placement and isinstance(self._placement[1], OwnEnv)):
+        if not all(plays_batches(each, self._env_of(each)) for each in (player, *references)):
             return False
-        return all(each.can_sit_out for each in references) and (
-            player.can_sit_out if sits_out else player.batched
-        )
+        return all(each.can_sit_out for each in references) and (player.can_sit_out or not sits_out)
+
+    def _env_of(self, player: Player) -> EnvSettings | OwnEnv | None:
+        if self._placement and player is self._placement[0]:
+            return self._placement[1]
+        return PolicyEnv(player).own
 
     def _reference(self, instance: Instance) -> tuple[str, Player]:
         fitting = {

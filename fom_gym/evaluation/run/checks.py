@@ -65,7 +65,7 @@ def _on_batches(results: PlanResults) -> Iterator[Remark]:
         most = min(len(plan.episodes), plan.options.batch_size, player.episodes_per_job or 2)
         if played.fallback:
             yield Remark(batch_warning(name, played.fallback), RemarkKind.NOT_BATCHED)
-        elif player.batched and most > 1 and jobs[0].env:
+        elif player.batched and most > 1 and jobs[0].env and not jobs[0].env.takes_batches:
             by_reason["an env of your own holds one market"].append(name)
         elif player.batched and most > 1 and len(jobs) == len(plan.episodes):
             too_large = "two episodes are too large for one batch"

@@ -20,6 +20,7 @@ from ...sim.settings import observation_size
 from ...sweeps import Job
 from .ceiling_jobs import BoundJob, TuningJob
 from .jobs import Episode, LPJob, OptimumJob, PolicyJob
+from .play import plays_batches
 from .policy_env import PolicyEnv
 from .targets import Target
 
@@ -40,6 +41,7 @@ class EvaluationOptions:
     lp: bool = False
     batch_size: int = 50
     ceiling: bool = False
+    purpose: str = "evaluation"  # of the drawn traces' seeds
 
 
 class EvaluationPlan:
@@ -76,7 +78,7 @@ class EvaluationPlan:
         sources: Sequence[Trace | int]
         if traces is None:
             count = whole("episodes", self.options.episodes, 1)
-            sources = derive_seeds("evaluation", self.seed, count)
+            sources = derive_seeds(self.options.purpose, self.seed, count)
         elif not (sources := traces):
             raise ValueError("traces is empty")
         elif target.varies:
@@ -116,7 +118,7 @@ class EvaluationPlan:
         target = self.target.instance.fingerprint
         for instance, episodes in self.runs:
             settings = env.settings(instance)
-            usual = len(episodes) if player.batched and not env.own else _UNBATCHED_EPISODES
+            usual = len(episodes) if plays_batches(player, env.own) else _UNBATCHED_EPISODES
             most = whole("episodes_per_job", player.episodes_per_job or usual, 1)
             shown = replace(settings, pairs="newcomer") if player.reads == "slots" else settings
             is_bounded = bool(self.tunings) and not (settings.announce or player.announce)

@@ -1,5 +1,6 @@
 """Playing one policy on given traces, through the ``obs`` and ``info`` that an env returns."""
 
+import math
 import numbers
 import traceback
 import zlib
@@ -70,13 +71,13 @@ def play(
 ) -> list[Played]:
     """Play each trace, resetting the policy with its seed, in bare markets or the user's env.
 
-    In bare markets, a policy that is ``batched`` gets all the traces at once. If that fails but
+    A policy that is ``batched`` gets all the traces at once, if the env allows. If that fails but
     each episode can be played alone, they are, and say so in their ``fallback``.
     """
     with player.turn:
         player, env = player.placed_in(env, instance)
         batch_error = None
-        if player.batched and isinstance(env, EnvSettings) and len(traces) > 1:
+        if plays_batches(player, env) and len(traces) > 1:
             try:
                 return _play_together(player, env, instance, traces, seeds)
             except PolicyError as error:
@@ -93,6 +94,11 @@ def play(
                     cause.add_note(f"It was played alone because {fallback}")
                 raise PolicyError(episode, error.step) from cause
         return [each._replace(fallback=fallback) for each in played]
+
+
+def plays_batches(player: Player, env: EnvSettings | OwnEnv | None) -> bool:
+    """Tell whether a policy plays a bare batch of markets in this env's place."""
+    return player.batched and (not isinstance(env, OwnEnv) or env.takes_batches)
 
 
 def _batch_failure(error: PolicyError, size: int) -> str:
@@ -119,10 +125,10 @@ def _play_together(
     except Exception as error:
         raise PolicyError(0, None) from error
     ready = working_time()
-    if isinstance(env, EnvSettings):
-        markets = _in_bare_markets(player, env, instance, traces)
-    else:
+    if isinstance(env, OwnEnv) and not plays_batches(player, env):
         markets = _in_own_env(player, env, instance, traces[0], seeds[0])
+    else:
+        markets = _in_bare_markets(player, env, instance, traces)
     times = (working_time() - ready) / len(traces), (ready - began) / len(traces)
     tally, guards = markets.tally, player.guard_counts()
     return [
@@ -141,15 +147,18 @@ def _play_together(
 
 
 def _in_bare_markets(
-    player: Player, settings: EnvSettings, instance: Instance, traces: Sequence[Trace]
+    player: Player, env: EnvSettings | OwnEnv, instance: Instance, traces: Sequence[Trace]
 ) -> TalliedMarkets:
     """Play a batch. A market that has finished stays empty until the others finish."""
-    slots_only = player.reads == "slots"
+    settings, own = (settings_of(env.core), env) if isinstance(env, OwnEnv) else (env, None)
+    slots_only = player.reads == "slots" and not own
     markets = TalliedMarkets.playing(instance, traces, settings, slots_only=slots_only)
     view, live, left = markets.observe(), np.ones(len(traces), np.bool_), len(traces)
-    while left:
+    steps_left = (own and own.limit) or math.inf
+    while left and steps_left:
+        steps_left -= 1
         try:
-            view, _, ended, endings = markets.step(ask(player, markets, view) * live)
+            view, _, ended, endings = markets.step(ask(player, markets, view, own) * live)
         except Exception as error:
             row = error.row if isinstance(error, ActionError) else 0
             raise PolicyError(row, markets.state.cursor.item(row, TIME)) from error
@@ -158,10 +167,14 @@ def _in_bare_markets(
     return markets
 
 
-def ask(player: Player, markets: Markets, view: View) -> Ints:
-    """Give a policy's action in each market. One that is not ``batched`` has a single market."""
+def ask(player: Player, markets: Markets, view: View, own: OwnEnv | None = None) -> Ints:
+    """Give a policy's action in each market.
+
+    One that is ``batched`` sees them behind the wrappers of ``own``. Another has a single market.
+    """
     if player.batched:
-        return markets.as_actions(player.act(view.obs, batch_info(view)))
+        shown = view.obs, batch_info(view)
+        return markets.as_actions(player.act(*(own.show(*shown) if own else shown)))
     return np.array([as_action(player.act(view.obs[0], single_info(view, 0)))], np.int64)
 
 

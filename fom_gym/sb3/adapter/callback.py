@@ -5,26 +5,23 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from ..._checks import whole
-from ...evaluation.evaluate import evaluate
 from ...evaluation.policies import as_player
-from ...evaluation.run.targets import as_target
+from ...evaluation.validation import Validation
 from ...kit.estimates import Estimate
-from ...kit.seeds import derive_seeds
-from ...model.instance import Instance, lent
 from .policy import ModelPolicy
 
 
 class RatioCallback(BaseCallback):
     """Log the model's ratio beside a baseline's, every so many steps and when training ends.
 
-    It plays a copy of the model on validation traces of its own, which are neither training's nor
-    ``evaluate``'s, so you may choose a model by it. Training runs as it would without it.
+    It plays a copy of the model on the traces of ``fom_gym.Validation``, so you may choose a model
+    by it. Training runs as it would without it.
 
     Parameters
     ----------
     instance
-        An ``Instance`` or an env id. By default it is the one in the first training env when
-        training starts.
+        What ``Validation`` takes, such as an ``Instance``, an env id or a generator of instances.
+        By default it is the instance in the first training env when training starts.
     every
         The steps between measurements, counted over all envs.
     episodes, seed
@@ -44,7 +41,7 @@ class RatioCallback(BaseCallback):
 
     def __init__(
         self,
-        instance: Instance | str | None = None,
+        instance: Any = None,
         every: int = 50_000,
         episodes: int = 10,
         seed: int = 0,
@@ -52,16 +49,11 @@ class RatioCallback(BaseCallback):
         verbose: int = 0,
     ):
         super().__init__(verbose)
-        self._target = None if instance is None else as_target(instance, "instance")
-        if self._target and self._target.varies:
-            raise ValueError(
-                f"{instance} draws a new instance each episode; give one to measure on"
-            )
-        self.instance = self._target and lent(self._target.instance)
+        self._draws = whole("episodes", episodes, 1), whole("seed", seed)
+        self._validation = None if instance is None else Validation(instance, *self._draws)
+        self.instance = self._validation.instances[0] if self._validation else None
         self.every, self.baseline = whole("every", every, 1), baseline
         self.history: list[dict[str, float]] = []
-        stream = -1 - whole("seed", seed)  # agents that tune themselves use the streams from 0 up
-        self._seeds = derive_seeds("tuning", stream, whole("episodes", episodes, 1))
         self._agent = as_player(baseline)
 
     def _on_training_start(self) -> None:
@@ -70,7 +62,8 @@ class RatioCallback(BaseCallback):
             if not self.training_env.has_attr("instance"):
                 raise ValueError("the training env has no instance; give RatioCallback one")
             self.instance = self.training_env.get_attr("instance", 0)[0]
-        self._traces = [self.instance.sample(seed) for seed in self._seeds]
+        if self._validation is None or self.instance != self._validation.instances[0]:
+            self._validation = Validation(self.instance, *self._draws)
         self._baseline_ratio = self._ratio(self._agent)
         self._measured_at = self.num_timesteps
 
@@ -85,13 +78,12 @@ class RatioCallback(BaseCallback):
         self._measure()
 
     def _policy(self) -> ModelPolicy:
-        env = self._target and self._target.wrapped_env
+        env = self._validation and self._validation._target.wrapped_env
         return ModelPolicy(self.model, env=env, mask=self.locals.get("use_masking"))
 
     def _ratio(self, policy: Any) -> Estimate:
-        target: Any = self._target or self.instance
-        report = evaluate({"policy": policy}, target, traces=self._traces, lp=False, progress=False)
-        return report["policy"].ratio
+        assert self._validation is not None  # training has started
+        return self._validation.ratio(policy)
 
     def _measure(self) -> None:
         self._measured_at = steps = self.num_timesteps

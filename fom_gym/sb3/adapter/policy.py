@@ -91,7 +91,8 @@ class ModelPolicy:
             )
         self._network, self._memory = _frozen_copy(network), None
         # A batch's rounding would stay in a recurrent network's memory.
-        self.batched = self._layout is not None and not hasattr(network, "lstm_actor")
+        takes_batches = self.plays_in.takes_batches if self.plays_in else True
+        self.batched = takes_batches and not hasattr(network, "lstm_actor")
 
     def __repr__(self) -> str:
         flags = ", normalised" * bool(self._statistics.moments) + ", masked" * self._masks
