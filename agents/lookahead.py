@@ -28,7 +28,7 @@ from fom_gym.kit import (
     whole,
 )
 
-from .common.prices import NO_EXTRAS, largest_surplus, prices, sampled_scarcity, tuned_rule
+from .common.prices import NO_EXTRAS, Prices, largest_surplus, prices, sampled_scarcity, tuned_rule
 from .common.simulation import with_horizon
 
 _STOCK = 60_000  # arrivals drawn once, from which each future is a random stretch
@@ -99,12 +99,12 @@ class _LookaheadPlan(NamedTuple):
     sampler: _Sampler
     length: int  # of a future
     scale: float
-    table: Floats
-    lowered: Floats
+    prices: Prices
+    lowered: Prices
 
 
 class LOOKAHEAD(PlanningAgent[_LookaheadPlan]):
-    """Correct PRICE's prices for the pool at hand, by solving sampled futures in hindsight.
+    """Correct PRICE's static prices for the pool at hand, by solving sampled futures in hindsight.
 
     At each arrival it draws the next arrivals and how long those who wait will stay, and finds the
     optimum's duals. A participant's mean dual is what the future offers it, rivals included. The
@@ -129,7 +129,7 @@ class LOOKAHEAD(PlanningAgent[_LookaheadPlan]):
         length = min(2 + int(2 * values.usual_stay), _LONGEST_FUTURE)
         rule = tuned_rule(instance)
         table, sampler = prices(instance, rule), _Sampler(values, stock.types, stock.last_steps)
-        return _LookaheadPlan(sampler, length, rule.scale, table, _NEAR * table)
+        return _LookaheadPlan(sampler, length, rule.scale, Prices(table), Prices(_NEAR * table))
 
     def _clear(self, rows: int, slots: int) -> None:
         super()._clear(rows, slots)
@@ -143,7 +143,7 @@ class LOOKAHEAD(PlanningAgent[_LookaheadPlan]):
         for row in rows[self._sampled_at[rows] != seen.time[rows]].tolist():
             is_open = near[row] and plan.scale
             self._extras[row] = self._correction(plan, seen, row) if is_open else 0.0
-        largest_surplus(values, plan.table, self._extras, seen, rows, self._search, actions)
+        largest_surplus(values, plan.prices, self._extras, seen, rows, self._search, actions)
         self._sampled_at[rows] = np.where(actions > 0, seen.time, -1)[rows]
 
     def _correction(self, plan: _LookaheadPlan, seen: Seen, row: int) -> Floats:

@@ -1,6 +1,8 @@
 """PRICE's prices: tuning their rule by simulation, and matching by them."""
 
+from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -25,12 +27,14 @@ from fom_gym.kit import (
     play,
     premium_bases,
     price_table,
+    priority_values,
     scarcity,
     share_of_value_left,
     solve_values,
 )
 
-from .simulation import TuningMarkets, TuningTraces, is_clearly_better, is_over, look, restart
+from .simulation import TuningMarkets, TuningTraces, is_clearly_better, is_over, look, race, restart
+from .stock import NO_STOCK, Stock, StockModel, StockRule, scale_by_stock
 
 NO_EXTRAS = np.zeros((0, 0))
 _STARTS = [
@@ -38,6 +42,23 @@ _STARTS = [
     for scale in (0.2, 0.6, 0.85, 1.05)
     for premium, hazard in ((0.02, 0.05), (0.35, 0.05), (1, 0.015), (0.6, 0.2))
 ]
+_STOCK_STARTS = [
+    StockRule(power, inflow, premium, hazard)
+    for premium, hazard in ((0.02, 0.1), (0.6, 0.2))
+    for power in (2, 5)
+    for inflow in (1, 0.6, 1.6)
+]
+_ARRIVALS = 9_000  # in a draw of tuning traces
+_WITHIN_REACH = 0.99  # of the static prices' reward; a stock rule that earns less is not refined
+MOST_TYPES = 2_000  # overlaps and PRIORITY's values take minutes for many more
+Rule = TypeVar("Rule", PriceRule, StockRule)
+
+
+class Prices(NamedTuple):
+    """A participant's price is ``table[type, age]``, times its factor by stock, if any."""
+
+    table: Floats
+    stock: Stock = NO_STOCK
 
 
 @lru_cache(maxsize=4)
@@ -57,10 +78,10 @@ def prices(instance: Instance, rule: PriceRule) -> Floats:
 
 
 @inline
-def best_priced_pair(
-    values: WaitingValues, table: Floats, extras: Floats, seen: Seen, row: int, search: PairSearch
-) -> tuple[int, int]:
-    """Give the slots of the largest positive surplus in an env, or (0, 0).
+def list_prices(
+    values: WaitingValues, table: Floats, extras: Floats, seen: Seen, row: int, prices: Floats
+) -> int:
+    """Give each of an env's slots its price, and count the slots up to the last filled one.
 
     A price is ``table[type, age]``, plus ``extras[row, slot]`` if that has columns.
     """
@@ -71,63 +92,116 @@ def best_priced_pair(
             age = age_bin(values.ages, types[slot], age_of(seen.ages, seen.waited, row, slot))
             price = table[np.uintp(types[slot]), np.uintp(age)]
             price += extras[row, slot] if extras.shape[1] else 0.0
-            search.prices[slot], reach = fade * max(price, 0.0), slot + 1
-    return best_pair(values.weights, types[:reach], search.prices, search, row)
+            prices[slot], reach = fade * max(price, 0.0), slot + 1
+    return reach
+
+
+@inline
+def _best_action(
+    values: WaitingValues, priced: Prices, extras: Floats, seen: Seen, row: int, search: PairSearch
+) -> int:
+    types = seen.types[row][: list_prices(values, priced.table, extras, seen, row, search.prices)]
+    if len(priced.stock.worth):
+        scale_by_stock(priced.stock, types, search.prices, search.by_type)
+    first, second = best_pair(values.weights, types, search.prices, search, row)
+    return action_of(first, second, seen.types.shape[1]) if second else 0
 
 
 @kernel
 def largest_surplus(
     values: WaitingValues,
-    table: Floats,
+    priced: Prices,
     extras: Floats,
     seen: Seen,
     rows: Ints,
     search: PairSearch,
     actions: Ints,
 ) -> None:
-    """Match ``best_priced_pair`` in each of some envs."""
+    """Match the pair of largest positive surplus in each of some envs."""
     for row in rows:
-        first, second = best_priced_pair(values, table, extras, seen, row, search)
-        actions[row] = action_of(first, second, seen.types.shape[1]) if second else 0
+        actions[row] = _best_action(values, priced, extras, seen, row, search)
 
 
 @kernel
 def _play_out(
-    values: WaitingValues, table: Floats, markets: TuningMarkets, search: PairSearch, totals: Floats
+    values: WaitingValues,
+    priced: Prices,
+    markets: TuningMarkets,
+    search: PairSearch,
+    totals: Floats,
 ) -> None:
     restart(markets)
+    no_extras = priced.table[:0, :0]
     while not is_over(markets):
         seen = look(markets)
         for row in range(len(totals)):
             if not is_finished(markets.state, row):
-                first, second = best_priced_pair(values, table, table[:0, :0], seen, row, search)
-                action = action_of(first, second, seen.types.shape[1]) if second else 0
+                action = _best_action(values, priced, no_extras, seen, row, search)
                 totals[row] += play(markets.state, row, action, True)
 
 
-@lru_cache(maxsize=16)
-def tuned_rule(instance: Instance) -> PriceRule:
-    """Pick the best of a coarse grid, refine it by an evolution strategy, and test it on greedy."""
-    tuning = TuningTraces(instance, 9_000)
+def _simulator(instance: Instance) -> Callable[[Sequence[Prices]], Floats]:
+    """Make a function that gives each candidate's reward (rows) on each of some new traces."""
+    tuning = TuningTraces(instance, _ARRIVALS)
     values = solve_values(instance)._replace(horizon=tuning.instance.horizon)
 
-    def rewards(rules: list[PriceRule]) -> Floats:
-        """Give the reward under each rule (rows) on each trace (columns) of a new draw."""
-        markets, totals = tuning.markets(), np.zeros((len(rules), tuning.count))
+    def rewards(candidates: Sequence[Prices]) -> Floats:
+        markets, totals = tuning.markets(), np.zeros((len(candidates), tuning.count))
         search = blank_search(tuning.count, len(instance.names), tuning.slots)
-        for rule, row in zip(rules, totals, strict=True):
-            _play_out(values, prices(instance, rule), markets, search, row)
+        for priced, row in zip(candidates, totals, strict=True):
+            _play_out(values, priced, markets, search, row)
         return totals
 
-    centre = np.log(_STARTS[rewards(_STARTS).sum(axis=1).argmax()])
-    random, spread = np.random.default_rng(0), np.array([0.2, 0.6, 0.7, 0.7])
+    return rewards
+
+
+def _refined(start: Rule, spread: Floats, rewards: Callable[[list[Rule]], Floats]) -> Rule:
+    """Improve a rule by an evolution strategy on the logarithms of its numbers."""
+    centre, random, rule = np.log(start), np.random.default_rng(0), type(start)
     shares = np.array([0.35, 0.27, 0.19, 0.12, 0.07])  # of the five best, in the new centre
     for _ in range(6):
         steps = (random.random((7, 4)) - 0.5) * 3 * spread
         tried = centre + np.concatenate([steps, -steps])
-        totals = rewards([PriceRule(*np.exp(point)) for point in tried]).sum(axis=1)
+        totals = rewards([rule(*np.exp(point)) for point in tried]).sum(axis=1)
         centre = (shares[:, None] * tried[np.argsort(-totals, kind="stable")[:5]]).sum(axis=0)
-        spread *= 0.88
-    tuned = PriceRule(*np.exp(centre).round(3).tolist())
+        spread = spread * 0.88
+    return rule(*np.exp(centre).round(3).tolist())
+
+
+@lru_cache(maxsize=16)
+def tuned_rule(instance: Instance) -> PriceRule:
+    """Tune the static prices: refine the best of a coarse grid, and test it on greedy.
+
+    LEARNED's weights of version 2 were trained on these prices, so they must stay as they are.
+    """
+    simulate = _simulator(instance)
+
+    def rewards(rules: list[PriceRule]) -> Floats:
+        return simulate([Prices(prices(instance, rule)) for rule in rules])
+
+    start = _STARTS[rewards(_STARTS).sum(axis=1).argmax()]
+    tuned = _refined(start, np.array([0.2, 0.6, 0.7, 0.7]), rewards)
     ours, greedy = np.hstack([rewards([tuned, GREEDY]) for _ in range(6)])
     return tuned if is_clearly_better(ours, greedy) else GREEDY
+
+
+@lru_cache(maxsize=16)
+def tuned_prices(instance: Instance) -> Prices:
+    """Give the best of the tuned static prices, PRIORITY's values and tuned prices by stock."""
+    static = Prices(prices(instance, tuned_rule(instance)))
+    if len(instance.names) > MOST_TYPES:
+        return static
+    simulate, worths = _simulator(instance), priority_values(instance)
+    model = StockModel(solve_values(instance), worths)
+
+    def priced(rules: list[StockRule]) -> list[Prices]:
+        return [Prices(*model.prices(rule)) for rule in rules]
+
+    starts = priced(_STOCK_STARTS)
+    best = race(starts, simulate, 36)
+    finalists = [static, Prices(np.full(static.table.shape, worths[:, None])), starts[best]]
+    earned = np.hstack([simulate([static, starts[best]]) for _ in range(3)]).sum(axis=1)
+    if earned[1] > _WITHIN_REACH * earned[0]:
+        spread = np.array([0.4, 0.3, 0.7, 0.7])
+        finalists += priced([_refined(_STOCK_STARTS[best], spread, lambda r: simulate(priced(r)))])
+    return finalists[race(finalists, simulate, 80)]

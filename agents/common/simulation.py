@@ -1,6 +1,7 @@
 """Tuning an agent by simulation, on traces that no evaluation draws."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from fom_gym.kit import (
     Features,
     Floats,
     Instance,
+    Ints,
     Markets,
     Seen,
     State,
@@ -27,6 +29,8 @@ from fom_gym.kit import (
 _USUAL_SLOTS = 40  # a larger pool costs more a step, so it gets fewer steps
 _TRACES = (4, 200)  # the fewest and the most in a draw, unless they must be long
 _STAYS, _LONGEST = 6, 12_000  # a trace lasts so many sojourns, up to so many arrivals
+_TIE = 0.001  # a smaller share of the reward is not worth more traces
+Candidate = TypeVar("Candidate")
 
 
 class TuningMarkets(NamedTuple):
@@ -98,3 +102,26 @@ def is_clearly_better(rewards: Floats, baseline: Floats, by: float = 0.0) -> boo
     """Tell whether the lead is above a share ``by``, with its paired 95% interval above 0."""
     lead = ratio_of_sums(rewards - baseline, (rewards + baseline) / 2)
     return lead.ci[0] > 0 and lead.value > by
+
+
+def race(
+    candidates: Sequence[Candidate], rewards: Callable[[list[Candidate]], Floats], plays: int
+) -> int:
+    """Give the place of the candidate that earns most. The first one wins a tie.
+
+    ``rewards`` plays some candidates (rows) on the same new traces (columns). From the second draw
+    on, those that are clearly no better than the leader drop out. The race ends with the last
+    rival, or once candidates have played ``plays`` draws in all.
+    """
+    places, earned = np.arange(len(candidates)), rewards(list(candidates))
+    while len(places) > 1 and (plays := plays - len(places)) > 0:
+        earned = np.hstack([earned, rewards([candidates[place] for place in places])])
+        lead = _leader(places, earned)
+        kept = np.array([not is_clearly_better(earned[lead] * (1 + _TIE), row) for row in earned])
+        kept[lead] = True
+        places, earned = places[kept], earned[kept]
+    return int(places[_leader(places, earned)])
+
+
+def _leader(places: Ints, earned: Floats) -> int:
+    return int((earned.sum(axis=1) * (1 + _TIE * (places == 0))).argmax())

@@ -12,6 +12,7 @@ from fom_gym.kit import (
     Seen,
     age_bin,
     age_of,
+    best_pair,
     even_age_bin,
     inline,
     kernel,
@@ -19,7 +20,7 @@ from fom_gym.kit import (
     share_of_value_left,
 )
 
-from ..common.prices import best_priced_pair
+from ..common.prices import list_prices
 from .focus import WHOLE_POOL, narrow
 from .nodes import (
     AGE,
@@ -111,8 +112,9 @@ def read_pool(inputs: Inputs, seen: Seen, row: int, pool: PoolGraph) -> tuple[in
     """Fill the working space from one env's slots, and count its nodes and edges."""
     nodes = pool.counts[PRESENT] = pool.counts[SEEDS] = _read_nodes(inputs, seen, row, pool)
     if nodes > WHOLE_POOL and inputs.version.limits_work:
-        values, asks = inputs.values, inputs.asks
-        priced = best_priced_pair(values, asks, asks[:0, :0], seen, row, pool.search)
+        values, asks, search = inputs.values, inputs.asks, pool.search
+        reach = list_prices(values, asks, asks[:0, :0], seen, row, search.prices)
+        priced = best_pair(values.weights, seen.types[row][:reach], search.prices, search, row)
         nodes, pool.counts[SEEDS] = narrow(values.weights, pool, nodes, priced, seen.time[row])
     edges = _read_edges(inputs, pool, nodes)
     for level in range(len(_DISCOUNTS)):

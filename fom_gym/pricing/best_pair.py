@@ -28,6 +28,7 @@ class PairSearch(NamedTuple):
     slots: Ints  # [2, K] of those two
     near: Floats  # [K] the floors
     prices: Floats  # [K] room for the caller to list a price for each slot
+    by_type: Floats  # [2, m] and for it to count the types
 
 
 def blank_search(rows: int, types: int, slots: int) -> PairSearch:
@@ -41,6 +42,7 @@ def blank_search(rows: int, types: int, slots: int) -> PairSearch:
         np.zeros((2, slots), np.int64),
         np.zeros(slots),
         np.zeros(slots),
+        np.zeros((2, types)),
     )
 
 

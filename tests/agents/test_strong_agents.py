@@ -5,11 +5,13 @@ from support import TAXI, run_agent
 
 import fom_gym
 from fom_agents import LEARNED, LOOKAHEAD, PRICE, THRESHOLD
+from fom_agents.common.prices import Prices, prices, tuned_rule
 from fom_agents.learned.curriculum import found_points
 from fom_agents.learned.nodes import inputs_of
 from fom_agents.learned.shrinkage import tune_scale
 from fom_agents.learned.versions import VERSIONS
 from fom_gym import Instance, Trace
+from fom_gym.kit import solve_values
 from fom_gym.kit.seeds import derive_seeds
 from fom_gym.scenarios.search_space import instance_at
 
@@ -83,12 +85,17 @@ def test_lookahead_samples_futures_and_stays_near_price():
     assert 0 < abs(report.compare("L", "PRICE").value) < 0.03
 
 
-def test_lookahead_beats_price_where_the_stock_matters():
-    """Supply is worth less the more of it waits, which sampled futures show and prices do not."""
+class StaticPrices(PRICE):
+    def _plan(self, instance):
+        return solve_values(instance), Prices(prices(instance, tuned_rule(instance)))
+
+
+def test_lookahead_beats_static_prices_where_the_stock_matters():
+    """Supply is worth less the more of it waits, which sampled futures show."""
     weights, sojourns = [[0, 1, 3], [1, 0, 0], [3, 0, 0]], [stats.geom(0.05), 0, 0]
     instance = Instance(weights, [0.35, 0.45, 0.2], sojourns, 400)
-    report = fom_gym.evaluate({"L": LOOKAHEAD(8), "PRICE": PRICE()}, instance, 60, lp=False)
-    assert report.compare("L", "PRICE").ci[0] > 0
+    report = fom_gym.evaluate({"L": LOOKAHEAD(8), "static": StaticPrices()}, instance, 60, lp=False)
+    assert report.compare("L", "static").ci[0] > 0
 
 
 def test_specialists_play_at_home_only():
