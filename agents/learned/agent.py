@@ -1,6 +1,6 @@
-"""LEARNED: a trained network that scores pairs."""
+"""LEARNED: a learned value of the pool, or a trained network that scores pairs."""
 
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from typing import Any
 
@@ -8,9 +8,11 @@ import numpy as np
 
 from fom_gym.kit import Instance, Ints, PathLike, PlanningAgent, Seen, scenario, sojourns_of
 
+from ..common.simulation import with_horizon
 from .network import Network, choose_actions, load_network, make_workspace, version_of
 from .nodes import Inputs, inputs_of
-from .shrinkage import tune_scale
+from .pool_value import PoolValue, blank_pool, match_by_value
+from .trial import tried_value
 
 GENERALIST = "generalist"
 
@@ -43,17 +45,23 @@ def _shipped_for(instance: Instance) -> str:
     return GENERALIST
 
 
-class LEARNED(PlanningAgent[tuple[Network, Inputs]]):
-    """Score each promising pair with a small network, and match the best if it beats waiting.
+@lru_cache(maxsize=16)
+def _tried_value(instance: Instance) -> tuple[PoolValue | None, dict[str, Any]]:
+    return tried_value(instance, _shipped()[GENERALIST][0])
 
-    The network's weights are shared by all pairs, so it takes any number of slots and types. It
-    knows what PRICE knows, and runs on Numba alone.
+
+class LEARNED(PlanningAgent[PoolValue | Inputs]):
+    """Match by a learned value of the pool, or by a trained network that scores pairs.
+
+    It knows what PRICE knows, and runs on Numba alone. By default it learns the value of the pool
+    on the instance, in seconds, and plays by it if that earns more than the generalist's pair
+    network. On a scenario for which a specialist ships, it plays that network.
 
     Parameters
     ----------
     weights
-        A file from ``fom-gym train``, or the name of shipped weights: a scenario or "generalist".
-        By default it is the scenario's specialist where one ships, and else the generalist.
+        A pair network to play instead: a file from ``fom-gym train``, or the name of shipped
+        weights, which is a scenario or "generalist".
     """
 
     pairs = "any"
@@ -63,29 +71,39 @@ class LEARNED(PlanningAgent[tuple[Network, Inputs]]):
         self.weights = weights
         self._loaded = {} if weights is None else {weights: _load(weights)}
 
-    def _chosen(self, instance: Instance) -> PathLike:
-        return _shipped_for(instance) if self.weights is None else self.weights
-
-    def _read(self, weights: PathLike) -> tuple[Network, dict[str, Any]]:
-        return self._loaded.get(weights) or _load(weights)
+    def _network_for(self, instance: Instance) -> tuple[Network, dict[str, Any], bool]:
+        """Give the pair network and its record, and whether a value of the pool may replace it."""
+        chosen = _shipped_for(instance) if self.weights is None else self.weights
+        network, record = self._loaded.get(chosen) or _load(chosen)
+        return network, record, self.weights is None and chosen == GENERALIST
 
     def training_record(self, instance: Instance) -> dict[str, Any]:
-        """Tell how the weights used on this instance were trained, with the command."""
-        return dict(self._read(self._chosen(instance))[1])
+        """Tell how the network that plays this instance was trained, with the command.
+
+        Where the generalist plays by default, "pool_value" says why. On a schedule each period has
+        its own choice, and this is the one for the day's mean demand.
+        """
+        _, record, may_learn = self._network_for(instance)
+        if not may_learn:
+            return dict(record)
+        value, outcome = _tried_value(with_horizon(instance, instance.horizon))
+        return dict(outcome) if value else record | outcome
 
     def _prepare(self, instance: Instance) -> None:
-        chosen = self._chosen(instance)
-        self._network, self._is_generalist = self._read(chosen)[0], chosen == GENERALIST
+        self._network, _, self._may_learn = self._network_for(instance)
         super()._prepare(instance)
 
-    def _plan(self, instance: Instance) -> tuple[Network, Inputs]:
-        network = self._network
-        inputs = inputs_of(instance, version_of(network))
-        return tune_scale(network, inputs, instance) if self._is_generalist else network, inputs
+    def _plan(self, instance: Instance) -> PoolValue | Inputs:
+        value = _tried_value(instance)[0] if self._may_learn else None
+        return value or inputs_of(instance, version_of(self._network))
 
     def _clear(self, rows: int, slots: int) -> None:
         super()._clear(rows, slots)
         self._space = make_workspace(self._network, rows, slots, len(self._instance.names))
+        self._pool = blank_pool(slots, len(self._instance.names))
 
-    def _play(self, plan: tuple[Network, Inputs], seen: Seen, rows: Ints, actions: Ints) -> None:
-        choose_actions(*plan, seen, rows, self._space, actions)
+    def _play(self, plan: PoolValue | Inputs, seen: Seen, rows: Ints, actions: Ints) -> None:
+        if isinstance(plan, PoolValue):
+            match_by_value(plan, seen, rows, self._pool, actions)
+        else:
+            choose_actions(self._network, plan, seen, rows, self._space, actions)

@@ -6,10 +6,8 @@ from support import TAXI, run_agent
 import fom_gym
 from fom_agents import LEARNED, LOOKAHEAD, PRICE, THRESHOLD
 from fom_agents.common.prices import Prices, prices, tuned_rule
+from fom_agents.learned.agent import _shipped_for
 from fom_agents.learned.curriculum import found_points
-from fom_agents.learned.nodes import inputs_of
-from fom_agents.learned.shrinkage import tune_scale
-from fom_agents.learned.versions import VERSIONS
 from fom_gym import Instance, Trace
 from fom_gym.kit import solve_values
 from fom_gym.kit.seeds import derive_seeds
@@ -64,14 +62,6 @@ def test_price_and_learned_keep_up_on_awkward_markets(instance):
     assert report["LEARNED"].ecr > max(result.ecr for result in report.values()) - 0.02
 
 
-def test_a_network_counts_for_less_only_where_it_does_harm():
-    instance, (generalist, _) = fom_gym.scenario("HeavyTail"), LEARNED()._read("generalist")
-    inputs = inputs_of(instance, VERSIONS[2])
-    assert tune_scale(generalist, inputs, instance) is generalist
-    hasty = generalist._replace(output=generalist.output + np.eye(33, dtype="f4")[-1] * 3)
-    assert tune_scale(hasty, inputs, instance).output == pytest.approx(hasty.output / 10)
-
-
 def test_learned_is_within_half_a_percent_of_the_best_online_policy_on_tiny():
     best = fom_gym.online_opt(fom_gym.scenario("Tiny")).agent
     report = fom_gym.evaluate({"best": best, "LEARNED": LEARNED(), "GRD": "GRD"}, "Tiny", lp=False)
@@ -99,13 +89,11 @@ def test_lookahead_beats_static_prices_where_the_stock_matters():
 
 
 def test_specialists_play_at_home_only():
-    def command(instance):
-        return LEARNED().training_record(instance)["command"].split()[2]
-
-    assert command(fom_gym.scenario("RidePooling", horizon=100)) == "RidePooling"
-    assert command(fom_gym.scenario("RidePoolingMemoryless")) == "RidePoolingMemoryless"
-    assert command(fom_gym.scenario("RidePooling", instance_seed=1)) == "generalist"
-    assert command(fom_gym.scenario("RidePooling", routes=20)) == "generalist"
+    command = LEARNED().training_record(fom_gym.scenario("RidePooling", horizon=100))["command"]
+    assert command.split()[2] == "RidePooling"
+    assert _shipped_for(fom_gym.scenario("RidePoolingMemoryless")) == "RidePoolingMemoryless"
+    assert _shipped_for(fom_gym.scenario("RidePooling", instance_seed=1)) == "generalist"
+    assert _shipped_for(fom_gym.scenario("RidePooling", routes=20)) == "generalist"
 
 
 def test_tuning_training_and_evaluation_never_share_a_seed():
