@@ -204,4 +204,4 @@ def tuned_prices(instance: Instance) -> Prices:
     if earned[1] > _WITHIN_REACH * earned[0]:
         spread = np.array([0.4, 0.3, 0.7, 0.7])
         finalists += priced([_refined(_STOCK_STARTS[best], spread, lambda r: simulate(priced(r)))])
-    return finalists[race(finalists, simulate, 80)]
+    return finalists[race(finalists, simulate, 80, favour=0.01)]

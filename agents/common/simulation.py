@@ -105,23 +105,27 @@ def is_clearly_better(rewards: Floats, baseline: Floats, by: float = 0.0) -> boo
 
 
 def race(
-    candidates: Sequence[Candidate], rewards: Callable[[list[Candidate]], Floats], plays: int
+    candidates: Sequence[Candidate],
+    rewards: Callable[[list[Candidate]], Floats],
+    plays: int,
+    favour: float = _TIE,
 ) -> int:
-    """Give the place of the candidate that earns most. The first one wins a tie.
+    """Give the place of the candidate that earns most. ``favour`` is the first one's head start.
 
     ``rewards`` plays some candidates (rows) on the same new traces (columns). From the second draw
     on, those that are clearly no better than the leader drop out. The race ends with the last
-    rival, or once candidates have played ``plays`` draws in all.
+    rival, or once candidates have played ``plays`` draws in all. The head start is a share of
+    the reward, and counts only if the first is still in the race then.
     """
     places, earned = np.arange(len(candidates)), rewards(list(candidates))
     while len(places) > 1 and (plays := plays - len(places)) > 0:
         earned = np.hstack([earned, rewards([candidates[place] for place in places])])
-        lead = _leader(places, earned)
+        lead = _leader(places, earned, _TIE)
         kept = np.array([not is_clearly_better(earned[lead] * (1 + _TIE), row) for row in earned])
         kept[lead] = True
         places, earned = places[kept], earned[kept]
-    return int(places[_leader(places, earned)])
+    return int(places[_leader(places, earned, favour)])
 
 
-def _leader(places: Ints, earned: Floats) -> int:
-    return int((earned.sum(axis=1) * (1 + _TIE * (places == 0))).argmax())
+def _leader(places: Ints, earned: Floats, favour: float) -> int:
+    return int((earned.sum(axis=1) * (1 + favour * (places == 0))).argmax())

@@ -118,7 +118,7 @@ def test_named_weights_play_as_they_are():
 
 
 def test_no_value_is_trained_where_one_trace_is_too_much_work():
-    city = fom_gym.scenario("City", routes=300, mean_sojourn=300)
+    city = fom_gym.scenario("City", routes=700, mean_sojourn=400)
     assert "not trained" in LEARNED().training_record(city)["pool_value"]
 
 

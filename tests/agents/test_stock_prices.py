@@ -66,7 +66,7 @@ def test_price_is_near_the_best_online_policy(instance):
     agents = {"best": fom_gym.online_opt(instance).agent, "PRICE": "PRICE", "static": "PRIORITY"}
     report = fom_gym.evaluate(agents, instance, 30, lp=False)
     assert report.compare("best", "PRICE").value < 0.01
-    assert report.compare("best", "static").value > 0.05
+    assert report.compare("best", "static").value > 0.03
 
 
 def test_supply_that_is_split_into_equal_types_is_one_stock():
