@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from test_strong_agents import StaticPrices
 
 import fom_gym
 from fom_agents import LEARNED, THRESHOLD
@@ -33,12 +34,12 @@ def test_one_who_has_stayed_a_step_is_not_priced_as_a_newcomer():
     assert report.compare("PRICE", "best").value > -0.005
 
 
-def test_an_untrained_network_plays_as_price_where_stays_differ(tmp_path):
+def test_an_untrained_network_plays_as_static_prices_where_stays_differ(tmp_path):
     save_network(tmp_path / "new.json", initial_network(np.random.default_rng(0)), {})
     weights = [[0.3, 0.87, 0], [0.87, 1, 0], [0, 0, 0.04]]
     sojourns = [stats.geom(1 / mean) for mean in (300, 1.4, 300)]
     instance = fom_gym.Instance(weights, [0.11, 0.74, 0.15], sojourns, 3000)
     report = fom_gym.evaluate(
-        {"new": LEARNED(tmp_path / "new.json"), "PRICE": "PRICE"}, instance, 4
+        {"new": LEARNED(tmp_path / "new.json"), "PRICE": StaticPrices()}, instance, 4
     )
     assert report.compare("new", "PRICE").value == pytest.approx(0, abs=0.005)
