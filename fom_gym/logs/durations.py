@@ -22,6 +22,7 @@ _WORDS = {
     "h": "h hr hrs hour hours",
     "d": "d day days",
 }
+UNIT_NAMES = {unit: words.split()[-1] for unit, words in _WORDS.items()}
 UNIT_OF = {word: unit for unit, words in _WORDS.items() for word in words.split()}
 
 _NUMBER = r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"

@@ -24,6 +24,11 @@ class LogNotes:
     def add(self, line: str) -> None:
         self.lines.append(line)
 
+    def state(self, line: str) -> None:
+        """Add a line that is no fault, but that whoever reads the figures must know."""
+        self.lines.append(line)
+        self.remarks.append(line)
+
     def warn(self, line: str) -> None:
         self.lines.append(line)
         self.warnings.append(line)

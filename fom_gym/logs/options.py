@@ -51,9 +51,14 @@ _count = partial(_option, "N", kind=int)
 class LogOptions:
     """The keywords of ``fit``. The flags and the list in its docstring are made from these."""
 
-    time: str = _column("The log's arrival times.", default=MISSING)
+    time: str = _column(
+        "The log's arrival times. With no header, columns are 1, 2, 3...", default=MISSING
+    )
     type: Columns = _option("COLUMN[,COLUMN]", "The log's type names. [default: clusters]")
-    clusters: int | None = _count("Without --type. [default: 1000 of trips, 100 of ratings]")
+    clusters: int | None = _count(
+        "The most types of trips or ratings, or 0 to keep all of --type. [default: 1000 of trips, "
+        "100 of ratings]"
+    )
     date: str | None = _column("The dates, if --time has only the time of day.")
     weights: Any = _file("Weights from an edge list (a,b,weight) or a labelled matrix.")
     coordinates: Sequence[str] | None = _option(
@@ -97,12 +102,17 @@ class LogOptions:
     jitter: Any = _option("DURATION", "Spread each time over this step of a rounded clock.")
     duplicates: str | None = _choice("keep|drop", "Identical rows. [default: keep, with a warning]")
     strays: str | None = _choice("keep|drop", "Stray days. [default: keep, with a warning]")
-    split: Any = _option("day|none|DURATION", "End episodes at midnight or at a gap.", str, "day")
+    split: Any = _option(
+        "day|none|DURATION", "End episodes at midnight or at a gap. [default: day]"
+    )
     fit_first: int | None = _count("Fit on the first N episodes only.")
     schedule: str = _choice("auto|rate|none", "What may change over the day.", "auto")
     timezone: str | None = _option("ZONE", "Where days end, and the zone of times that have none.")
     date_order: str | None = _choice("dmy|mdy|ymd", "For dates such as 05/01/2013.")
-    time_format: str | None = _option("FORMAT", "s, ms, us, ns, excel or a strptime format.")
+    time_format: str | None = _option(
+        "FORMAT",
+        "The unit of plain numbers (s, min, h, d, ms, us, ns, excel), or a strptime format.",
+    )
     decimal: str | None = _choice(".|,", "The decimal mark, for numbers such as 1,234.")
     encoding: str | None = _option("NAME", "Of a file that is not Unicode. [default: cp1252]")
     sheet: str | None = _option(
@@ -129,7 +139,9 @@ class LogOptions:
                 raise ValueError(unknown(flag(key), getattr(self, key), each.choices))
         whole("seed", self.seed)
         if self.clusters is not None:
-            check_limit("types", whole("--clusters", self.clusters, 1), "--clusters")
+            check_limit(
+                "types", whole("--clusters", self.clusters, int(not self.type)), "--clusters"
+            )
         if self.far_km not in (None, math.inf):
             positive("--far-km", self.far_km)
         self._check_times()
@@ -143,7 +155,7 @@ class LogOptions:
             if each.needs and not self.given(*each.needs):
                 needed = " or ".join(map(flag, each.needs))
                 raise ValueError(f"{flag(key)} has no use without {needed}")
-        if self.clusters is not None and self.type is not None and self.zones is None:
+        if self.clusters is not None and self.type is not None and not self.has_routes:
             raise ValueError("--clusters has no use with --type, which gives the types")
         if self.encoding is not None:
             try:
@@ -191,12 +203,17 @@ class LogOptions:
     @property
     def is_clustered(self) -> bool:
         """Whether the types are clusters, and not the log's own names."""
-        return self.type is None or self.clusters is not None
+        return self.type is None or bool(self.clusters)
+
+    @property
+    def has_routes(self) -> bool:
+        """Whether the rows are trips, whose types may be merged by their ends."""
+        return bool(self.given("coordinates", "zones"))
 
     @property
     def split_seconds(self) -> float | None:
         """The longest silence within an episode, in seconds, or None to split by day."""
-        if self.split == "day":
+        if self.split in (None, "day"):
             return None
         seconds = math.inf if self.split == "none" else as_seconds(self.split)
         if not seconds > 0:

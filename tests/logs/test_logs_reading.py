@@ -250,7 +250,7 @@ def test_other_code_pages_are_not_guessed(read):
 
 
 BAD_ROWS = {
-    "Total,,,120": "'Total' in column 'time' is no date",
+    "Soon,,,120": "'Soon' in column 'time' is no date",
     "2024-02-30 10:00:00,NA,1,1": "is no date",
     "2024-03-12 25:00:00,NA,1,1": "is no date",
     "2024-03-12 10:00:00 XYZ,NA,1,1": "is no date",

@@ -1,16 +1,18 @@
 """From a log's arrivals to an instance in continuous time."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays import Ints
+from ..._terminal import progress_bar
 from ...model.instance import Instance
 from ...model.sojourn import Sojourn
 from ..durations import SECOND
 from ..notes import LogNotes, counted, describe_episodes
 from ..options import WEIGHT_SOURCES, LogOptions
-from ..reading.arrivals import LogArrivals, read_arrivals
+from ..reading.arrivals import MOST_ROUTES, LogArrivals, read_arrivals
 from ..reading.patience import LogPatience, kaplan_meier
 from ..tables.columns import groups
 from .clusters import cluster_types
@@ -26,6 +28,7 @@ class FittedLog(NamedTuple):
     episodes: int  # how many of the first went into the fit: none for a given instance
 
 
+@progress_bar("Reading and fitting the log")
 def fit_log(log: Any, options: LogOptions, notes: LogNotes) -> FittedLog:
     """Read a log and fit an instance, whose types are all those of the log."""
     if len(sources := options.given(*WEIGHT_SOURCES)) != 1:
@@ -45,6 +48,8 @@ def fit_log(log: Any, options: LogOptions, notes: LogNotes) -> FittedLog:
             f"{counted(len(arrivals.labels), 'episode')}; see --split"
         )
     rows = int(arrivals.bounds[episodes])
+    if options.type and not arrivals.names:  # the routes are to be merged
+        options = replace(options, clusters=options.clusters or MOST_ROUTES)
     if options.is_clustered:
         arrivals = cluster_types(arrivals, rows, options, notes)
     notes.add(arrivals.describe())

@@ -37,7 +37,7 @@ def _levels(binned: BinCounts) -> Floats:
     for _ in range(20):
         levels = _ratio(binned.counts.sum(axis=1), binned.covered @ shape)
         shape = _ratio(binned.counts.sum(axis=0), levels @ binned.covered)
-    return np.asarray(levels / np.average(levels, weights=binned.covered.sum(axis=1)))
+    return np.asarray(levels / np.average(levels, weights=binned.covered @ shape))
 
 
 def period_rates(binned: BinCounts, cuts: Ints) -> Floats:

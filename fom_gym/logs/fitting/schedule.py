@@ -33,7 +33,7 @@ def fit_schedule(
     bounds = arrivals.bounds[: episodes + 1]
     local = arrivals.local[: bounds[-1]]
     window = _day_bins(local, bounds)
-    ranks, bins = _days_and_bins(local, window)
+    ranks, bins = _days_and_bins(local, bounds, window)
     binned = _count_bins(ranks, bins, bounds, window.bins)
     if not binned.counts.any():
         return None
@@ -71,7 +71,7 @@ def observed_rates(
     cuts = np.append(np.arange(0, window.bins, step), window.bins)
     for first, end in spans:
         bounds = arrivals.bounds[first : end + 1]
-        places = _days_and_bins(arrivals.local[bounds[0] : bounds[-1]], window)
+        places = _days_and_bins(arrivals.local[bounds[0] : bounds[-1]], bounds - bounds[0], window)
         binned = _count_bins(*places, bounds - bounds[0], window.bins).pooled(cuts)
         seconds = binned.covered.sum(axis=0) * window.width / SECOND
         rates = binned.counts.sum(axis=0) / np.where(seconds > 0, seconds, np.nan)
@@ -79,10 +79,12 @@ def observed_rates(
     return found
 
 
-def _days_and_bins(local: Ints, window: DayBins) -> tuple[Ints, Ints]:
-    """Give each arrival's day, counting only days with arrivals, and its bin."""
+def _days_and_bins(local: Ints, bounds: Ints, window: DayBins) -> tuple[Ints, Ints]:
+    """Give each arrival's day and bin. An empty day counts within an episode, not between two."""
     days, into_day = np.divmod(local - window.start, DAY)
-    ranks = np.append(0, np.cumsum(np.diff(np.maximum.accumulate(days)) > 0))
+    steps = np.diff(np.maximum.accumulate(days), prepend=days[0])
+    steps[bounds[:-1]] = steps[bounds[:-1]] > 0
+    ranks = np.cumsum(steps)
     return ranks, np.minimum(into_day // window.width, window.bins - 1)
 
 

@@ -37,7 +37,7 @@ def note_type_loss(
     own, kept, claimed = np.sum(optima, axis=0)
     sample = np.concatenate(stretches)
     if own:
-        notes.add(
+        notes.state(
             f"The types lose {max(1 - kept / own, 0):.1%} of the weight: on "
             f"{counted(len(sample), 'held-out row' if first else 'row')}, the best matching by the "
             f"types' weights earns {kept:,.6g} at the rows' own weights, against a best of "

@@ -10,7 +10,7 @@ from ...limits import check_limit
 from ..notes import LogNotes, counted, first_few
 from ..options import TYPE_SOURCES, LogOptions
 from ..tables.columns import loose_name
-from .episodes import DayOverlay, cut_episodes, days_of, jitter_shifts
+from .episodes import DayOverlay, cut_episodes, days_of, jitter_shifts, note_cut_waits
 from .patience import LogPatience
 from .quality_checks import (
     clock_tick,
@@ -20,6 +20,8 @@ from .quality_checks import (
     note_coarse_clock,
 )
 from .rows import JOINER, ParsedRows, read_rows
+
+MOST_ROUTES = 1000  # types of trips, unless --clusters says otherwise
 
 
 @dataclass(frozen=True)
@@ -65,15 +67,23 @@ def read_arrivals(log: Any, options: LogOptions, notes: LogNotes) -> LogArrivals
     )
     note_coarse_clock(tick, patience.median(), options, notes)
     bounds, labels = cut_episodes(instants, local, options, notes)
+    note_cut_waits(instants, bounds, patience, options, notes)
     if overlay:
         labels = overlay.labels(days_of(local[bounds[:-1]], options))
     names, types = [], rows.types[order]
     if not options.is_clustered:
         used, types = np.unique(types, return_inverse=True)
-        hint = " (--clusters merges them)" if options.zones is not None else ""
-        check_limit("types", len(used), f"{rows.table.name}, column {options.type!r}{hint}")
-        names = [rows.names[x] for x in used]
-        _note_near_names(names, notes)
+        if options.has_routes and options.clusters is None and len(used) > MOST_ROUTES:
+            notes.state(
+                f"The log's {len(used):,} routes were merged into at most {MOST_ROUTES:,} types, "
+                "since more make planning slow. --clusters sets that limit, and --clusters 0 keeps "
+                "every route under its own name."
+            )
+        else:
+            hint = " (--clusters merges them)" * options.has_routes
+            check_limit("types", len(used), f"{rows.table.name}, column {options.type!r}{hint}")
+            names = [rows.names[x] for x in used]
+            _note_near_names(names, notes)
     return LogArrivals(
         source=rows.table.name,
         names=names,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._arrays import Array, Bools, Ints
+from ..._arrays import Array, Bools, Floats, Ints
 from ..durations import DAY, SECOND
 from ..notes import LogNotes, counted, date_labels, first_few
 from ..options import LogOptions
@@ -82,7 +82,7 @@ def handle_stray_days(days: Ints, options: LogOptions, notes: LogNotes) -> Bools
     busy = np.bincount(runs, sizes > max(usual / 2, 2)) > 0
     stray = ((totals <= 0.2 * totals.max()) & ~busy)[runs]
     if options.split_seconds is None and options.overlay is None:
-        stray |= sizes < _STRAY_SHARE * usual
+        stray |= _is_spill(dates, sizes / usual, runs)
     named = date_labels(dates[stray])
     rows = counted(sizes[stray].sum(), "row")
     found = f"{counted(len(named), 'day')} ({first_few(named)}) with {rows}"
@@ -95,6 +95,27 @@ def handle_stray_days(days: Ints, options: LogOptions, notes: LogNotes) -> Bools
             f"{usual:,.0f}. --strays drop leaves them out, and --strays keep accepts them."
         )
     return np.ones(len(days), np.bool_)
+
+
+def _is_spill(dates: Ints, levels: Floats, runs: Ints) -> Bools:
+    """Find the tiny days that lie outside the others, as at the ends of an export.
+
+    A holiday lies inside, a quiet season has many such days, and a quiet weekday always is so.
+    """
+    tiny, weekdays = levels < _STRAY_SHARE, (dates + 3) % 7  # from Monday
+    spill = tiny.copy()
+    for day in np.flatnonzero(tiny):
+        date, usual = dates[day], dates[~tiny & (runs == runs[day])]
+        same = levels[
+            (weekdays == weekdays[day]) & (np.abs(dates - date) > 0) & (runs == runs[day])
+        ]
+        is_day_off = np.median(same) < 0.25 if len(same) else weekdays[day] >= 5
+        spill[day] = not (
+            ((usual < date).any() and (usual > date).any())
+            or (is_day_off and (np.abs(usual - date) < 3).any())
+            or (np.abs(dates[tiny] - date) <= 7).sum() >= 7
+        )
+    return spill
 
 
 def clock_tick(local: Ints) -> float:

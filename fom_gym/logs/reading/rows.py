@@ -12,7 +12,7 @@ from ..notes import LogNotes
 from ..options import LogOptions, as_list
 from ..tables.columns import TEXT_DTYPE, TextColumn, clean
 from ..tables.file_formats import InputFile, open_input
-from ..tables.header import has_column, read_columns
+from ..tables.header import has_column, number_columns, read_columns
 from ..tables.input_table import InputTable
 from ..tables.numbers import read_numbers
 from .filters import filter_cells, filter_dates, filter_hours, where_conditions
@@ -99,8 +99,12 @@ def _read_table(
     wanted = {options.time: "--time"} | dict.fromkeys(keys, "--type") | dict(named)
     given = options.patience
     spelt = isinstance(given, str) and not math.isnan(parse_duration(given))
+    if numbered := number_columns(source, wanted):
+        source, spelt = numbered, isinstance(given, str) and given not in wanted
+        start = numbered.parses[0].head[0][0] + 1
+        notes.add(f"{source.name}: columns were counted from 1, and the data from row {start}.")
     if spelt and has_column(source, options.time, given):
-        notes.add(f"--patience {given!r} was read as the column of that name, not as a duration.")
+        notes.state(f"--patience {given!r} was read as the column of that name, not as a duration.")
         wait, wanted[given] = given, "--patience"
     if wait is None and options.matched is not None:
         raise ValueError("--matched marks censored waits, so --patience must name their column")
@@ -120,7 +124,6 @@ def _type_columns(source: InputFile, options: LogOptions) -> list[str]:
 def _time_column(table: InputTable, options: LogOptions) -> str:
     """Give the key of the times, after joining them to a separate column of dates."""
     if options.date is None:
-        table.columns[options.time] = table.columns[options.time].in_seconds()
         return options.time
     clocks, key = table.columns[options.time].cells, f"{options.date} + {options.time}"
     table.reject(options.time, clocks == "", "gives no time")

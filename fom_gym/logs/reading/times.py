@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Ints
-from ..durations import DAY, HOUR, SECOND
-from ..options import LogOptions
-from ..tables.columns import TextColumn, by_shape, chunks
+from ..._arrays import Floats, Ints
+from ..durations import DAY, HOUR, SECOND, UNIT_NAMES, UNIT_OF
+from ..options import LogOptions, flag
+from ..tables.columns import TextColumn, by_shape, chunks, named_unit
 from ..tables.input_table import InputTable
 from ..tables.numbers import is_numeric, read_numbers
 from .datetime_formats import MISSING, ORDERS, parse_format, read_datetimes
 
 Times = tuple[Ints, Ints]  # each row's instant, and the clock whose midnights end the days
-_UNITS = {"s": SECOND, "ms": 1000, "us": 1, "ns": 0.001, "excel": DAY}
+_LONG_UNITS = {"min": 60 * SECOND, "h": HOUR, "d": DAY}
+_UNITS = {"s": SECOND, **_LONG_UNITS, "ms": 1000, "us": 1, "ns": 0.001, "excel": DAY}
+_USUAL_YEARS = 6e8, 4e9  # seconds since 1970. Other counts may start anywhere, in any unit.
 _EXCEL_EPOCH = 25_569  # 1 January 1970 in a spreadsheet's count of days
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
@@ -23,14 +25,19 @@ _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 def read_times(table: InputTable, key: str, options: LogOptions) -> Times:
     """Read dates with times, or counts since 1970, and reject the rows that are neither."""
     zone = _zone(options.timezone)
-    column, given = table.columns[key], options.time_format
+    column, given = table.columns[key].in_seconds(), options.time_format
+    given = UNIT_OF.get(given or "", given)
+    if (column.values != table.columns[key].values).any():
+        if given not in (None, "s"):
+            raise ValueError(f"--time-format {given} has no use: column {key!r} has its own unit")
+        table.columns[key], given = column, "s"
     if given is not None and given not in _UNITS:
         clock, offsets = _from_format(column, given)
     else:
         shapes = by_shape(column.values)
         numeric = sum(len(places) for shape, places in shapes if is_numeric(shape))
         if given or 2 * numeric > len(column.values):
-            clock, offsets = _from_numbers(table, key, options)
+            clock, offsets = _from_numbers(table, key, given, options)
         else:
             clocks, offsets, dotted = read_datetimes(column, shapes, options.date_order)
             clock = _choose_order(table, key, clocks, dotted)
@@ -61,12 +68,14 @@ def _from_format(column: TextColumn, pattern: str) -> tuple[Ints, Ints]:
     return clock[column.codes], np.full(len(column.codes), offset)
 
 
-def _from_numbers(table: InputTable, key: str, options: LogOptions) -> tuple[Ints, Ints]:
+def _from_numbers(
+    table: InputTable, key: str, unit: str | None, options: LogOptions
+) -> tuple[Ints, Ints]:
     """Read plain numbers. Their size tells the unit, unless they could be spreadsheet days."""
     values = read_numbers(table, [key])[key]
     known = values[~np.isnan(values)]
     typical = float(np.median(np.abs(known))) if len(known) else 0.0
-    unit = options.time_format
+    unit = unit or UNIT_OF.get(table.units.get(key, ""))
     if unit is None:
         digits = str(int(typical))
         if len(digits) in _COMPACT and re.match("(19|20)..(0[1-9]|1[0-2])[0-3]", digits):
@@ -81,6 +90,10 @@ def _from_numbers(table: InputTable, key: str, options: LogOptions) -> tuple[Int
                 "days; pass --time-format s or --time-format excel"
             )
         unit = ("s", "ms", "us", "ns")[int(np.searchsorted([1e11, 1e14, 1e17], typical))]
+        _note_assumed_unit(table, key, unit, known)
+    if unit in _LONG_UNITS:
+        table.time_unit = unit
+        _note_bare_durations(table, unit, options)
     if unit == "excel":  # such a count is good to a millisecond
         micros = np.rint((values - _EXCEL_EPOCH) * (DAY / 1000)) * 1000
     else:
@@ -88,6 +101,36 @@ def _from_numbers(table: InputTable, key: str, options: LogOptions) -> tuple[Int
     valid = np.abs(micros) < 9e15  # up to the year 2255, where floats still hold microseconds
     clock = np.where(valid, micros, MISSING).astype(np.int64)
     return clock, np.full(len(values), MISSING if unit == "excel" else 0)
+
+
+def _note_assumed_unit(table: InputTable, key: str, unit: str, values: Floats) -> None:
+    read = f"The times in column {key!r} were read as {UNIT_NAMES.get(unit, unit)}"
+    seconds = (values if len(values) else np.zeros(1)) * (_UNITS[unit] / SECOND)
+    hint = named_unit(key)
+    if _USUAL_YEARS[0] < np.median(seconds) < _USUAL_YEARS[1] and (hint != "ms" or unit == "ms"):
+        table.notes.add(f"{read} since 1970; see --time-format.")
+    elif hint not in (None, unit):
+        table.notes.warn(
+            f"{read}, though its name suggests {UNIT_NAMES[str(hint)]}; pass --time-format {hint}, "
+            f"or {unit} to confirm this."
+        )
+    elif hint is None:
+        table.notes.state(
+            f"{read}, so the log spans {np.ptp(seconds):,.6g} s; --time-format min, h, d or ms "
+            f"names another unit, and {unit} confirms this one."
+        )
+
+
+def _note_bare_durations(table: InputTable, unit: str, options: LogOptions) -> None:
+    """Warn of a flag's plain number, which is seconds whatever the unit of the times."""
+    for keyword in ("patience", "split", "jitter"):
+        text = str(getattr(options, keyword))
+        bare = re.search(r"(?:^|scale\s*=\s*)([\d.]*[1-9][\d.]*)\s*(?:[,)]|$)", text)
+        if bare and text not in table.columns:
+            table.notes.warn(
+                f"{flag(keyword)} {text} is in seconds, though the times are in "
+                f"{UNIT_NAMES[unit]}; write {bare[1]}{unit}, or {bare[1]}s if seconds are meant."
+            )
 
 
 def _short_datetimes(column: TextColumn, order: str) -> Times | None:

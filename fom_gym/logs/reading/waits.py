@@ -5,21 +5,22 @@ import re
 import numpy as np
 
 from ..._arrays import Bools, Floats
-from ..durations import CLOCKS, UNIT_OF, UNITS, parse_duration, parse_short_clock
+from ..durations import CLOCKS, UNIT_NAMES, UNIT_OF, UNITS, parse_duration, parse_short_clock
 from ..notes import counted, first_few
 from ..options import LogOptions, as_list
-from ..tables.columns import as_text, by_shape, clean, split_camel_case
+from ..tables.columns import as_text, by_shape, clean, named_unit
 from ..tables.input_table import InputTable
 from ..tables.numbers import is_numeric
 
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x", "matched", "wahr", "vrai", "ja", "oui"}
 _NO = {"0", "0.0", "false", "f", "no", "n", "unmatched", "left", "falsch", "faux", "nein", "non"}
-_NAMES = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 
 
 def read_waits(table: InputTable, key: str, numbers: Floats, options: LogOptions) -> Floats:
     """Give each row's wait in seconds. ``numbers`` has the cells that are plain numbers."""
-    unit, (cells, codes) = options.patience_unit, table.columns[key]
+    cells, codes = table.columns[key]
+    stated = table.units[key]
+    unit = options.patience_unit or (stated if stated in CLOCKS else UNIT_OF.get(stated))
     unsettled = ",." if table.delimiter == ";" else ","
     grouping = {",": ".", ".": ","}.get(table.decimal or "", unsettled)
     spelt, short = np.full((2, len(cells)), np.nan)
@@ -39,13 +40,13 @@ def read_waits(table: InputTable, key: str, numbers: Floats, options: LogOptions
         if len(rows := np.flatnonzero(table.good & ~np.isnan(short))):
             raise ValueError(f"{table.at(key, rows[0])} {cause}")
     plain = bare[table.good & (bare >= 0)]
-    if unit is not None and not len(plain) and table.good.any():
+    if options.patience_unit and not len(plain) and table.good.any():
         raise ValueError(
             f"{table.at(key, int(table.good.argmax()))} is not written in --patience-unit {unit}, "
             "and nor is any other cell; waits that show their units need no flag"
         )
     waits = np.where(np.isnan(spelt), bare, spelt)
-    form = unit if unit in CLOCKS else f"{_NAMES[unit or 's']} from 0"
+    form = unit if unit in CLOCKS else f"{UNIT_NAMES[unit or 's']} from 0"
     cause = f"is no wait: give {form}, h:mm:ss, or units as in 2min"
     table.reject(key, ~(waits >= 0) | np.isinf(waits), cause)
     if len(plain):
@@ -54,13 +55,14 @@ def read_waits(table: InputTable, key: str, numbers: Floats, options: LogOptions
 
 
 def _note_unit(table: InputTable, key: str, unit: str | None, median: float) -> None:
-    read = f"The waits in column {key!r} were read as {_NAMES.get(unit or 's', unit)}"
-    words = re.findall("[a-z0-9]+", split_camel_case(key))
-    hinted = [UNIT_OF[word] for word in words if word in UNIT_OF and word not in ("m", "d")]
-    if unit is None and hinted and "s" not in hinted:
+    read = f"The waits in column {key!r} were read as {UNIT_NAMES.get(unit or 's', unit)}"
+    hint, evidence = named_unit(key), "its name suggests"
+    if hint is None and table.time_unit:
+        hint, evidence = table.time_unit, "the times are in"
+    if unit is None and hint not in (None, "s"):
         table.notes.warn(
-            f"{read}, though its name suggests {_NAMES[hinted[-1]]}; pass --patience-unit "
-            f"{hinted[-1]}, or s if they are seconds."
+            f"{read}, though {evidence} {UNIT_NAMES[str(hint)]}; pass --patience-unit {hint}, or s "
+            "if they are seconds."
         )
     else:
         table.notes.add(f"{read}, with a median of {median:,.6g} s; see --patience-unit.")

@@ -13,7 +13,9 @@ from ..fitting.instance import FittedLog
 from ..notes import LogNotes, counted
 from ..options import WEIGHT_SOURCES, ReplayOptions
 from ..reading.arrivals import read_arrivals
+from ..reading.episodes import note_cut_waits
 from ..reading.quality_checks import note_coarse_clock
+from ..reading.rows import JOINER
 from ..tables.columns import clean
 
 
@@ -45,6 +47,7 @@ def read_for_instance(log: Any, options: ReplayOptions, notes: LogNotes) -> Fitt
     if len(new) == len(arrivals.names):
         raise ValueError(
             f"{arrivals.source}: none of its types, such as {new[0]!r}, is in --instance"
+            + "; fit it with --clusters 0 to keep the routes' names" * (JOINER in new[0])
         )
     check_limit("types", len(instance.names) + len(new), "--instance and the log")
     if new:
@@ -68,4 +71,7 @@ def read_for_instance(log: Any, options: ReplayOptions, notes: LogNotes) -> Fitt
         note_coarse_clock(arrivals.tick, usual, options, notes)
     index = {name: x for x, name in enumerate(names + new)}
     types = np.array([index[name] for name in arrivals.names])[arrivals.types]
+    if options.patience is None:
+        stays = arrivals.patience._replace(waits=instance.mean_sojourns[types])
+        note_cut_waits(arrivals.instants, arrivals.bounds, stays, options, notes)
     return FittedLog(instance, replace(arrivals, names=names + new, types=types), 0)

@@ -17,6 +17,7 @@ _CHANCE = 1e-4  # that the model's own episodes are so far off
 _RATE_FACTOR, _ONE_RATE_FACTOR, _POOL_FACTOR = 1.5, 2.0, 2.0
 _MOVED_SHARE = 0.15  # of the arrivals: at other times, or of other types
 _ODD_SHARE = 0.1  # of the arrivals or the episodes. One holiday in a year is no poor fit.
+_OPEN_DAY = 3  # arrivals a day, below which a day may well be empty by chance
 _SAMPLE, _DRAWS = 20_000, 20
 
 
@@ -33,6 +34,11 @@ class _JoinedTraces:
         self.sizes = np.array([len(trace) for trace in traces])
         self.lasts = np.cumsum(self.sizes) - 1
         self.firsts = self.lasts + 1 - self.sizes
+        # The rate is a mean that includes closed days, and the other checks must allow for them.
+        daily = DAY / SECOND * (instance.arrival_rate or 1.0)
+        closed = np.diff(self.times, prepend=0) // (DAY / SECOND) * daily * (daily > _OPEN_DAY)
+        closed[self.firsts] = 0
+        self.when_open = self.expected - np.cumsum(closed)
 
     def are_many(self, odd: Bools) -> bool:
         return bool(max(odd.mean(), self.sizes[odd].sum() / self.sizes.sum()) >= _ODD_SHARE)
@@ -52,14 +58,14 @@ def expected_by(instance: Instance, times: Floats) -> Floats:
 def warn_of_poor_fit(
     instance: Instance, traces: Sequence[Trace], labels: Sequence[str], fitted: int, notes: LogNotes
 ) -> None:
-    """Set the traces against an instance that was fitted on ``fitted`` rows."""
+    """Set the traces against an instance that was fitted on ``fitted`` rows, if any."""
     joined = _JoinedTraces(instance, traces, labels)
     random = np.random.Generator(np.random.PCG64(0))
     found = [
         *_check_hours(joined),
         *_check_rate(joined),
         *_check_timing(joined),
-        *_check_mix(joined, fitted, random),
+        *_check_mix(joined, fitted, random, notes),
         *_check_pools(joined, random),
     ]
     if found:
@@ -113,8 +119,8 @@ def _check_timing(joined: _JoinedTraces) -> Iterator[str]:
     from scipy.special import kolmogi
 
     firsts, lasts = (np.repeat(ends, joined.sizes) for ends in (joined.firsts, joined.lasts))
-    spans = joined.expected[lasts] - joined.expected[firsts]
-    expected = (joined.expected - joined.expected[firsts]) / np.where(spans > 0, spans, 1)
+    spans = joined.when_open[lasts] - joined.when_open[firsts]
+    expected = (joined.when_open - joined.when_open[firsts]) / np.where(spans > 0, spans, 1)
     observed = (np.arange(len(expected)) - firsts) / np.maximum(lasts - firsts, 1)
     gaps = np.maximum.reduceat(np.abs(observed - expected) * (spans > 0), joined.firsts)
     odd = gaps > np.maximum(_MOVED_SHARE, kolmogi(_CHANCE) / np.sqrt(joined.sizes))
@@ -126,8 +132,10 @@ def _check_timing(joined: _JoinedTraces) -> Iterator[str]:
         )
 
 
-def _check_mix(joined: _JoinedTraces, fitted: int, random: np.random.Generator) -> Iterator[str]:
-    """Set the total variation against that between two samples, of the log's and the fit's size."""
+def _check_mix(
+    joined: _JoinedTraces, fitted: int, random: np.random.Generator, notes: LogNotes
+) -> Iterator[str]:
+    """Set the total variation against that of the fitting and the scored rows, dealt anew."""
     mixes, which = joined.instance.arrival_probs[None], np.zeros(len(joined.types), np.int64)
     if (schedule := joined.instance.schedule) and schedule.mixes is not None:
         mixes, of_period = np.unique(schedule.mixes, axis=0, return_inverse=True)
@@ -135,23 +143,30 @@ def _check_mix(joined: _JoinedTraces, fitted: int, random: np.random.Generator) 
     counts = np.bincount(which * mixes.shape[1] + joined.types, minlength=mixes.size)
     counts = counts.reshape(mixes.shape)
     sizes, total = counts.sum(axis=1), len(joined.types)
-    learnt = np.ceil(sizes * fitted / total).astype(np.int64)
+    learnt = np.ceil(sizes * (fitted or joined.instance.horizon) / total).astype(np.int64)
 
     def moved(counts: Ints, mixes: Floats) -> float:
         return float(np.abs(counts - sizes[:, None] * mixes).sum() / (2 * total))
 
-    if (distance := moved(counts, mixes)) > _MOVED_SHARE:
-        mixes, scale = mixes / mixes.sum(axis=1, keepdims=True), np.maximum(learnt, 1)[:, None]
-        by_chance = [
-            moved(random.multinomial(sizes, mixes), random.multinomial(learnt, mixes) / scale)
-            for _ in range(_DRAWS)
-        ]
-        usual = np.mean(by_chance)
-        if distance - usual > max(_MOVED_SHARE, 5 * np.std(by_chance), 2 / np.sqrt(total)):
-            yield (
-                f"{distance:.0%} of the arrivals would have to change type to match its mix, "
-                f"where chance explains {usual:.0%}"
-            )
+    if (distance := moved(counts, mixes)) <= _MOVED_SHARE:
+        return
+    totals = np.rint(np.cumsum(mixes, axis=1) * learnt[:, None]).astype(np.int64)
+    both, by_chance = counts + np.diff(totals, axis=1, prepend=0), []
+    for _ in range(_DRAWS):
+        dealt = np.array(list(map(random.multivariate_hypergeometric, both, sizes)))
+        by_chance.append(moved(dealt, (both - dealt) / np.maximum(learnt, 1)[:, None]))
+    usual = np.mean(by_chance)
+    found = (
+        f"{distance:.0%} of the arrivals would have to change type to match its mix, where chance "
+        f"explains {min(usual, distance):.0%}"
+    )
+    if distance - usual > max(_MOVED_SHARE, 5 * np.std(by_chance), 2 / np.sqrt(total)):
+        yield found
+    elif fitted and usual * np.sqrt(total / (total + fitted)) > _MOVED_SHARE:  # the fit's part
+        notes.state(
+            f"The model's {mixes.shape[1]:,} types are too many for its {fitted:,} fitting rows: "
+            f"{found}. Fit on more rows, or use fewer types, as by --clusters."
+        )
 
 
 def _check_pools(joined: _JoinedTraces, random: np.random.Generator) -> Iterator[str]:
@@ -164,6 +179,11 @@ def _check_pools(joined: _JoinedTraces, random: np.random.Generator) -> Iterator
     means = (
         expected_by(instance, np.minimum(joined.times[rows] + stays, ends)) - joined.expected[rows]
     )
+    whole, opened = (
+        (x[joined.lasts] - x[joined.firsts]).sum() for x in (joined.expected, joined.when_open)
+    )
+    if opened > 0:
+        means *= np.where(stays < DAY / SECOND, whole / opened, 1)
     seen, mean = joined.overlaps[rows].sum(), np.maximum(means, 0).sum()
     # Sojourns vary, and those that overlap count the same arrivals.
     if mean and _is_far(seen, mean, _POOL_FACTOR, 1 + 5 * (means**2).sum() / mean):

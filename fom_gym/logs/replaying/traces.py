@@ -65,8 +65,7 @@ def make_replay(fitted: FittedLog, options: ReplayOptions, notes: LogNotes) -> R
     _note_draws(fitted, first, options.ties, options.seed, notes)
     known = (trace for e, trace in traces.items() if e < episodes or not episodes)
     slots = max(default_slots(instance), *(int(pool_sizes(trace).max()) for trace in known))
-    rows_fitted = int(arrivals.bounds[episodes]) or instance.horizon
-    warn_of_poor_fit(instance, played, labels, rows_fitted, notes)
+    warn_of_poor_fit(instance, played, labels, int(arrivals.bounds[episodes]), notes)
     return Replay(instance, played, tuple(labels), slots, (*notes.lines,))
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Array, Ints
+from ..durations import UNIT_OF
 
 TEXT_DTYPE = np.dtypes.StringDType()
 CHUNK = 50_000  # cells of a column that are held as Python strings at one time
@@ -144,6 +145,13 @@ def fold_header(header: str) -> str:
 def split_camel_case(header: str) -> str:
     """Give "wait min" for "waitMin"."""
     return re.sub("(?<=[a-z])(?=[A-Z])", " ", header).lower()
+
+
+def named_unit(header: str) -> str | None:
+    """Give the unit of time that a name such as wait_minutes or minute_of_day suggests."""
+    words = re.findall("[a-z0-9]+", re.sub("(of|per).(the.)?[a-z]+$", "", split_camel_case(header)))
+    units = [UNIT_OF[word] for word in words if word in UNIT_OF and word not in ("m", "d")]
+    return "s" if "s" in units else units[-1] if units else None
 
 
 def loose_name(name: str) -> str:

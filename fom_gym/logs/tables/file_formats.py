@@ -22,7 +22,7 @@ from .columns import as_text, with_unit
 Row = tuple[int, list[str]]  # its number as an editor or a spreadsheet shows it, and its cells
 CellWriter = Callable[[Any], str]  # turns a typed cell into text
 HEAD_ROWS = 200  # rows searched for the header
-_DELIMITERS = "\t;,|"  # a comma comes late, since it may be a decimal mark
+_DELIMITERS = "\t;,| "  # a comma comes late, since it may be a decimal mark
 _COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh\d1AY&SY", "lzma": rb"\xfd7zXZ\0"}
 _TABLES = r"\.(csv|tsv|gz|xlsx|parquet|feather|arrow)$"  # as against a README beside them
 
@@ -101,10 +101,17 @@ def open_input(
     encoding = _encoding(name, data, options.encoding, notes)
     parses = []
     for delimiter in _DELIMITERS:
-        head = islice(_text_rows(name, data, encoding, delimiter, strict=False), HEAD_ROWS)
+        head = list(islice(_text_rows(name, data, encoding, delimiter, strict=False), HEAD_ROWS))
         rows = _text_rows(name, data, encoding, delimiter, strict=True)
-        parses.append(CandidateParse(list(head), rows, delimiter))
+        if delimiter != " " or _is_spaced([cells for _, cells in head if cells]):
+            parses.append(CandidateParse(head, rows, delimiter))
     return InputFile(name, is_log, parses)
+
+
+def _is_spaced(rows: list[list[str]]) -> bool:
+    """Tell whether most rows have spaces, and no other delimiter but a comma within a number."""
+    plain = [len(row) > 1 and not re.search(r"[\t;|]|\D,|,\D", " ".join(row)) for row in rows]
+    return 2 * sum(plain) > len(rows)
 
 
 def _decompressed(name: str, data: bytes) -> bytes:

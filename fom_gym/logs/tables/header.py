@@ -1,6 +1,8 @@
 """Finding the wanted columns of a log, under whatever title and in whatever spelling."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
+from statistics import mode
 
 from ..._files import unknown
 from ..notes import LogNotes, first_few
@@ -35,6 +37,28 @@ def has_column(source: InputFile, known: str, name: str) -> bool:
     return any(both <= set(map(fold_header, cells)) for cells in source.possible_headers())
 
 
+def number_columns(source: InputFile, wanted: Collection[str]) -> InputFile | None:
+    """Give the file a header 1, 2, 3..., if all ``wanted`` columns are numbers that none names.
+
+    It stands below any first rows that have no digit in the first wanted column.
+    """
+    if not all(re.fullmatch("[1-9][0-9]*", name) for name in wanted):
+        return None
+    parses, place = [], int(next(iter(wanted))) - 1
+    for parse in source.parses:
+        rows = [row for row in parse.head if "".join(row[1]).strip()]
+        data = [row for row in rows if re.search(r"\d", "".join(row[1][place : place + 1]))]
+        first = [cell for _, cells in rows[:1] for cell in cells if cell]
+        is_header = data[:1] != rows[:1] or first == [str(i) for i in range(len(first))]
+        if is_header and set(wanted) <= set(first):
+            return None  # as pandas writes it
+        width = mode(len(cells) for _, cells in data) if data else 0
+        if width >= max(map(int, wanted)):
+            header = data[0][0] - 1, [str(i + 1) for i in range(width)]
+            parses.append(parse._replace(head=[header]))
+    return source._replace(parses=parses) if parses else None
+
+
 def _find_header(source: InputFile, wanted: Mapping[str, str]) -> tuple[CandidateParse, Row]:
     """Find the first row that names every column or, for the error, the nearest to it."""
     names = set(map(fold_header, wanted))
@@ -52,7 +76,13 @@ def _find_header(source: InputFile, wanted: Mapping[str, str]) -> tuple[Candidat
         raise ValueError(
             f"{source.name}: the sheets {first_few(sheets)} all have these columns; pass --sheet"
         )
-    return max(best, key=lambda entry: score(entry[1]))
+    parse, row = max(best, key=lambda entry: score(entry[1]))
+    if source.is_log and not score(row)[0] and any(re.match(r"\s*\d", cell) for cell in row[1]):
+        raise ValueError(
+            f"{source.name}: no row names the columns {first_few(wanted)}, and row {row[0]} looks "
+            "like data. With no header, give each column's number, as in --time 1 --type 2"
+        )
+    return parse, row
 
 
 def _places(where: str, header: list[str], wanted: Mapping[str, str]) -> dict[str, int]:

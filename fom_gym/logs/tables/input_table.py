@@ -1,5 +1,6 @@
 """Named columns of text, with the number of each row, and the handling of bad rows."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
@@ -11,12 +12,15 @@ from ..._arrays import Bools, Ints
 from ..notes import LogNotes, counted, first_few
 from ..options import LogOptions, as_list
 from .columns import CHUNK, TextColumn, with_unit
+from .extra_rows import ExtraRows
 from .file_formats import CandidateParse, InputFile, Row
 
 Chunk = tuple[
     Ints, list[TextColumn], Ints
 ]  # row numbers, each column's cells, and the rows' digests
 IrregularRows = dict[str, list[int]]  # the numbers of the rows that are odd in each way
+# The spaces inside a time, once they are written as \0
+_CLOCK_PART = re.compile(r"(?<=\d)\0(?=\d\d?:\d\d)|(?<=:\d\d)\0(?=[AP]M\b)")
 
 
 class InputTable:
@@ -25,6 +29,8 @@ class InputTable:
     columns: dict[str, TextColumn]
     numbers: Ints
     good: Bools
+    units: dict[str, str]  # what a row of units says of each column
+    time_unit = ""  # if the times count minutes, hours or days
     digests: Ints  # of a log's cells, but for the time. They differ from process to process.
 
     def __init__(self, source: InputFile, options: LogOptions, notes: LogNotes) -> None:
@@ -37,19 +43,27 @@ class InputTable:
     def read_frame(self, frame: Any, places: Mapping[str, int]) -> None:
         """Take each key's column from its place in a data frame."""
         chunks, digested = [], self._digested(frame.shape[1], places)
-        for start in range(0, len(frame), CHUNK):
-            part = frame.iloc[start : start + CHUNK]
+        extra, rows = self._extra_rows([], places), np.arange(len(frame))
+        if self.is_log and len(frame) > 1:
+            ends = frame.iloc[[0, -1]].astype(object)
+            texts = ends.where(ends.notna(), "").map(str).to_numpy().tolist()
+            list(extra.others(zip(rows[[0, -1]].tolist(), texts, strict=True)))
+            rows = np.delete(rows, list(extra.found))
+        for start in range(0, len(rows), CHUNK):
+            part = frame.iloc[numbers := rows[start : start + CHUNK]]
             columns = [TextColumn.of_series(part.iloc[:, i], with_unit) for i in places.values()]
             hashes = (_hashes(part.iloc[:, place]) for place in digested)
-            chunks.append((start + np.arange(len(part)), columns, _digest(hashes, len(part))))
-        self._fill(places, chunks)
+            chunks.append((numbers, columns, _digest(hashes, len(part))))
+        self._fill(places, chunks, extra)
 
     def read_rows(self, parse: CandidateParse, header: Row, places: Mapping[str, int]) -> None:
         """Take each key's column from its place in the rows below the header."""
         self.delimiter = parse.delimiter
         odd: IrregularRows = defaultdict(list)
         width = max(i + 1 for i, cell in enumerate(header[1]) if cell.strip())
-        even = _even_rows(parse.rows, header, width, odd)
+        extra = self._extra_rows(header[1], places)
+        below = (row for row in parse.rows if row[0] > header[0] and "".join(row[1]).strip())
+        even = _even_rows(extra.others(below), header[1], width, odd, parse.delimiter == " ")
         chunks = list(_chunks(even, width, places.values(), self._digested(width, places)))
         if rows := odd["long"]:
             self._reject_rows(
@@ -57,6 +71,9 @@ class InputTable:
                 f"{self.name}, row {rows[0]}: more cells than the header's {width}; "
                 "a cell that holds the delimiter needs quotation marks",
             )
+        if rows := odd["gap"]:
+            cause = "fewer cells than the header, and spaces cannot show which is empty"
+            self._reject_rows(rows, f"{self.name}, row {rows[0]}: {cause}")
         if rows := odd["repeat"]:
             self.notes.add(
                 f"{self.name}: passed over the header repeated in row {first_few(rows)}."
@@ -67,12 +84,19 @@ class InputTable:
             self.notes.warn(
                 f"{self.name}: a quoted cell runs over several lines in row {first_few(rows)}."
             )
-        self._fill(places, chunks)
+        self._fill(places, chunks, extra)
+
+    def _extra_rows(self, header: list[str], places: Mapping[str, int]) -> ExtraRows:
+        return ExtraRows(header, places[self._clocks[0]] if self.is_log else None)
 
     def _digested(self, width: int, places: Mapping[str, int]) -> set[int]:
         return set(range(width)) - {places[key] for key in self._clocks} if self.is_log else set()
 
-    def _fill(self, keys: Iterable[str], chunks: Sequence[Chunk]) -> None:
+    def _fill(self, keys: Mapping[str, int], chunks: Sequence[Chunk], extra: ExtraRows) -> None:
+        self.units = {key: extra.units.get(place, "") for key, place in keys.items()}
+        if extra.found:
+            found = first_few(extra.found.items(), show="the {0[1]} in row {0[0]}".format)
+            self.notes.add(f"{self.name}: passed over {found}.")
         if not chunks:
             raise ValueError(f"{self.name}: there are no rows to read below the header")
         self.numbers = np.concatenate([chunk[0] for chunk in chunks])
@@ -110,13 +134,13 @@ class InputTable:
         raise ValueError(first + more + way_out)
 
 
-def _even_rows(rows: Iterable[Row], header: Row, width: int, odd: IrregularRows) -> Iterator[Row]:
-    """Give the rows below the header at one width, less blank rows, long ones and its repeats."""
-    start, names = header
+def _even_rows(
+    rows: Iterable[Row], names: list[str], width: int, odd: IrregularRows, is_spaced: bool
+) -> Iterator[Row]:
+    """Give rows at one width, less long ones and repeats of the header."""
     for number, cells in rows:
-        text = "".join(cells)
-        if number <= start or not text.strip():
-            continue
+        if is_spaced and len(cells) > width:
+            cells = _CLOCK_PART.sub(" ", "\0".join(cells)).split("\0")
         if cells == names:
             odd["repeat"].append(number)
             continue
@@ -126,9 +150,11 @@ def _even_rows(rows: Iterable[Row], header: Row, width: int, odd: IrregularRows)
                 continue
             cells = cells[:width]
         elif len(cells) < width:
-            odd["short"].append(number)
+            odd["gap" if is_spaced else "short"].append(number)
+            if is_spaced:
+                continue
             cells = cells + [""] * (width - len(cells))
-        if "\n" in text:
+        if "\n" in "".join(cells):
             odd["multiline"].append(number)
         yield number, cells
 
