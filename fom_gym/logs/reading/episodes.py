@@ -44,7 +44,7 @@ class DayOverlay:
             f"Laid {counted(self._size, 'day')} on each episode, by the time of day."
             + last * bool(spare)
         )
-        if empty := np.ptp(self._dates) + 1 - len(self._dates):
+        if empty := int(np.ptp(self._dates)) + 1 - len(self._dates):
             notes.add(f"--overlay does not count the {counted(empty, 'day')} with no rows.")
 
     def shifts(self, days: Ints) -> tuple[Ints, Ints]:
@@ -107,7 +107,7 @@ def note_cut_waits(
     if not len(rows):
         return
     if patience.waits is not None:
-        share = np.mean(patience.waits[rows] >= gaps)
+        share = float(np.mean(patience.waits[rows] >= gaps))
     else:
         share = patience.given.survival(gaps).mean() if patience.given else 0.0
     if (share := share * bounds[-2] / bounds[-1]) < 0.001:

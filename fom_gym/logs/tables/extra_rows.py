@@ -28,7 +28,8 @@ class ExtraRows:
         A row that starts with "Total" and may have a time counts as totals only if it is the last
         row and the first such, since a type or a firm may have that name.
         """
-        held, is_first, is_new = [], True, True
+        held: list[Row] = []
+        is_first = is_new = True
         for row in rows:
             if held:
                 yield held.pop()
