@@ -208,6 +208,14 @@ def load_policies(
     return chosen
 
 
+def check_picture(flag: str, path: Path | None, *others: str) -> None:
+    """Refuse a picture whose suffix is none of the usual ones, nor of ``others``."""
+    suffixes = [".png", ".svg", ".pdf", *others]
+    if path and path.suffix.lower() not in suffixes:
+        *most, last = suffixes
+        raise ValueError(f"{flag} must end in {', '.join(most)} or {last}, got {path}")
+
+
 def check_writable(*paths: Path | None) -> None:
     """Refuse an output file that cannot be written, before the work that would fill it."""
     for path in filter(None, paths):

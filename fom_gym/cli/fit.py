@@ -35,8 +35,7 @@ def fit(
     """Fit an instance to a log of arrivals."""
     common.check_writable(out, plot)
     check_log_command(log, log_options, out, plot)
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise ValueError(f"--plot must end in .png, .svg or .pdf, got {plot}")
+    common.check_picture("--plot", plot)
     if plot and out and plot.resolve() == out.resolve():
         raise ValueError(f"--plot and --out both name {plot}")
     notes = LogNotes()

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from matplotlib.axes import Axes
+from PIL import Image
 from support import small_instance
 from typer.testing import CliRunner
 
@@ -40,3 +42,26 @@ def test_pictures_show_a_schedule(tmp_path):
     assert "arrival rate" in (tmp_path / "episode.svg").read_text()
     plot_instance(tmp_path / "i.svg", fom_gym.Instance.load(tmp_path / "i.json"), True)
     assert "Arrival rate" in (tmp_path / "i.svg").read_text()
+
+
+def test_an_animation_scores_each_policy_on_the_same_arrivals(tmp_path, monkeypatch):
+    instance = fom_gym.Instance([[1, 2], [2, 5]], [0.5, 0.5], 2, 20, names=["$a^$", "b"])
+    instance.save(tmp_path / "i.json")
+    titles, title = [], Axes.set_title
+    monkeypatch.setattr(Axes, "set_title", lambda a, t, **k: (titles.append(t), title(a, t, **k)))
+    flags = [
+        "--agent=GRD,BAT",
+        "--start=5",
+        "--steps=4",
+        "--title=$a^$",
+        "--out",
+        tmp_path / "a.gif",
+    ]
+    result = run("render", tmp_path / "i.json", *flags)
+    assert result.exit_code == 0, result.output
+    with Image.open(tmp_path / "a.gif") as animation:
+        assert animation.n_frames == 5
+    for label, name in (("Greedy", "GRD"), ("BAT", "BAT")):
+        earned = record(name, instance, instance.sample(0), 0, "newcomer").earned
+        shown = sorted(float(each.split()[-1]) for each in titles if each.startswith(label))
+        assert shown == (earned[5:9] - earned[4]).tolist() and shown[-1] > 0
