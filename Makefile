@@ -15,7 +15,7 @@ SLOW := sb3 sweeps experiments cli/test_sweep_command.py evaluation/test_worst_c
 .PHONY: demo test test-quick dev lint docs test-libraries test-lowest test-bounds benchmark
 
 demo: $(VENV)/.base
-	$(BIN)/fom-gym evaluate
+	$(BIN)/fom-gym evaluate RidePooling --agent SAM,GRD,BAT,RCP,LEARNED
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist loadfile

@@ -1,6 +1,7 @@
 """``fom-gym evaluate``."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,16 +13,18 @@ from ..evaluation.evaluate import evaluate as evaluate_one
 from ..evaluation.evaluate import evaluate_many
 from ..evaluation.policies import REFERENCE_AGENTS
 from ..evaluation.report import Report, Study, unused_name
-from ..evaluation.report.remarks import Remark, ReportWarning
+from ..evaluation.report.remarks import Remark, RemarkKind, ReportWarning
 from ..evaluation.run.targets import as_target
 from ..logs import Replay
 from ..logs.api import replay_log
+from ..logs.notes import LogNotes
 from ..scenarios import DEFAULT
 from ..scenarios.families import FAMILIES, family_instances
 from . import common
 from .log_options import REPLAY_FLAGS, check_log_command, say_notes, with_log_flags
 from .sweep_options import Cluster, Store, Workers, command_sweep
 
+DEFAULT_AGENTS = (*REFERENCE_AGENTS, "PRICE")
 _EPISODES = 50
 _LOG_SUFFIXES = (".csv", ".tsv", ".gz", ".xlsx", ".parquet", ".feather", ".arrow", ".zip")
 
@@ -42,7 +45,8 @@ def evaluate(
             "--agent",
             "--agents",
             metavar="NAME",
-            help="Agents by name, repeated or comma-separated. [default: the reference agents]",
+            help="Agents by name, repeated or comma-separated. [default: the reference agents, and "
+            "PRICE as the one to beat]",
         ),
     ] = None,
     policies: common.Policies = None,
@@ -61,7 +65,16 @@ def evaluate(
     seed: common.Seed = 0,
     pairs: common.Pairs = "newcomer",
     slots: common.Slots = None,
-    lp: Annotated[bool, typer.Option(help="Solve the LP and show the ratio to it.")] = True,
+    details: Annotated[
+        bool, typer.Option("--details", help="Print every figure and note, and how a log was read.")
+    ] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.png", help="Draw the policies, their guarantees and any ceiling."
+        ),
+    ] = None,
+    lp: Annotated[bool, typer.Option(help="Solve the LP, for the ratio to it.")] = True,
     ceiling: Annotated[
         bool, typer.Option(help="Bound what any online policy can earn. It takes up to a minute.")
     ] = False,
@@ -74,11 +87,14 @@ def evaluate(
     log_options: dict[str, Any],
 ) -> None:
     """Set policies against the hindsight optimum, on drawn traces or on a replayed log."""
-    common.check_writable(json, csv)
+    common.check_writable(json, csv, plot)
+    common.check_picture("--plot", plot)
+    if plot and plot.resolve() in [path.resolve() for path in (json, csv) if path]:
+        raise ValueError(f"--plot and another output both name {plot}")
     named, log, loaded = targets or ([] if family else [DEFAULT]), None, []
     if log_options or any(target.lower().endswith(_LOG_SUFFIXES) for target in named):
         unused = {"--family": family, "--set": settings, "--episodes": episodes}
-        log, log_remarks = _replay(targets or [], log_options, seed, unused, [json, csv])
+        log, notes = _replay(targets or [], log_options, seed, unused, [json, csv, plot])
     else:
         if settings and not named:
             raise ValueError("--set has no use with a family, whose instances are fixed")
@@ -91,9 +107,9 @@ def evaluate(
         raise ValueError("a --model plays through one env's wrappers, so give that env alone")
     files = common.ModelFiles(models, normalize, mask)
     env = envs.pop() if len(envs) == 1 else None
-    chosen = common.load_policies(agents or REFERENCE_AGENTS, policies, files, env)
+    chosen = common.load_policies(agents or DEFAULT_AGENTS, policies, files, env)
     if guard:  # each is shown beside its unguarded self, and the default agents are for comparison
-        given = [name for name in chosen if agents or name not in REFERENCE_AGENTS] or list(chosen)
+        given = [name for name in chosen if agents or name not in DEFAULT_AGENTS] or list(chosen)
         for name in given:
             chosen[unused_name(f"guarded {name}", chosen)] = common.guarded(chosen[name], guard)
     with command_sweep(workers, cluster, store) as sweep, warnings.catch_warnings():
@@ -103,21 +119,21 @@ def evaluate(
         result: Report | Study
         if log:
             slots = slots or log.slots
-            result = evaluate_one(chosen, log.instance, traces=log.traces, slots=slots, **shared)
-            flags = ", ".join(f"{key}={value}" for key, value in log_options.items())
-            notes = [f"Read with {flags}", *log.notes, f"Episodes: {', '.join(log.labels)}"]
-            remarks = [*result.record.remarks, *map(Remark.read, log_remarks)]
-            result = Report(
-                replace(
-                    result.record, name=named[0], notes=notes, wait_unit="seconds", remarks=remarks
+            try:
+                result = evaluate_one(
+                    chosen, log.instance, traces=log.traces, slots=slots, **shared
                 )
-            )
-            print(f"{_episode_table(log, result)}\n\n{result}")
+            except (ValueError, RuntimeError):
+                say_notes(notes.lines)  # no report will, and they may show the cause
+                raise
+            result = _with_log(result, named[0], log_options, log.labels, notes)
+            print(result.text(details) + f"\n\n{_episode_table(log, result)}" * details)
         else:
             study = evaluate_many(chosen, loaded, episodes or _EPISODES, slots=slots, **shared)
             result = study if len(study) > 1 else next(iter(study.values()))
-            print(study.worst_table() if family else result)
-        finish(result, json, csv)
+            parts = [report.text(details) for report in study.values() if details or not family]
+            print("\n\n".join(parts + [study.worst_table()] * (len(study) > 1)))
+        finish(result, json, csv, plot)
 
 
 def _replay(
@@ -126,7 +142,7 @@ def _replay(
     seed: int,
     unused: dict[str, Any],
     outputs: list[Path | None],
-) -> tuple[Replay, list[str]]:
+) -> tuple[Replay, LogNotes]:
     if len(targets) != 1:
         raise ValueError(
             f"a replay takes one log, got {len(targets)}; an instance file goes after --instance"
@@ -137,9 +153,30 @@ def _replay(
             raise ValueError(f"{flag} has no use with a log, whose episodes are the traces")
     if "schedule" in options and "instance" in options:
         raise ValueError("--schedule has no use with --instance, since nothing is fitted")
-    log, notes = replay_log(targets[0], **options, seed=seed)
-    say_notes(log.notes)
-    return log, notes.remarks
+    return replay_log(targets[0], **options, seed=seed)
+
+
+def _with_log(
+    report: Report, name: str, options: dict[str, Any], labels: Sequence[str], notes: LogNotes
+) -> Report:
+    """Give the report the log's name, units, warnings and notes."""
+    flags = ", ".join(f"{key}={value}" for key, value in options.items())
+    remarks = [*(Remark(line, RemarkKind.LOG) for line in notes.warnings), *report.record.remarks]
+    remarks += map(Remark.read, notes.remarks)
+    if unit := _unit_of_reward(options):
+        remarks.append(Remark(f"{unit}.", RemarkKind.UNIT))
+    lines = [f"Read with {flags}", *notes.lines, f"Episodes: {', '.join(labels)}"]
+    record = replace(report.record, name=name, notes=lines, wait_unit="seconds", remarks=remarks)
+    return Report(record)
+
+
+def _unit_of_reward(options: dict[str, Any]) -> str | None:
+    """Give None where only the user knows what a weight stands for."""
+    if "worth" in options:
+        return f"units of {options['worth']!r}"
+    if options.keys() & {"weights", "instance", "rating", "cost_per_km"}:
+        return None
+    return "km saved" if options.keys() & {"coordinates", "zones"} else "matches"
 
 
 def _episode_table(log: Replay, report: Report) -> str:
@@ -148,12 +185,16 @@ def _episode_table(log: Replay, report: Report) -> str:
     return text_table(["Episode", "Arrivals", "Hindsight optimum"], rows)
 
 
-def finish(result: Report | Study, json: Path | None, csv: Path | None) -> None:
+def finish(
+    result: Report | Study, json: Path | None, csv: Path | None, plot: Path | None = None
+) -> None:
     """Write the files asked for, then fail if any policy did."""
     if json:
         result.save(json)
     if csv:
         result.to_csv(csv)
+    if plot:
+        result.plot(plot)
     reports = result.values() if isinstance(result, Study) else [result]
     failures = {name: failure for report in reports for name, failure in report.failures.items()}
     for name, failure in failures.items():

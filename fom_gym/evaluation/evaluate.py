@@ -69,6 +69,20 @@ def evaluate(
     -------
     Report
         A policy that raises gives a warning and an entry in ``failures``. If all do, this raises.
+        Intervals are by the delta method with Student's t, and one episode gives none.
+
+    Notes
+    -----
+    An env is copied, and may be the native vector env, bare or behind fom-gym's wrappers. Behind
+    other wrappers a batched policy plays single episodes. A ``pairs`` or ``slots`` that contradicts
+    a wrapped env is refused. ``NormalizeObservation`` is frozen, and refused if it has no
+    statistics yet. With ``pairs="any"`` matches use up a step limit too, and the report says by how
+    much a policy was cut short. With an instance generator, each episode has the instance that
+    ``env.reset(seed=trace_seed)`` gives. A policy's ``plays_in`` plays this evaluation's instance.
+
+    A subclass of ``Instance`` with its own ``sample()`` is played on the traces that this gives,
+    and has no ceiling and no guarantees. Each policy gets its own copy of the instance's arrays.
+    Threads take turns with a policy that they share. More episodes extend the same list of seeds.
     """
     given = None if traces is None else [traces] if isinstance(traces, Trace) else list(traces)
     options = EvaluationOptions(episodes, seed, given, pairs, slots, lp, batch_size, ceiling)

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 import typer
-from support import IDS, small_instance
+from support import IDS, ROOT, small_instance
 from typer.testing import CliRunner
 
 import fom_gym
@@ -32,14 +32,16 @@ def test_evaluate_sets_a_users_policy_beside_the_reference_agents(tmp_path, monk
         "out/r.json",
         "--csv",
         "r.csv",
+        "--plot",
+        "r.svg",
     )
     assert result.exit_code == 0, result.output
     report = fom_gym.Report.load("out/r.json")
-    assert list(report) == [*REFERENCE_AGENTS, "eager"]
+    assert list(report) == [*REFERENCE_AGENTS, "PRICE", "eager"]
     assert report["eager"].ecr == report["GRD"].ecr
     assert str(report) in result.output
-    assert "illegal actions" in result.output
-    assert len((tmp_path / "r.csv").read_text().splitlines()) == 11
+    assert "illegal actions" in result.output and "eager" in (tmp_path / "r.svg").read_text()
+    assert len((tmp_path / "r.csv").read_text().splitlines()) == 12
 
 
 @pytest.mark.parametrize(
@@ -52,6 +54,10 @@ def test_evaluate_sets_a_users_policy_beside_the_reference_agents(tmp_path, monk
         (["evaluate", "--policy", "json:absent"], "unknown name 'absent'"),
         (["evaluate", "Tiny", "--set", "price=3"], "did you mean 'prize'"),
         (["evaluate", "--json", "."], "it is a folder"),
+        (["evaluate", "--plot", "r.doc"], "must end in .png, .svg or .pdf"),
+        (["evaluate", "--plot", "r.png", "--json", "r.png"], "both name"),
+        (["render", "Tiny", "--agent", "SAM,GRD"], "a picture shows one policy"),
+        (["render", "Tiny", "--title", "mine"], "no use unless --out is a .gif"),
         (["render", "Tiny", "--start", "3000"], "below the horizon"),
         (["render", "Tiny", "--out", "picture.doc"], "must end in .png"),
     ],
@@ -79,6 +85,14 @@ def test_a_terminal_gets_a_progress_bar():
         assert b"Evaluating" not in process.stdout.read()
     os.close(ours)
     assert b"Evaluating" in shown
+
+
+def test_the_demo_shows_a_learned_policy_ahead_with_no_warning():
+    (command,) = re.findall(r"(?m)^demo:.*\n\t\S+fom-gym (.*)", (ROOT / "Makefile").read_text())
+    shown = run(*command.split(), "--episodes", 5, "--workers", 1).stdout
+    assert shown.startswith("LEARNED is the best") and shown.count("beyond the noise") == 3
+    assert "Warnings" not in shown and "SAM's guarantee is 0.15" in shown
+    assert all(f"\n{name} " in shown for name in ("SAM", "GRD", "BAT", "RCP"))
 
 
 def test_list_shows_every_scenario_and_agent():

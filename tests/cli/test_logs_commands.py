@@ -28,7 +28,7 @@ SAMPLE = {
     "patience": "wait",
 }
 FLAGS = [part for key, value in SAMPLE.items() for part in (f"--{key}", value)]
-QUICK = ["--agent", "GRD", "--no-lp", "--workers", "1"]
+QUICK = ["--agent", "GRD", "--no-lp", "--workers", "1", "--details"]
 needs_trips = pytest.mark.skipif(not TRIPS.exists(), reason="the New York trips are not shipped")
 
 
@@ -54,13 +54,30 @@ def test_fit_writes_the_instance_that_python_gives():
 
 
 def test_evaluate_shows_the_optimum_of_each_held_out_day():
-    done = run("evaluate", DATA / "arrivals.csv", *FLAGS, *QUICK, "--fit-first=4", "--json=r.json")
+    held_out = ["--fit-first=4", "--json=r.json"]
+    done = run("evaluate", DATA / "arrivals.csv", *FLAGS, *QUICK, *held_out)
     days = logs.replay(DATA / "arrivals.csv", **SAMPLE, fit_first=4)
     optima = [fom_gym.hindsight_opt(days.instance, trace).value for trace in days.traces]
     assert fom_gym.Report.load("r.json").opt.tolist() == optima
     for day, optimum in zip(["2024-03-08", "2024-03-09"], optima, strict=True):
         assert re.search(rf"{day} +\d+ +{optimum:.4f}", done.stdout)
-    assert "Every scored type was seen" in done.stderr
+    assert "Every scored type was seen" in done.stdout
+
+
+def test_a_replay_gives_its_gain_in_km_and_its_warnings_apart():
+    rows = [f"{86400 * day + 9 * i},8,47,8,47.{1 + i % 2}\n" for day in range(3) for i in range(20)]
+    Path("log.csv").write_text("t,a,b,c,d\n" + "".join(rows) + "oops,8,47,8,47.1\n")
+    flags = (
+        "--time t --coordinates a,b,c,d --patience 60 --skip-bad-rows --agent SAM,GRD --workers 1"
+    )
+    done = run("evaluate", "log.csv", *flags.split(), "--json", "r.json")
+    report = fom_gym.Report.load("r.json")
+    assert done.stdout == f"{report}\n" and "Read " not in done.output
+    gain = re.search(r"Gain over SAM: ([\d.]+) ± [\d.]+ km saved an episode", done.stdout)[1]
+    paired = report["GRD"].rewards - report["SAM"].rewards
+    assert float(gain) == pytest.approx(paired.mean(), rel=0.01)
+    assert "oops" in done.stdout.partition("\nWarnings\n")[2].partition("\nNotes\n")[0]
+    assert report.text(details=True).count("oops") == 1 and report.record.version == 3
 
 
 def test_names_stay_text_in_tables_and_csv():
@@ -110,7 +127,7 @@ def test_flags_prepare_a_raw_log_as_the_keywords_do():
     assert fom_gym.Instance.load("i.json") == expected and len(expected.names) == 6
     assert "inputs" in run("fit", "log.csv", *flags.split(), "--out", "zones.csv").stderr
     done = run("evaluate", "log.csv", "--time=t", "--rating=wait", "--patience=3h", *QUICK)
-    assert done.exit_code == 0 and "into 4 types" in done.stderr
+    assert done.exit_code == 0 and "into 4 types" in done.stdout
 
 
 @needs_trips

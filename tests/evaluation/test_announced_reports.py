@@ -60,7 +60,8 @@ def test_a_report_keeps_them_apart_and_its_ceiling_off_them(tmp_path):
     report = fom_gym.evaluate(["REOPT", "GRD", "RANKING"], instance, 30, ceiling=True)
     report.save(tmp_path / "report.json")
     loaded = fom_gym.Report.load(tmp_path / "report.json")
-    before, after = str(loaded).split(ANNOUNCED)
+    assert "\nREOPT (announced)" in str(loaded) and "\nGRD  " in str(loaded)
+    before, after = loaded.text(details=True).partition("\n\n")[2].split(ANNOUNCED)
     assert "GRD" in before and "To ceiling" in before and "REOPT" not in before
     assert "\nREOPT" in after and "\nGRD" not in after and "The ceiling does not bound" in after
     alone = fom_gym.evaluate("GRD", instance, 30, ceiling=True)

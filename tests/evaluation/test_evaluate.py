@@ -89,7 +89,7 @@ def test_the_report_gives_the_guarantee_or_the_reason():
     assert report["SAM"].guarantee.value == fom_gym.sam_guarantee(fom_gym.scenario(ID))
     assert (report["SAM"].clears, report["idle"].clears) == (True, False)
     assert "Clears" not in str(report) and "below SAM's guarantee" in str(report)
-    assert f"at most {np.ceil(1000 * report['SAM'].ci[1]) / 1000:.3f}" in str(report)
+    assert f"at most {np.ceil(1000 * report['SAM'].ci[1]) / 1000:.3f}" in report.text(True)
     without = fom_gym.evaluate("SAM", "PaperPoisson", episodes=2)
     assert without["SAM"].clears is None
     assert "No guarantee" in str(without)

@@ -27,7 +27,7 @@ def test_few_slots_leave_no_guarantee(agents, tmp_path):
         assert {(row["guarantee"], row["clears_guarantee"]) for row in report.rows()} == {
             (None, None)
         }
-        text = " ".join(str(report).split())
+        text = " ".join(report.text(details=True).split())
         for name in {"SAM", *agents}:
             reason = "its proof needs all who wait in view, but participants waited outside its 2"
             assert text.count(f"No guarantee for {name}: {reason}") == 1

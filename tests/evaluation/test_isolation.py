@@ -152,4 +152,4 @@ def test_standard_output_keeps_what_was_printed(tmp_path):
     with (tmp_path / "out").open("w") as out:
         subprocess.run([*line, "--csv", "/dev/stdout"], stdout=out, check=True)
     lines = (tmp_path / "out").read_text().splitlines()
-    assert lines[0].startswith("OneThird: 50 episodes") and lines[-1].startswith("OneThird,GRD,")
+    assert lines[0].startswith("GRD earns 1.000") and lines[-1].startswith("OneThird,GRD,")

@@ -30,7 +30,7 @@ def test_a_solvable_market_has_its_exact_optimum_as_the_ceiling(tmp_path):
     assert (bound.kind, bound.value) == ("exact", exact.value) and str(bound).endswith("(exact)")
     assert best.to_ceiling.ci == pytest.approx((0, 0), abs=1e-12)
     assert report["GRD"].to_ceiling.value == pytest.approx(best.ecr - report["GRD"].ecr)
-    assert f"averages exactly {exact.value:.6g}" in " ".join(str(report).split())
+    assert f"averages exactly {exact.value:.6g}" in " ".join(report.text(True).split())
     assert [(r["ceiling_kind"], r["format_version"]) for r in report.rows()] == [("exact", 4)] * 2
     report.save(path := tmp_path / "report.json")
     assert fom_gym.Report.load(path).ceiling == bound
@@ -45,7 +45,8 @@ def test_a_computed_ceilings_intervals_are_narrow_and_cover(kind, monkeypatch, t
     found = lowest_ceiling(instance, lambda count: list(range(count)))._replace(kind=kind)
     monkeypatch.setattr(ceiling_jobs, "lowest_ceiling", lambda *_: found)
     report = fom_gym.evaluate("GRD", instance, 1200, ceiling=True, lp=False)
-    assert report.ceiling.kind == kind and kind in str(report).partition("Ceiling: ")[2]
+    assert report.ceiling.kind == kind and kind in report.text(True).partition("Ceiling: ")[2]
+    assert f"({kind})" in str(report)
     plain = ratio_of_sums(np.full(1200, found.value), report.opt)
     assert plain.ci[0] < report.ceiling.ratio < plain.ci[1]
     assert np.ptp(report.ceiling.ci) < np.ptp(plain.ci) / 2
@@ -69,7 +70,8 @@ def test_the_distance_to_a_sampled_ceiling_is_paired(store, tmp_path):
     report.save(tmp_path / "report.json")
     report.to_csv(tmp_path / "report.csv")
     assert str(fom_gym.Report.load(tmp_path / "report.json")) == str(report)
-    assert "To ceiling" in str(report) and "estimated by sampling" in " ".join(str(report).split())
+    assert "To ceiling" in report.text(True) and "estimated by sampling" in report.text(True)
+    assert "(sampled)" in str(report)
     stored = json.loads((tmp_path / "report.json").read_text())
     row = next(csv.DictReader((tmp_path / "report.csv").read_text("utf-8").splitlines()))
     assert (stored["version"], row["format_version"]) == (3, "3")

@@ -17,7 +17,7 @@ TIMED = Instance([[1.0]], [1.0], stats.expon(scale=3), 200, arrival_rate=1)
 
 
 def text(report):
-    return " ".join(str(report).split())
+    return " ".join(report.text(details=True).split())
 
 
 def test_waits_count_arrivals_in_discrete_time():

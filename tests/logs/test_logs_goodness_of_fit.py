@@ -90,7 +90,7 @@ def run(tmp_path, monkeypatch):
 
 def test_evaluate_keeps_the_warning_with_the_report(run):
     done = run("evaluate", "--agent", "GRD", "--no-lp", "--workers", "1", "--json", "r.json")
-    assert "finds 0.5 others waiting" in " ".join(done.stderr.split())
+    assert "finds 0.5 others waiting" in " ".join(str(Report.load("r.json")).split())
     assert "fits the replayed episodes poorly" in done.stdout and "in seconds" in done.stdout
     assert Report.load("r.json")["GRD"].mean_wait.value == 5
 

@@ -59,7 +59,7 @@ def test_earlier_reports_have_no_waits():
         report = fom_gym.Report.load(STORED / name)
         result = report["GRD"]
         assert {report.wait_unit, result.share_matched, result.mean_wait, result.wait_p90} == {None}
-        assert "Mean wait" not in str(report)
+        assert "wait" not in report.text(details=True).lower()
 
 
 def test_a_version_4_report(tmp_path):

@@ -1,7 +1,8 @@
 """An evaluation's results: as objects, as text and as files.
 
-A ``record`` holds what was measured, and ``figures`` works out the ratios. ``text`` and ``rows``
-show them, and ``report`` and ``study`` are what users get.
+A ``record`` holds what was measured, ``figures`` works out the ratios, and ``verdict`` judges them.
+``page`` lays them out above the sentences of ``text``, ``rows`` flattens them and ``standings``
+draws them. ``report`` and ``study`` are what users get.
 """
 
 from .figures import BASELINE, OnlineBound, PolicyResult

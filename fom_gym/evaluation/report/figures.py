@@ -119,6 +119,12 @@ class ReportFigures:
     def lead(self, result: PolicyResult, baseline: PolicyResult) -> Estimate:
         return ratio_of_sums(result.rewards - baseline.rewards, self.opt)
 
+    @property
+    def has_guarantees(self) -> bool:
+        """Whether a policy has one that concerns these traces, which it does if they were drawn."""
+        bounds = (result.guarantee.value for result in self.results.values())
+        return self.record.trace_seeds is not None and any(bounds)
+
     def ranked(self) -> list[str]:
         """Give the policies best first, and those who are told who is leaving after the others."""
         totals = {n: (r.announce, -math.fsum(r.rewards)) for n, r in self.results.items()}

@@ -13,8 +13,12 @@ class RemarkKind(Enum):
     NOT_BATCHED = "NOT BATCHED: "
     RARE_MATCHES = "RARE MATCHES: "
     THIN_MARKET = "THIN MARKET: "
-    POOR_FIT = "The model fits the replayed episodes poorly; "
+    POOR_FIT = "The model fits the replayed episodes poorly; "  # only in stored reports
+    LOG = "LOG: "
     NO_CEILING = "No ceiling: "
+    NO_LP = "No LP: "
+    SCHEDULE = "Demand follows a schedule. "
+    UNIT = "Rewards are in "
     NOTE = ""
 
     @property

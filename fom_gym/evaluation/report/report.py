@@ -6,15 +6,15 @@ from typing import Any, Self
 from ..._files import PathLike, read_document, unknown, write_csv, write_document
 from ...kit.estimates import Estimate
 from .figures import BASELINE, PolicyResult, ReportFigures
+from .page import report_html, report_text
 from .record import FORMAT_VERSION, OPTIONAL_KEYS, REQUIRED_KEYS, ReportRecord
 from .rows import report_rows
-from .text import report_text
 
 
 class Report(Mapping[str, PolicyResult]):
     """What ``evaluate`` returns: a mapping from each policy's name to its result.
 
-    ``print(report)`` shows the table.
+    ``print(report)`` shows the verdict and a table, and so does a notebook.
 
     Attributes
     ----------
@@ -67,7 +67,27 @@ class Report(Mapping[str, PolicyResult]):
         return len(self._figures.results)
 
     def __repr__(self) -> str:
-        return report_text(self._figures)
+        return self.text()
+
+    def _repr_html_(self) -> str:
+        return report_html(self._figures)
+
+    def text(self, details: bool = False) -> str:
+        """Give what ``print`` shows: the verdict, a table, any warnings, and notes.
+
+        Parameters
+        ----------
+        details
+            Add the ratio to the LP, each policy's time, how a log was read, and all other figures.
+
+        Examples
+        --------
+        >>> import fom_gym
+        >>> report = fom_gym.evaluate(["SAM", "GRD"], "Tiny", episodes=5)
+        >>> report.text()[:29], "Ratio to LP" in report.text(details=True)
+        ('GRD is the best of 2 policies', True)
+        """
+        return report_text(self._figures, details)
 
     def compare(self, name: str, baseline: str = BASELINE) -> Estimate:
         """Give the difference of two policies' ratios, with its interval from paired episodes."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
+from html import escape
 from itertools import chain, count
 from typing import Any, Self
 
@@ -78,6 +79,10 @@ class Study(Mapping[str, Report]):
 
     def __repr__(self) -> str:
         return "\n\n".join([*map(repr, self.values()), self.worst_table()])
+
+    def _repr_html_(self) -> str:
+        worst = f"<pre>{escape(self.worst_table())}</pre>"
+        return "<hr>".join([*(report._repr_html_() for report in self.values()), worst])
 
     def plot(self, path: PathLike, policies: Iterable[str] | None = None) -> None:
         """Draw what ``Report.plot`` does, for all the instances on one scale.

@@ -1,15 +1,18 @@
-"""A report as text."""
+"""The sentences under a report's table: its warnings and its notes."""
 
-import math
+import re
 import textwrap
 from collections.abc import Callable, Collection, Iterator, Mapping
 from statistics import fmean
 
-from ..._terminal import for_console, text_table
+from ..._terminal import for_console
 from ...kit.estimates import Estimate
 from ...theory.guarantee import GuaranteeSource
-from .figures import BASELINE, PolicyResult, ReportFigures
+from .figures import PolicyResult, ReportFigures
+from .remarks import Remark, RemarkKind
+from .verdict import listed
 
+WIDTH = 100
 ANNOUNCED = "With announced departures: these policies are told who is leaving, and so know more"
 _CEILINGS = {
     "exact": (
@@ -26,34 +29,17 @@ _CEILINGS = {
         "so it differs a little from the difference of the two ratios."
     ),
 }
+_FEW_EPISODES = 10
+_CAUTIONS = (RemarkKind.THIN_MARKET, RemarkKind.POOR_FIT, RemarkKind.LOG)
+_MEAN_PLANNERS = re.compile(r"\b(SAM|BAT|RCP|COLLINA)\b")
 
 
-def report_text(figures: ReportFigures) -> str:
-    """Give the title, a row for each policy, and the notes needed to read them."""
-    record, results = figures.record, figures.results
-    low, high = min(record.arrivals), max(record.arrivals)
-    arrivals = f"{low}" if low == high else f"{low} to {high}"
-    source = "given traces" if record.trace_seeds is None else f"seed {record.seed}"
-    count = len(figures.opt)
-    title = (
-        f"{for_console(record.name)}: {count} episode{'s' * (count > 1)} of {arrivals} arrivals, "
-        f"{source}\nMean hindsight optimum (OPT) {figures.opt.mean():.6g}, "
-        f"found in {record.opt_seconds:.2f} s"
+def paragraph(text: str, first: str = "", rest: str = "") -> str:
+    """Wrap a text, with these indents. A flag or a path stays whole."""
+    wrapper = textwrap.TextWrapper(
+        WIDTH, first, rest, break_long_words=False, break_on_hyphens=False
     )
-    if record.lp is not None:
-        title += f"; LP {record.lp:.6g}"
-    notes = map(paragraph, _notes(figures))
-    tables = []
-    for heading, names in apart(results, lambda name: results[name].announce):
-        tables += [*heading, _table(figures, names), "", *_service(figures, names)]
-    unit = "the instance's unit of time" if record.wait_unit == "time" else record.wait_unit
-    legend = for_console(f"A wait runs from arrival to match, for those matched, in {unit}.")
-    has_waits = any(result.mean_wait for result in results.values())
-    return "\n".join([title, "", *tables, *[legend] * has_waits, *notes])
-
-
-def paragraph(text: str) -> str:
-    return textwrap.fill(for_console(text), 88)
+    return wrapper.fill(for_console(text))
 
 
 def apart(
@@ -65,55 +51,94 @@ def apart(
     return [([], others)] * bool(others or not told) + [([ANNOUNCED], told)] * bool(told)
 
 
-def _table(figures: ReportFigures, names: list[str]) -> str:
-    results = [figures.results[name] for name in names]
-    columns = {"Policy": names, "Ratio to OPT": [f"{r.ratio}" for r in results]}
-    if sam := figures.results.get(BASELINE):
-        columns["vs SAM"] = ["" if r is sam else f"{figures.lead(r, sam):+.3f}" for r in results]
-    if figures.record.lp is not None:
-        columns["Ratio to LP"] = [f"{r.lp_ratio}" for r in results]
-    bounds = [r.guarantee.value for r in results]
-    columns["Guarantee"] = ["none" if bound is None else f"{bound:.4f}" for bound in bounds]
-    if figures.record.trace_seeds is not None and not all(math.isnan(r.ci[1]) for r in results):
-        columns["Its worst case"] = list(map(_conclusion, results))
-    if figures.ceiling and not any(r.announce for r in results):
-        columns["To ceiling"] = [f"{r.to_ceiling}" for r in results]
-    columns["Seconds"] = [f"{r.seconds:.2f}" for r in results]
-    return text_table(list(columns), zip(*columns.values(), strict=True))
-
-
-def _service(figures: ReportFigures, names: list[str]) -> list[str]:
-    """Give the table of whom each policy serves, if the report has the figures."""
-    rows = []
-    for name in names:
-        result = figures.results[name]
-        if (wait := result.mean_wait) and (high := result.wait_p90) is not None:
-            decimals = max(2 - math.floor(math.log10(wait.value)), 0) if wait.value > 0 else 0
-            waits = ["-" if math.isnan(high) else f"{each:.{decimals}f}" for each in (wait, high)]
-            rows.append((name, result.share_matched, *waits))
-    header = ["Policy", "Share matched", "Mean wait", "90th percentile"]
-    return [text_table(header, rows), ""] if rows else []
-
-
-def _conclusion(result: PolicyResult) -> str:
-    """Say what one instance shows of a competitive ratio: only that it is no higher."""
-    is_proven = result.guarantee.value is not None
-    if result.clears is False:
-        return "BELOW its guarantee" if is_proven else "below SAM's guarantee"
-    return f"{'' if is_proven else 'unproven, '}at most {math.ceil(result.ci[1] * 1000) / 1000:.3f}"
-
-
-def _guarantees(figures: ReportFigures) -> Iterator[str]:
-    bound = figures.record.guarantee
-    if bound.value is None:
-        yield f"No guarantee for SAM: {bound.note}."
-    else:
-        yield f"SAM's guarantee is {bound.value:.4f} ({bound.note})."
+def report_warnings(figures: ReportFigures) -> Iterator[str]:
+    """Give all that may make a figure wrong or misleading."""
+    record = figures.record
+    for name, failure in record.failures.items():
+        yield f"FAILED: {failure.describe(name)}"
+    yield from map(str, filter(_warns, record.remarks))
+    yield from notes_on_play(figures.results)
     for name, result in figures.results.items():
+        if figures.has_guarantees and result.guarantee.value and result.clears is False:
+            yield f"{name} is BELOW its guarantee: the horizon may be too short for its proof."
+
+
+def _warns(remark: Remark) -> bool:
+    return remark.kind.is_warning or remark.kind in _CAUTIONS
+
+
+def report_notes(figures: ReportFigures, details: bool) -> Iterator[str]:
+    """Give what is needed to read the short table, or with ``details`` all there is to say."""
+    record, results = figures.record, figures.results.values()
+    yield from _legend(figures, details)
+    if details or record.trace_seeds is not None:
+        yield from dict.fromkeys(_guarantees(figures, details))  # SAM may have none twice over
+    if bound := figures.ceiling:
+        if details or all(result.announce for result in results):
+            ratio = Estimate(bound.ratio, bound.ci)
+            yield _CEILINGS[bound.kind].format(ratio=ratio, value=bound.value)
+        if any(result.announce for result in results):
+            yield "The ceiling does not bound a policy that is told who is leaving."
+    if details and record.trace_seeds is None:
+        yield "The LP and any guarantee describe the instance, which given traces need not follow."
+        if any(result.lp_ratio.value > 1 for result in results):
+            yield (
+                "A ratio to the LP above 1 means that these traces offer more or better pairs "
+                "than the instance does on average. Far above 1, the model fits them poorly: go "
+                "by the ratio to OPT."
+            )
+    yield from _guards(figures)
+    is_idle = {RemarkKind.NO_LP: True, RemarkKind.UNIT: True}
+    is_idle[RemarkKind.SCHEDULE] = not any(_MEAN_PLANNERS.search(r.description) for r in results)
+    remarks = [each for each in record.remarks if details or not is_idle.get(each.kind)]
+    yield from (str(remark) for remark in remarks if not _warns(remark))
+    if details:
+        said = {remark.detail for remark in remarks}
+        yield from (note for note in record.notes if note not in said)
+    else:
+        more = "how the log was read" if record.notes else "more figures"
+        yield f"For {more}, add --details or print report.text(details=True)."
+
+
+def _legend(figures: ReportFigures, details: bool) -> Iterator[str]:
+    record, results = figures.record, figures.results.values()
+    if len(figures.opt) == 1:
+        yield "One episode gives no interval."
+    elif figures.opt.any():
+        paired = " Differences are paired: all play the same traces." * (len(results) > 1)
+        wider = (
+            f" Those from the best have wider intervals, since it was picked among {len(results)}."
+            + " More episodes or fewer policies narrow them." * (len(figures.opt) < _FEW_EPISODES)
+        )
+        yield f"± gives the 95% interval.{paired}{wider * (len(results) > 2)}"
+    if any(result.mean_wait for result in results):
+        unit = "the instance's unit of time" if record.wait_unit == "time" else record.wait_unit
+        yield f"The wait is the mean for those matched, in {unit}. It leaves out the unmatched."
+    if not details and any(result.announce for result in results):
+        yield "An announced policy is told who is leaving, so it knows more than the others."
+
+
+def _guarantees(figures: ReportFigures, details: bool) -> Iterator[str]:
+    bound, results = figures.record.guarantee, figures.results
+    if details or figures.has_guarantees:
+        yield (
+            "A guarantee is a proven floor on the expected ratio. A policy without one may earn "
+            "nothing in another market, and fom-gym stress searches for such a market."
+        )
+    sources = {result.guarantee.source for result in results.values()}
+    if details or GuaranteeSource.THEOREM_4_6 in sources:
+        if bound.value is None:
+            yield f"No guarantee for SAM: {bound.note}."
+        else:
+            yield f"SAM's guarantee is {bound.value:.4f} ({bound.note})."
+    for name, result in results.items():
         value, note = result.guarantee
         if result.guarantee.source is GuaranteeSource.OTHER:  # SAM's line covers Theorem 4.6
             claim = f"No guarantee for {name}" if value is None else f"{name}'s guarantee"
             yield f"{claim}: {note}."
+    low = [name for name, r in results.items() if r.clears is False and not r.guarantee.value]
+    if low and figures.record.trace_seeds is not None:
+        yield f"{listed(low)} fell below SAM's guarantee of {bound.value:.4f} here."
 
 
 def _guards(figures: ReportFigures) -> Iterator[str]:
@@ -131,38 +156,6 @@ def _guards(figures: ReportFigures) -> Iterator[str]:
                 f"fixed sojourns that is {by}'s own play. Otherwise some waits in it are drawn."
             )
         yield note
-
-
-def _notes(figures: ReportFigures) -> Iterator[str]:
-    if not figures.opt.any():
-        yield "The optimum is 0 in every episode, so the ratio to it is undefined."
-    elif len(figures.opt) == 1:
-        yield "One episode gives no interval."
-    else:
-        yield "± gives the 95% interval. Differences are paired: all play the same traces."
-    yield from dict.fromkeys(_guarantees(figures))  # SAM may have no guarantee twice over
-    yield (
-        "A ratio on one instance is no worst-case bound. An unproven policy may earn nothing on "
-        "another, and fom-gym stress searches for it."
-    )
-    if bound := figures.ceiling:
-        ratio = Estimate(bound.ratio, bound.ci)
-        yield _CEILINGS[bound.kind].format(ratio=ratio, value=bound.value)
-        if any(result.announce for result in figures.results.values()):
-            yield "The ceiling does not bound a policy that is told who is leaving."
-    if figures.record.trace_seeds is None:
-        yield "The LP and any guarantee describe the instance, which given traces need not follow."
-        if any(result.lp_ratio.value > 1 for result in figures.results.values()):
-            yield (
-                "A ratio to the LP above 1 means that these traces offer more or better pairs "
-                "than the instance does on average. Far above 1, the model fits them poorly: go "
-                "by the ratio to OPT."
-            )
-    yield from _guards(figures)
-    yield from map(str, figures.record.remarks)
-    yield from notes_on_play(figures.results)
-    for name, failure in figures.record.failures.items():
-        yield f"FAILED: {failure.describe(name)}"
 
 
 def notes_on_play(results: Mapping[str, PolicyResult]) -> Iterator[str]:

@@ -85,11 +85,12 @@ def _on_market(results: PlanResults) -> Iterator[Remark]:
     plan = results.plan
     if not plan.is_steady:
         yield Remark(
-            "Demand follows a schedule. The paper's agents (SAM, BAT, RCP and COLLINA) plan for "
-            "the day's mean rate and mix."
+            "The paper's agents (SAM, BAT, RCP and COLLINA) plan for the day's mean rate and mix.",
+            RemarkKind.SCHEDULE,
         )
         if plan.options.lp:
-            yield Remark("No LP: it assumes steady demand, and is no upper bound on a schedule.")
+            why = "it assumes steady demand, and is no upper bound on a schedule."
+            yield Remark(why, RemarkKind.NO_LP)
     if plan.has_own_sample and plan.lps:
         yield Remark(f"The LP may be no upper bound: {OWN_SAMPLE}.")
     arrivals = sum(episode.arrivals for episode in plan.episodes)

@@ -1,6 +1,12 @@
 """Whether the traces are too few for the rare matches that carry an instance's value.
 
 An interval comes from the spread between episodes, which says nothing of a prize that they lack.
+So each weight's matches are estimated from the instance, to within a factor of about two. This
+covers rare types, rare long sojourns, and types that meet only where a schedule changes.
+
+On TwoThirds with ``epsilon=0.002`` and ``horizon=100`` the warning asks for 210 episodes. In 4,000
+samples from 20,000 episodes, GRD's interval held the truth in 94% of those of 210 episodes, and in
+91% of those of 50.
 """
 
 import math

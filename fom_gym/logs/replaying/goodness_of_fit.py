@@ -73,7 +73,6 @@ def warn_of_poor_fit(
             f"{POOR_FIT}: {'; '.join(found)}. Agents that plan by the model may do worse than "
             "they could. fom-gym fit --plot FILE.png draws a log beside its model."
         )
-        notes.remarks.append(f"{POOR_FIT}; the log's notes say how.")
 
 
 def _is_far(seen: Floats, mean: Floats, factor: float, dispersion: float = 1.0) -> Bools:
