@@ -36,7 +36,7 @@ def evaluate(
         typer.Argument(
             metavar="[SCENARIO | INSTANCE.json | MODULE:ENV_ID | LOG]...",
             help="By default the paper's Table 1 setting. Several add each policy's worst ratio. "
-            "With --time, one log to replay.",
+            "With --time, one log to replay, or one for each side.",
         ),
     ] = None,
     agents: Annotated[
@@ -126,7 +126,7 @@ def evaluate(
             except (ValueError, RuntimeError):
                 say_notes(notes.lines)  # no report will, and they may show the cause
                 raise
-            result = _with_log(result, named[0], log_options, log.labels, notes)
+            result = _with_log(result, " and ".join(named), log_options, log.labels, notes)
             print(result.text(details) + f"\n\n{_episode_table(log, result)}" * details)
         else:
             study = evaluate_many(chosen, loaded, episodes or _EPISODES, slots=slots, **shared)
@@ -143,17 +143,18 @@ def _replay(
     unused: dict[str, Any],
     outputs: list[Path | None],
 ) -> tuple[Replay, LogNotes]:
-    if len(targets) != 1:
+    if len(targets) not in (1, 2) or any(each.endswith(".json") for each in targets[1:]):
         raise ValueError(
-            f"a replay takes one log, got {len(targets)}; an instance file goes after --instance"
+            f"a replay takes one log, or one for each side, got {len(targets)} files; an instance "
+            "file goes after --instance"
         )
-    check_log_command(targets[0], options, *outputs)
+    check_log_command(targets, options, *outputs)
     for flag, value in unused.items():
         if value:
             raise ValueError(f"{flag} has no use with a log, whose episodes are the traces")
     if "schedule" in options and "instance" in options:
         raise ValueError("--schedule has no use with --instance, since nothing is fitted")
-    return replay_log(targets[0], **options, seed=seed)
+    return replay_log(targets, **options, seed=seed)
 
 
 def _with_log(
@@ -176,7 +177,7 @@ def _unit_of_reward(options: dict[str, Any]) -> str | None:
         return f"units of {options['worth']!r}"
     if options.keys() & {"weights", "instance", "rating", "cost_per_km"}:
         return None
-    return "km saved" if options.keys() & {"coordinates", "zones"} else "matches"
+    return "matches" if "radius" in options else "km saved"
 
 
 def _episode_table(log: Replay, report: Report) -> str:

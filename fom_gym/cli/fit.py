@@ -21,7 +21,10 @@ _TYPES_SHOWN = 10
 
 @with_log_flags(FIT_FLAGS)
 def fit(
-    log: Annotated[Path, typer.Argument(help="A CSV, .xlsx, Parquet or Feather file of arrivals.")],
+    log: Annotated[
+        list[str],
+        typer.Argument(help="A CSV, .xlsx, Parquet or Feather file of arrivals, or one a side."),
+    ],
     out: Annotated[
         Path | None, typer.Option(metavar="INSTANCE.json", help="Write the instance here.")
     ] = None,
@@ -50,7 +53,7 @@ def fit(
     if plot:
         from ..plots.log_fit import plot_fit
 
-        plot_fit(plot, log.name, fit_curves(fitted))
+        plot_fit(plot, " and ".join(Path(each).name for each in log), fit_curves(fitted))
         print(f"Wrote {printable(plot)}")
     unsaved = "The instance was not written" if plot else "Nothing was written"
     print(f"Wrote {printable(out)}" if out else f"{unsaved}; --out names a file.")

@@ -11,6 +11,7 @@ import typer
 
 from .._files import printable
 from ..logs.options import TYPE_SOURCES, LogFlag, LogOptions, ReplayOptions, flag
+from ..logs.reading.sides import log_files
 from .common import say
 
 FIT_FLAGS = LogOptions.flags()
@@ -53,14 +54,15 @@ def _parameter(keyword: str, shown: LogFlag) -> inspect.Parameter:
     )
 
 
-def check_log_command(log: Path | str, options: dict[str, Any], *outputs: Path | None) -> None:
+def check_log_command(logs: list[str], options: dict[str, Any], *outputs: Path | None) -> None:
     """Refuse a command that lacks a log's times or types, or would write over an input."""
     missing = ["--time COLUMN"] * ("time" not in options)
     if not options.keys() & TYPE_SOURCES:
-        missing.append("--type COLUMN (or --coordinates or --rating, to cluster)")
+        missing.append("--type COLUMN (or --coordinates, --position or --rating, to cluster)")
     if missing:
         raise ValueError(f"reading a log needs {' and '.join(missing)}")
-    inputs = [Path(log), *(value for value in options.values() if isinstance(value, Path))]
+    inputs = [*map(Path, log_files(logs).values())]
+    inputs += [value for value in options.values() if isinstance(value, Path)]
     for output in filter(None, outputs):
         if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
             raise ValueError(f"cannot write {output}: it is one of this command's inputs")

@@ -19,20 +19,22 @@ def fit(log: Any, *, time: str, type: Columns = None, **options: Any) -> Instanc
     ----------
     log
         A data frame, or the path of a CSV, .xlsx, Parquet or Feather file, zipped or not, with a
-        row for each arrival.
+        row for each arrival. Two sides may come as a mapping from each one's name to its log, or
+        as a list of two, which are named after their files.
     time
         The column of arrival times.
     type
         The column of type names, or several columns. Without it, types are clusters of the
-        ``coordinates`` or the ``rating``.
+        ``coordinates``, the ``position`` or the ``rating``.
     **options
         Each flag of ``fom-gym fit``, with underscores for its hyphens. Errors name it as a flag.
         ``help(fit)`` lists them all, and the manual's pages on logs explain them.
-        Give ``patience``, and one of ``weights``, ``coordinates``, ``zones`` and ``rating``.
-        A flag with commas takes that text or a list, and one that may be repeated takes a
-        list. A data frame can stand for a file, a series indexed by
-        pair for the weights, a ``timedelta`` for a duration, and a frozen scipy distribution for
-        the patience.
+        Give ``patience``, and one of ``weights``, ``coordinates``, ``zones``, ``rating`` and
+        ``position``. A flag with commas takes that text or a list, and one that may be repeated
+        takes a list. A data frame can stand for a file, a series indexed by pair for the weights,
+        a ``timedelta`` for a duration, and a frozen scipy distribution for the patience.
+        ``patience`` and the columns ``time``, ``date``, ``type``, ``position``, ``coordinates``,
+        ``rating``, ``worth`` and ``matched`` may be mappings with a value for each side.
 
     Examples
     --------
@@ -42,6 +44,12 @@ def fit(log: Any, *, time: str, type: Columns = None, **options: Any) -> Instanc
     >>> instance = fit(log, time="at", type="who", weights=edges, patience=60)
     >>> instance.arrival_probs.tolist(), instance.arrival_rate
     ([0.75, 0.25], 0.1)
+    >>> cabs = pd.DataFrame({"at": [0], "x": [0], "y": [0]})
+    >>> calls = pd.DataFrame({"at": [9], "x": [3], "y": [4], "fare": [20]})
+    >>> near = dict(position="x,y", km_per_degree=(1, 1), radius=6, worth="fare", cost_per_km=1)
+    >>> waits = {"cab": "10min", "call": 60}
+    >>> fit({"cab": cabs, "call": calls}, time="at", patience=waits, **near).weights.tolist()
+    [[0.0, 15.0], [15.0, 0.0]]
     """
     check_keys(options, (), LogOptions.flags())
     notes = LogNotes()

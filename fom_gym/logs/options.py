@@ -10,16 +10,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._checks import positive, whole
+from .._checks import positive, whole, within
 from .._files import unknown
 from ..limits import check_limit
 from .durations import DAY, SECOND, WAIT_UNITS, as_seconds
 
 Columns = str | Sequence[str] | None
-WEIGHT_SOURCES = ("weights", "coordinates", "zones", "rating")
-TYPE_SOURCES = ("type", "coordinates", "rating")  # the last two by clustering
-_POSITIONS = ("coordinates", "zones")
-_LISTS: dict[str, Any] = {"coordinates": str.strip, "km_per_degree": float}  # given as "a,b" too
+WEIGHT_SOURCES = ("weights", "coordinates", "zones", "rating", "position")
+TYPE_SOURCES = ("type", "coordinates", "rating", "position")  # all but the first by clustering
+_POSITIONS = ("coordinates", "zones", "position")
+# These may be given as "a,b" too.
+_LISTS: dict[str, Any] = {"coordinates": str.strip, "position": str.strip, "km_per_degree": float}
 
 
 class LogFlag(NamedTuple):
@@ -56,11 +57,28 @@ class LogOptions:
     )
     type: Columns = _option("COLUMN[,COLUMN]", "The log's type names. [default: clusters]")
     clusters: int | None = _count(
-        "The most types of trips or ratings, or 0 to keep all of --type. [default: 1000 of trips, "
-        "100 of ratings]"
+        "The most types to cluster into, or 0 to keep all of --type. [default: 1000, but 100 of "
+        "ratings]"
     )
     date: str | None = _column("The dates, if --time has only the time of day.")
     weights: Any = _file("Weights from an edge list (a,b,weight) or a labelled matrix.")
+    directed: bool = _option(
+        "", "They are arcs: a pair needs both, and earns their sum.", bool, False, needs=["weights"]
+    )
+    side: str | None = _column("It has two values, and only rows that differ in it can match.")
+    queue: Columns = _option("COLUMN[,COLUMN]", "Only rows that agree in it can match.")
+    position: Any = _option(
+        "LON,LAT", "Weights from each row's position.", needs=["radius", "cost_per_km"]
+    )
+    radius: float | None = _option(
+        "KM", "Rows so close can match, for a weight of 1.", float, needs=["position", "zones"]
+    )
+    worth: Any = _column(
+        "They earn the sum of their worth instead. A blank is 0.", needs=["position", "radius"]
+    )
+    cost_per_km: float | None = _option(
+        "COST", "Taken off that weight, for the distance.", float, needs=["position", "radius"]
+    )
     coordinates: Sequence[str] | None = _option(
         "LON,LAT,LON,LAT", "Weights from pickup and drop-off columns, or two that hold lat,lon."
     )
@@ -142,8 +160,13 @@ class LogOptions:
             check_limit(
                 "types", whole("--clusters", self.clusters, int(not self.type)), "--clusters"
             )
-        if self.far_km not in (None, math.inf):
-            positive("--far-km", self.far_km)
+        for key in ("far_km", "radius"):
+            if getattr(self, key) not in (None, math.inf):
+                positive(flag(key), getattr(self, key))
+        if self.cost_per_km is not None:
+            within("--cost-per-km", self.cost_per_km, 0, math.inf, "[)")
+        if not isinstance(self.directed, bool):
+            raise ValueError(f"--directed is True or False, got {self.directed!r}")
         self._check_times()
         whole("--min-departures", self.min_departures, 1)
         if self.fit_first is not None:
@@ -178,10 +201,15 @@ class LogOptions:
             raise ValueError("--split has no use with --overlay, whose episodes are days")
 
     def _check_lists(self) -> None:
-        for option in ("type", "matched_value"):
+        for option in ("type", "queue", "matched_value"):
             if self.given(option) and not as_list(getattr(self, option)):
                 raise ValueError(f"{flag(option)} is an empty list")
-        if self.coordinates is not None and len(self.coordinates) not in (2, 4):
+        if self.position is not None and not _fits(self.position, (1, 2)):
+            raise ValueError(
+                "--position takes two columns (longitude, latitude), or one that holds lat,lon; "
+                f"got {self.position!r}"
+            )
+        if self.coordinates is not None and not _fits(self.coordinates, (2, 4)):
             raise ValueError(
                 "--coordinates takes four columns (pickup longitude, pickup latitude, drop-off "
                 f"longitude, drop-off latitude), or two that hold lat,lon; "
@@ -198,7 +226,8 @@ class LogOptions:
 
     def given(self, *keywords: str) -> list[str]:
         """Give the flags of those among ``keywords`` that are set."""
-        return [flag(key) for key in keywords if getattr(self, key) is not None]
+        values = {flag(key): getattr(self, key) for key in keywords}
+        return [name for name, value in values.items() if value is not None and value is not False]
 
     @property
     def is_clustered(self) -> bool:
@@ -209,6 +238,11 @@ class LogOptions:
     def has_routes(self) -> bool:
         """Whether the rows are trips, whose types may be merged by their ends."""
         return bool(self.given("coordinates", "zones"))
+
+    @property
+    def is_by_distance(self) -> bool:
+        """Whether a row has one position, and a pair's weight comes from the distance."""
+        return bool(self.given("position", "radius"))
 
     @property
     def split_seconds(self) -> float | None:
@@ -244,6 +278,12 @@ class ReplayOptions(LogOptions):
             )
         if self.instance is not None and self.type is None:
             raise ValueError("--instance needs --type, to find each row's type among its names")
+
+
+def _fits(columns: Any, counts: tuple[int, int]) -> bool:
+    """Tell whether columns are so many. Those given for each side are counted once split."""
+    found = as_list(columns)
+    return len(found) in counts or sum("=" in str(column) for column in found) == 2
 
 
 def _divides_a_day(seconds: float) -> bool:

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Ints
 from ..._terminal import progress_bar
 from ...model.instance import Instance
 from ...model.sojourn import Sojourn
@@ -13,8 +12,8 @@ from ..durations import SECOND
 from ..notes import LogNotes, counted, describe_episodes
 from ..options import WEIGHT_SOURCES, LogOptions
 from ..reading.arrivals import MOST_ROUTES, LogArrivals, read_arrivals
-from ..reading.patience import LogPatience, kaplan_meier
-from ..tables.columns import groups
+from ..reading.patience import kaplan_meier
+from ..tables.columns import factorize, groups
 from .clusters import cluster_types
 from .schedule import fit_schedule
 from .weights import fit_weights
@@ -34,7 +33,8 @@ def fit_log(log: Any, options: LogOptions, notes: LogNotes) -> FittedLog:
     if len(sources := options.given(*WEIGHT_SOURCES)) != 1:
         given = " and ".join(sources) or "none"
         raise ValueError(
-            f"give exactly one of --weights, --coordinates, --zones and --rating, got {given}"
+            f"give exactly one of --weights, --coordinates, --zones, --rating and --position, "
+            f"got {given}"
         )
     if options.patience is None:
         raise ValueError(
@@ -54,8 +54,7 @@ def fit_log(log: Any, options: LogOptions, notes: LogNotes) -> FittedLog:
         arrivals = cluster_types(arrivals, rows, options, notes)
     notes.add(arrivals.describe())
     types, count, rate = arrivals.types[:rows], len(arrivals.names), _rate(arrivals, episodes)
-    patience = arrivals.patience.of_rows(slice(rows))
-    sojourns: Any = _fit_patience(patience, types, count, options.min_departures, notes)
+    sojourns: Any = _fit_patience(arrivals, rows, options.min_departures, notes)
     instance = Instance(
         fit_weights(arrivals, rows, options, notes),
         np.bincount(types, minlength=count) / rows,
@@ -88,33 +87,47 @@ def _rate(arrivals: LogArrivals, episodes: int) -> float:
 
 
 def _fit_patience(
-    patience: LogPatience, types: Ints, count: int, fewest: int, notes: LogNotes
+    arrivals: LogArrivals, fitted: int, fewest: int, notes: LogNotes
 ) -> Sojourn | list[Sojourn] | None:
-    """Estimate a distribution for each type with ``fewest`` departures, and one for the rest."""
-    given, waits, matched = patience
+    """Estimate a distribution for each type, or else its queue, with ``fewest`` departures.
+
+    The rest take that of their side, or of all rows.
+    """
+    given, waits, matched, by_side = arrivals.patience.of_rows(slice(fitted))
     if waits is None:
         return given
-    if matched.all():
-        raise ValueError(
-            "--matched marks every row of the fitting episodes, so no wait shows anyone's "
-            "patience; give --patience as seconds or a distribution"
-        )
-    own = np.bincount(types[~matched], minlength=count) >= fewest
-    pooled = kaplan_meier(waits, matched)
-    fits = [
-        kaplan_meier(waits[rows], matched[rows]) if enough else pooled
-        for enough, rows in zip(own, groups(types, count), strict=True)
+    keys, types = arrivals.keys, arrivals.types[:fitted]
+    fits = {x: (by_side[key.side], 0.0) for x, key in enumerate(keys) if key.side in by_side}
+    has_queues, has_sides = map(bool, keys[0].group)
+    pools = [
+        ("", [key.name for key in keys], fewest),
+        *[("the queue", [repr(key.group) for key in keys], fewest)] * has_queues,
+        *[("the side", [key.side for key in keys], 0)] * has_sides,
+        ("all rows together", [""] * len(keys), 0),
     ]
-    if not own.all():
-        notes.add(
-            f"The patience of all rows together stands in for {counted((~own).sum(), 'type')} "
-            f"with fewer than {fewest} departures; see --min-departures."
-        )
+    for whose, labels, least in pools:
+        (names, pool_of), before = factorize(labels), len(fits)
+        members, rows_of = groups(pool_of, len(names)), groups(pool_of[types], len(names))
+        for name, own, rows in zip(names, members, rows_of, strict=True):
+            wanting = [x for x in own.tolist() if x not in fits]
+            if wanting and len(rows) and (~matched[rows]).sum() >= least:
+                if matched[rows].all():
+                    raise ValueError(
+                        f"--matched marks every row of {f'the side {name!r} in ' * bool(name)}the "
+                        "fitting episodes, so no wait shows anyone's patience; give --patience as "
+                        f"seconds or a distribution{', for each side as SIDE=VALUE' * has_sides}"
+                    )
+                fits |= dict.fromkeys(wanting, kaplan_meier(waits[rows], matched[rows]))
+        if whose and len(fits) > before:
+            notes.add(
+                f"The patience of {whose} stands in for {counted(len(fits) - before, 'type')} "
+                f"with fewer than {fewest} departures; see --min-departures."
+            )
+    laws, tails = zip(*(fits[x] for x in range(len(keys))), strict=True)
     if matched.any():
-        tails = np.array([tail for _, tail in fits])
         notes.add(
             f"Censored at a match: {matched.sum():,} of {counted(len(waits), 'wait')}. Patience is "
-            f"the Kaplan-Meier estimate, with the {tails[types].mean():.1%} of its mass that "
-            "outlasts every departure put at the longest wait."
+            f"the Kaplan-Meier estimate, with the {np.take(tails, types).mean():.1%} of its mass "
+            "that outlasts every departure put at the longest wait."
         )
-    return [law for law, _ in fits]
+    return list(laws)

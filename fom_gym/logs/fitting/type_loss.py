@@ -13,6 +13,8 @@ from ..durations import SECOND
 from ..notes import LogNotes, counted
 from ..options import LogOptions
 from ..reading.arrivals import LogArrivals
+from ..reading.type_keys import can_match
+from ..tables.columns import factorize, groups
 from .pair_models import PairModel
 
 STRETCHES, STRETCH = 4, 1000  # the sample: so many runs of so many consecutive rows
@@ -45,9 +47,9 @@ def note_type_loss(
         )
     rows = np.arange(0, fitted, 1 + fitted // 100_000)
     model = by_type.model
-    points = arrivals.features_of(rows) * model.scales
-    spread = np.abs(points - by_type.means[arrivals.types[rows]] * model.scales).sum(1).mean()
-    unlike, found = model.judge_spread(points, spread)
+    features = arrivals.features_of(rows)
+    gaps = np.abs(features - by_type.means[arrivals.types[rows]]).mean(axis=0)
+    unlike, found = model.judge_spread(features, gaps)
     if unlike or (kept < (1 - MOST_LOSS) * own and len(sample) >= 100):
         way_out = (
             "Raise --clusters, or fit on more rows"
@@ -67,15 +69,16 @@ def _stretches(start: int, end: int) -> Iterator[Ints]:
 
 def _optima(arrivals: LogArrivals, rows: Ints, by_type: TypeWeights, seed: int) -> Floats:
     """Give the optimum at the rows' own weights, then the types' optimum at those and at theirs."""
-    patience = arrivals.patience.of_rows(rows)
-    law = patience.pooled()
-    assert law is not None
+    patience, types = arrivals.patience.of_rows(rows), arrivals.types[rows]
+    keys = [arrivals.keys[x] for x in types]
+    sides, side_of = factorize(key.side for key in keys)
+    laws = [law for own in groups(side_of, len(sides)) if (law := patience.of_rows(own).pooled())]
     draws = np.random.Generator(np.random.PCG64([seed, 2])).random(len(rows))
-    sojourns = patience.sojourns([law], np.zeros_like(rows), draws)
+    sojourns = patience.sojourns(laws, side_of, draws)
     times = (arrivals.instants[rows] - arrivals.instants[rows[0]]) / SECOND
     episodes = np.searchsorted(arrivals.bounds, rows, "right")
-    together = episodes[:, None] == episodes
-    trace, types = Trace(np.arange(len(rows)), sojourns, times), arrivals.types[rows]
+    together = (episodes[:, None] == episodes) & can_match(keys)
+    trace = Trace(np.arange(len(rows)), sojourns, times)
     own = by_type.model.weights(arrivals.features_of(rows))
     shares = np.full(len(rows), 1 / len(rows))
     best, typed = (

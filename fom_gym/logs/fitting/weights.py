@@ -1,4 +1,4 @@
-"""The weights between a log's types: from a table, from coordinates or from ratings."""
+"""The weights between a log's types: from a table, from positions or from ratings."""
 
 import numpy as np
 
@@ -6,21 +6,25 @@ from ..._arrays import Floats
 from ..notes import LogNotes, counted
 from ..options import LogOptions
 from ..reading.arrivals import LogArrivals
-from ..reading.weight_table import table_weights
+from ..reading.type_keys import can_match
 from .pair_models import fit_pair_model
+from .table_weights import table_weights
 from .type_loss import TypeWeights, note_type_loss
 
 
 def fit_weights(arrivals: LogArrivals, fitted: int, options: LogOptions, notes: LogNotes) -> Floats:
     """Give the weight matrix. The first ``fitted`` rows are those of the fitting episodes."""
+    allowed = can_match(arrivals.keys)
     if options.weights is not None:
-        return table_weights(arrivals.names, options, notes)
+        return table_weights(arrivals.keys, options, notes) * allowed
     means, varied = _type_means(arrivals, fitted)
     if varied and not options.is_clustered:
         notes.add(f"The rows of {counted(varied, 'type')} differ; each type takes its mean.")
     model = fit_pair_model(arrivals, fitted, options)
     notes.add(model.note)
-    weights = model.weights(means)
+    weights = model.weights(means) * allowed
+    if options.is_by_distance and not weights.any():
+        notes.warn("No two types can match; check --radius, --cost-per-km and the positions' unit.")
     if varied:
         note_type_loss(arrivals, fitted, TypeWeights(model, means, weights), options, notes)
     elif options.is_clustered:

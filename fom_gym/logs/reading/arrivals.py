@@ -19,7 +19,9 @@ from .quality_checks import (
     is_tied,
     note_coarse_clock,
 )
-from .rows import JOINER, ParsedRows, read_rows
+from .rows import ParsedRows
+from .sides import note_lone_sides, read_sides
+from .type_keys import JOINER, TypeKey
 
 MOST_ROUTES = 1000  # types of trips, unless --clusters says otherwise
 
@@ -33,11 +35,12 @@ class LogArrivals:
 
     source: str
     names: list[str]  # none until the rows are clustered, if they are to be
+    keys: list[TypeKey]  # of each type, or until then of each value of ``types``
     types: Ints
     instants: Ints  # microseconds
     local: Ints  # the same on the local clock, on which days end
     places: Ints  # each row's place in the file
-    features: list[Floats]  # the coordinates or the rating
+    features: list[Floats]  # the coordinates, the rating, or the position and the worth
     patience: LogPatience
     bounds: Ints
     labels: list[str]
@@ -57,22 +60,25 @@ class LogArrivals:
 def read_arrivals(log: Any, options: LogOptions, notes: LogNotes) -> LogArrivals:
     """Read a path or a data frame."""
     if not options.given(*TYPE_SOURCES):
-        raise ValueError("give --type: types are clustered only from --coordinates or --rating")
-    rows = read_rows(log, options, notes)
+        raise ValueError("give --type, or --coordinates, --position or --rating to cluster by")
+    rows = read_sides(log, options, notes)
     order, tick, overlay = _arrange(rows, options, notes)
     instants, local, patience = (
         rows.instants[order],
         rows.local[order],
         rows.patience.of_rows(order),
     )
+    used, types = np.unique(rows.types[order], return_inverse=True)
+    keys, names = [rows.keys[x] for x in used], []
+    patience.draw_sides([key.side for key in keys], types, int(options.seed))
     note_coarse_clock(tick, patience.median(), options, notes)
     bounds, labels = cut_episodes(instants, local, options, notes)
     note_cut_waits(instants, bounds, patience, options, notes)
     if overlay:
         labels = overlay.labels(days_of(local[bounds[:-1]], options))
-    names, types = [], rows.types[order]
+    if keys[0].side:
+        note_lone_sides(np.array([key.side == keys[0].side for key in keys])[types], bounds, notes)
     if not options.is_clustered:
-        used, types = np.unique(types, return_inverse=True)
         if options.has_routes and options.clusters is None and len(used) > MOST_ROUTES:
             notes.state(
                 f"The log's {len(used):,} routes were merged into at most {MOST_ROUTES:,} types, "
@@ -82,11 +88,12 @@ def read_arrivals(log: Any, options: LogOptions, notes: LogNotes) -> LogArrivals
         else:
             hint = " (--clusters merges them)" * options.has_routes
             check_limit("types", len(used), f"{rows.table.name}, column {options.type!r}{hint}")
-            names = [rows.names[x] for x in used]
-            _note_near_names(names, notes)
+            names = [key.name for key in keys]
+    _note_near_names(names or sorted({key.queue for key in keys}), notes)
     return LogArrivals(
         source=rows.table.name,
         names=names,
+        keys=keys,
         types=types,
         instants=instants,
         local=local,

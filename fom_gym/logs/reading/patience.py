@@ -3,7 +3,7 @@
 import datetime
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,10 +22,19 @@ class LogPatience(NamedTuple):
     given: Sojourn | None
     waits: Floats | None
     matched: Bools  # a match ended the wait, which censors it
+    by_side: Mapping[str, Sojourn] = {}  # given for a side alone, whose waits are drawn from it
 
     def of_rows(self, rows: Ints | slice) -> "LogPatience":
         waits = None if self.waits is None else self.waits[rows]
-        return LogPatience(self.given, waits, self.matched[rows])
+        return self._replace(waits=waits, matched=self.matched[rows])
+
+    def draw_sides(self, side_of_type: list[str], types: Ints, seed: int) -> None:
+        """Fill in the waits of each side that has a given distribution."""
+        for side, law in self.by_side.items():
+            assert self.waits is not None
+            uniforms = np.random.Generator(np.random.PCG64([seed, 3])).random(len(types))
+            rows = np.array([each == side for each in side_of_type])[types]
+            self.waits[rows] = law.quantile(uniforms[rows])
 
     def pooled(self) -> Sojourn | None:
         """Give the distribution for all rows together."""

@@ -202,7 +202,7 @@ def reject_positions(
     if math.hypot(np.ptp(points.real), np.ptp(points.imag)) <= min(NEAR_KM, options.far_km or 1e9):
         return
     others = _PositionSample(points, zero)
-    limit = options.far_km or max(NEAR_KM, FAR_TRIPS * others.scale)
+    limit = options.far_km or max(NEAR_KM, FAR_TRIPS * max(others.scale, options.radius or 0))
     lost = zero.copy()
     lost[zero] = others.distance(points[zero], 1) > (limit if plane else NEAR_KM)
     reject(lost, missing)

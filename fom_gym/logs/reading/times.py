@@ -182,6 +182,7 @@ def _to_instants(table: InputTable, key: str, clock: Ints, offsets: Ints, zone: 
         in_utc = pd.DatetimeIndex(instants.view("M8[us]")).tz_localize("UTC")
         return instants, in_utc.tz_convert(zone).tz_localize(None).asi8
     if not zoned.any():
+        table.clock = "with no zone"
         return instants, instants
     if bare.any():
         raise ValueError(
@@ -189,7 +190,9 @@ def _to_instants(table: InputTable, key: str, clock: Ints, offsets: Ints, zone: 
             f"{table.numbers[zoned.argmax()]} has one; pass --timezone for the rows with none"
         )
     if offsets[zoned].any() and _is_one_place(instants[zoned], offsets[zoned]):
+        table.clock = "with local offsets"
         return instants, clock
+    table.clock = "in UTC"
     table.notes.add("Days and times are in UTC; --timezone names the market's own zone.")
     return instants, instants
 

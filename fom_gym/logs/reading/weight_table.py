@@ -1,50 +1,68 @@
-"""A table of weights: an undirected edge list or a labelled matrix."""
+"""A table of weights: an edge list or a labelled matrix."""
 
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays import Floats, Ints
 from ...limits import check_limit
 from ...model.labels import is_default
-from ..notes import LogNotes, counted, first_few
+from ..notes import LogNotes, first_few
 from ..options import LogOptions
-from ..tables.columns import TextColumn, as_text, clean, fold_header, loose_name
+from ..tables.columns import TextColumn, as_text, clean, fold_header, split_camel_case
 from ..tables.file_formats import HEAD_ROWS, CandidateParse, InputFile, Row, open_input
 from ..tables.input_table import InputTable
 from ..tables.numbers import is_numeric, read_numbers
-from .rows import read_names
+from .type_keys import read_names
 
-Entries = tuple[list[str], Ints, Ints, Floats, Ints]  # names; each entry's types, weight and row
 _FORMS = "an edge list (a,b,weight) or a matrix with type names along its top and left"
+_NO_HEADER = ("?", "??", "weight")
 
 
-def table_weights(names: list[str], options: LogOptions, notes: LogNotes) -> Floats:
-    """Give the weights between the log's types. A pair that the table leaves out weighs 0."""
+class WeightEntries(NamedTuple):
+    """Entry i gives ``values[i]`` to ``names[first[i]]`` and ``names[second[i]]``."""
+
+    source: str
+    headings: tuple[str, str]  # over the first and the second names, or from a matrix's corner
+    names: list[str]
+    first: Ints
+    second: Ints
+    values: Floats
+    rows: Ints
+
+
+def read_weight_table(
+    types: set[str], sides: list[str], options: LogOptions, notes: LogNotes
+) -> WeightEntries:
+    """Read ``--weights``. With sides or arcs, a matrix's rows and columns may differ."""
     source = open_input(options.weights, "weights", options, notes)
-    parse = _choose_parse(source, notes)
-    table = InputTable(source, options, notes)
-    entries = _entries(table, parse, set(names))
-    _check_agreement(table, entries)
-    listed, first, second, values, _ = entries
-    _compare_names(source.name, names, listed, notes)
-    index = {name: x for x, name in enumerate(names)}
-    place = np.array([index.get(name, -1) for name in listed])
-    used = (place[first] >= 0) & (place[second] >= 0)
-    x, y = place[first[used]], place[second[used]]
-    weights = np.zeros((len(names), len(names)))
-    weights[x, y] = weights[y, x] = values[used]
-    return weights
+    is_square = not (sides or options.directed)
+    parse = _choose_parse(source, set() if is_square else types, notes)
+    return _entries(InputTable(source, options, notes), parse, types, sides, is_square)
+
+
+def side_named(heading: str, sides: list[str]) -> str:
+    """Give the one side with which a heading shares a word, as driver_id and Drivers do."""
+    own, *others = (
+        {
+            re.sub(r"(?<=..)(s|id)$", "", word)
+            for word in re.findall(r"[^\W_]+", split_camel_case(text))
+        }
+        for text in (heading, *sides)
+    )
+    shared = [len(own & words) for words in others]
+    return sides[shared[1] > shared[0]] if len(set(shared)) == 2 else ""
 
 
 def _filled(cells: list[str]) -> list[str]:
     return [clean(cell) for cell in cells if cell.strip()]
 
 
-def _choose_parse(source: InputFile, notes: LogNotes) -> CandidateParse:
+def _choose_parse(source: InputFile, types: set[str], notes: LogNotes) -> CandidateParse:
     """Take the first delimiter or sheet with which most rows have a name and end in a number."""
     if source.frame is not None:
-        rows = _frame_rows(source.frame)
+        rows = _frame_rows(source.frame, types)
         return CandidateParse(rows[:HEAD_ROWS], rows)
 
     def score(parse: CandidateParse) -> int:
@@ -60,43 +78,48 @@ def _choose_parse(source: InputFile, notes: LogNotes) -> CandidateParse:
     return best
 
 
-def _frame_rows(frame: Any) -> list[Row]:
+def _frame_rows(frame: Any, types: set[str]) -> list[Row]:
     """Write a data frame as a file would hold it, with its index if that names types."""
-    if _index_names_types(frame):
+    if _index_names_types(frame, types):
         frame = frame.reset_index(allow_duplicates=True)
     elif frame.shape[1] == 3 and not any(isinstance(name, str) for name in frame.columns):
-        frame = frame.set_axis(["a", "b", "weight"], axis=1)
+        frame = frame.set_axis(_NO_HEADER, axis=1)
     header = list(map(as_text, frame.columns))
     columns = [TextColumn.of_series(series, as_text).cells.tolist() for _, series in frame.items()]
     return [(-1, header), *enumerate(map(list, zip(*columns, strict=True)))]
 
 
-def _index_names_types(frame: Any) -> bool:
+def _index_names_types(frame: Any, types: set[str]) -> bool:
     """Tell an index of types, which may be integers, from one that only numbers the rows."""
     if frame.index.dtype.kind not in "iu" or (frame.index.name and frame.shape[1] == 2):
         return True
     left, top = set(map(as_text, frame.index)), list(map(as_text, frame.columns))
     if top == ["0", "1", "2"]:  # as an edge list with no header has
         return left == set(top) and all(dtype.kind in "biuf" for dtype in frame.dtypes)
+    if types and all(name in types or is_numeric(name) for name in top):  # it need not be square
+        return True
     return left == set(top) or not (is_default(frame.index) or left.isdisjoint(top))
 
 
-def _entries(table: InputTable, parse: CandidateParse, types: set[str]) -> Entries:
+def _entries(
+    table: InputTable, parse: CandidateParse, types: set[str], sides: list[str], is_square: bool
+) -> WeightEntries:
     """Find where the table starts and which form it has, and read it."""
     head = [row for row in parse.head if _filled(row[1])]
     for place, (number, cells) in enumerate(head):
         labels, below = _filled(cells), [_filled(row[1]) for row in head[place + 1 :]]
-        if _heads_matrix(cells, below, types):
-            return _matrix(table, parse, (number, cells))
+        is_oblong = not is_square and _heads_oblong(cells, head[place + 1 :], types)
+        if is_oblong or _heads_matrix(cells, below, types):
+            return _matrix(table, parse, (number, cells), is_square)
         if "weight" in map(fold_header, labels) and len(labels) >= 3:
-            return _edge_list(table, parse, (number, cells))
+            return _edge_list(table, parse, (number, cells), sides)
         if len(labels) == 3 and is_numeric(labels[2]) and types.intersection(labels[:2]):
-            keys = iter(["a", "b", "weight"])
+            keys = iter(_NO_HEADER)
             header = [next(keys) if cell.strip() else "" for cell in cells]
-            return _edge_list(table, parse, (number - 1, header))
+            return _edge_list(table, parse, (number - 1, header), sides)
         if len(labels) == 3 and below and len(below[0]) == 3 and is_numeric(below[0][2]):
             if not types.issuperset(labels[:2]):
-                return _edge_list(table, parse, (number, cells))
+                return _edge_list(table, parse, (number, cells), sides)
             raise ValueError(
                 f"{table.name}, row {number}: {labels[2]!r} is no weight; if this row is the "
                 "header, name that column weight"
@@ -124,16 +147,31 @@ def _heads_matrix(cells: list[str], below: list[list[str]], types: set[str]) -> 
     return starts == sorted(labels[1:]) and _filled(cells)[0] not in types
 
 
-def _edge_list(table: InputTable, parse: CandidateParse, header: Row) -> Entries:
+def _heads_oblong(cells: list[str], below: list[Row], types: set[str]) -> bool:
+    """Tell whether a row has the log's types after its corner, and is no row of an edge list."""
+    if not below or "weight" in map(fold_header, cells):
+        return False
+    start = next(i for i, cell in enumerate(below[0][1]) if cell.strip())
+    corner, top = clean("".join(cells[start : start + 1])), _filled(cells[start + 1 :])
+    if len(top) > 2 or not corner:
+        return bool(types.intersection(top))
+    return bool(top) and types.issuperset(top) and corner not in types and not is_numeric(corner)
+
+
+def _edge_list(
+    table: InputTable, parse: CandidateParse, header: Row, sides: list[str]
+) -> WeightEntries:
     columns = {fold_header(cell): i for i, cell in enumerate(header[1]) if cell.strip()}
     if len(columns) < len(_filled(header[1])):
         columns = {f"{i}": i for i, cell in enumerate(header[1]) if cell.strip()}
     weight = columns.pop("weight") if "weight" in columns else columns.popitem()[1]
     ends = [columns["a"], columns["b"]] if columns.keys() >= {"a", "b"} else [*columns.values()]
     if len(ends) != 2:
+        ends = [i for i in ends if side_named(header[1][i], sides)]
+    if len(ends) != 2:
         raise ValueError(
             f"{table.name}, row {header[0]}: with more than three columns, name the two that "
-            "hold the types a and b"
+            f"hold the types a and b{', or after the sides' * bool(sides)}"
         )
     table.read_rows(parse, header, {"a": ends[0], "b": ends[1], "weight": weight})
     (left, first), (right, second) = read_names(table, "a"), read_names(table, "b")
@@ -141,10 +179,13 @@ def _edge_list(table: InputTable, parse: CandidateParse, header: Row) -> Entries
     table.reject("weight", ~(values >= 0), "is no weight: give a finite number from 0")
     index = {name: x for x, name in enumerate(dict.fromkeys(left + right))}
     second = np.array([index[name] for name in right])[second]
-    return list(index), first, second, values, table.numbers
+    headings = clean(header[1][ends[0]]), clean(header[1][ends[1]])
+    return WeightEntries(table.name, headings, list(index), first, second, values, table.numbers)
 
 
-def _matrix(table: InputTable, parse: CandidateParse, header: Row) -> Entries:
+def _matrix(
+    table: InputTable, parse: CandidateParse, header: Row, is_square: bool
+) -> WeightEntries:
     number, cells = header
     under = next(row for at, row in parse.head if at > number and _filled(row))
     side = next(i for i, cell in enumerate(under) if cell.strip())
@@ -162,10 +203,12 @@ def _matrix(table: InputTable, parse: CandidateParse, header: Row) -> Entries:
     exact = set(labels)
     loose = {fold_header(name): x for name, x in index.items() if name not in exact}
     column_of = [index.get(label, loose.get(fold_header(label), -1)) for label in labels]
+    if not is_square:
+        column_of = [x if x >= 0 else len(names) + row for row, x in enumerate(column_of)]
     first = np.array(column_of)[codes]
-    table.reject("", first < 0, "is not among the names along the top")
+    table.reject("", first < 0, "is not among the names along the top, as --side would allow")
     spelt = dict(zip(column_of, labels, strict=True))  # a header's case may have been changed
-    if missing := [name for name, x in index.items() if x not in spelt]:
+    if is_square and (missing := [name for name, x in index.items() if x not in spelt]):
         raise ValueError(f"{table.name}: the matrix has no row for the column {first_few(missing)}")
     values = read_numbers(table, names)
     for name in names:
@@ -173,41 +216,8 @@ def _matrix(table: InputTable, parse: CandidateParse, header: Row) -> Entries:
         table.reject(name, bad, "is no weight: give a finite number from 0, or nothing")
     grid = np.column_stack(list(values.values()))
     rows, second = np.nonzero(~np.isnan(grid))
-    types = [spelt[x] for x in range(len(names))]
-    return types, first[rows], second, grid[rows, second], table.numbers[rows]
-
-
-def _check_agreement(table: InputTable, entries: Entries) -> None:
-    """Refuse a pair that has two different weights, whichever way round it is written."""
-    names, first, second, values, rows = entries
-    pairs = np.minimum(first, second) * len(names) + np.maximum(first, second)
-    order = np.argsort(pairs, kind="stable")
-    differs = np.abs(np.diff(values[order])) > 1e-12 * values[order][1:]
-    clash = differs & (np.diff(pairs[order]) == 0)
-    if clash.any():
-        one, other = order[clash.argmax() :][:2]
-        raise ValueError(
-            f"{table.name}, row {rows[other]}: the pair {names[first[other]]!r}, "
-            f"{names[second[other]]!r} weighs {values[other]}, but {values[one]} in row "
-            f"{rows[one]}; weights are undirected, so give each pair one weight"
-        )
-
-
-def _compare_names(where: str, names: list[str], listed: list[str], notes: LogNotes) -> None:
-    absent, spare = sorted(set(names) - set(listed)), sorted(set(listed) - set(names))
-    if len(absent) == len(names):
-        raise ValueError(
-            f"{where}: none of its names ({first_few(spare)}) is a type of the log "
-            f"({first_few(names)})"
-        )
-    alike = {loose_name(name): name for name in names}
-    if near := [(name, alike[loose_name(name)]) for name in spare if loose_name(name) in alike]:
-        notes.warn(
-            f"Names in {where} resemble the log's, but are not the same: {first_few(near, 3)}."
-        )
-    if absent:
-        count = counted(len(absent), "type")
-        notes.warn(f"{where} lacks {count} of the log, left with no edges: {first_few(absent)}.")
-    if spare:
-        count = counted(len(spare), "type")
-        notes.add(f"Left out {count} of {where} that the log never has: {first_few(spare)}.")
+    used, types = zip(*sorted((dict(enumerate(names)) | spelt).items()), strict=True)
+    first = np.searchsorted(used, first[rows])
+    down, across, *_ = *re.split(r"[/\\]", clean(cells[side])), ""
+    weights, numbers = grid[rows, second], table.numbers[rows]
+    return WeightEntries(table.name, (down, across), list(types), first, second, weights, numbers)

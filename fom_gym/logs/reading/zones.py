@@ -19,12 +19,12 @@ _ONE_CELL = r"geom|wkt|centroid|cent(er|re)|coord|point|position|location$"
 
 
 def zone_positions(log: InputTable, keys: list[str], options: LogOptions) -> list[Floats]:
-    """Give the four coordinates of each row, whose two zones are in the columns ``keys``."""
-    if len(keys) < 2:
+    """Give the x and the y of each row's two zones, or with a radius its one, from ``keys``."""
+    if len(keys) < (count := 1 if options.is_by_distance else 2):
         raise ValueError("--zones needs --type PICKUP,DROPOFF, the two columns that name zones")
-    ends = [log.columns[key].distinct(clean) for key in keys[:2]]
+    ends = [log.columns[key].distinct(clean) for key in keys[:count]]
     source = open_input(options.zones, "zones", options, log.notes)
-    places = _read_places(source, {*ends[0][0], *ends[1][0]} - {""}, log, options)
+    places = _read_places(source, {*ends[0][0], *ends[-1][0]} - {""}, log, options)
     values = []
     for key, (names, codes) in zip(keys, ends, strict=False):
         for code, name in enumerate(names):
@@ -34,7 +34,8 @@ def zone_positions(log: InputTable, keys: list[str], options: LogOptions) -> lis
         found = np.array([next(iter(places.get(name, [(np.nan,) * 2]))) for name in names])[codes]
         log.reject(key, np.isnan(found[:, 0]), f"is a zone with no position in {source.name}")
         values += [found[:, 0], found[:, 1]]
-    if local := int((log.good & (values[0] == values[2]) & (values[1] == values[3])).sum()):
+    local = int((log.good & (values[0] == values[-2]) & (values[1] == values[-1])).sum())
+    if local and count == 2:
         log.notes.add(
             f"A trip within one zone has no length and saves nothing: {counted(local, 'row')}."
         )

@@ -1,10 +1,12 @@
 """A log to be replayed on an instance that was not fitted to it."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..._arrays import Ints
 from ...limits import check_limit
 from ...model.instance import Instance, sojourns_of
 from ...model.schedule import Schedule
@@ -12,10 +14,10 @@ from ..durations import DAY, SECOND
 from ..fitting.instance import FittedLog
 from ..notes import LogNotes, counted
 from ..options import WEIGHT_SOURCES, ReplayOptions
-from ..reading.arrivals import read_arrivals
+from ..reading.arrivals import LogArrivals, read_arrivals
 from ..reading.episodes import note_cut_waits
 from ..reading.quality_checks import note_coarse_clock
-from ..reading.rows import JOINER
+from ..reading.type_keys import JOINER, TypeKey, can_match
 from ..tables.columns import clean
 
 
@@ -43,11 +45,20 @@ def read_for_instance(log: Any, options: ReplayOptions, notes: LogNotes) -> Fitt
     names = [clean(str(name)) for name in instance.names]  # as a log would give them
     if len(known := set(names)) < len(names):
         raise ValueError("the instance has names that no log could tell apart, such as 7 and '7'")
-    new = [name for name in arrivals.names if name not in known]
-    if len(new) == len(arrivals.names):
+    # An instance that knows nothing of sides and queues has the plain names.
+    found = [k.own if k.name not in known and k.own in known else k.name for k in arrivals.keys]
+    if twice := [name for name, count in Counter(found).items() if count > 1]:
         raise ValueError(
-            f"{arrivals.source}: none of its types, such as {new[0]!r}, is in --instance"
-            + "; fit it with --clusters 0 to keep the routes' names" * (JOINER in new[0])
+            f"--instance has the one type {twice[0]!r}, which {arrivals.source} has in several "
+            "sides or queues; fit the instance with the same --side and --queue"
+        )
+    new = [name for name in found if name not in known]
+    if len(new) == len(found):
+        raise ValueError(
+            f"{arrivals.source}: none of its types, such as {new[0]!r}, is in --instance, whose "
+            f"first is {names[0]!r}"
+            + "; fit it with --clusters 0 to keep the routes' names"
+            * (JOINER in arrivals.keys[0].own)
         )
     check_limit("types", len(instance.names) + len(new), "--instance and the log")
     if new:
@@ -70,8 +81,30 @@ def read_for_instance(log: Any, options: ReplayOptions, notes: LogNotes) -> Fitt
         usual = float(instance.arrival_probs @ instance.mean_sojourns)
         note_coarse_clock(arrivals.tick, usual, options, notes)
     index = {name: x for x, name in enumerate(names + new)}
-    types = np.array([index[name] for name in arrivals.names])[arrivals.types]
+    places = np.array([index[name] for name in found])
+    instance = _with_sides(instance, places, arrivals, notes)
+    key_of = dict(zip(found, arrivals.keys, strict=True))
+    keys = [key_of.get(name, TypeKey(name, "", "", name)) for name in index]
+    arrivals = replace(arrivals, names=names + new, keys=keys, types=places[arrivals.types])
     if options.patience is None:
-        stays = arrivals.patience._replace(waits=instance.mean_sojourns[types])
+        stays = arrivals.patience._replace(waits=instance.mean_sojourns[arrivals.types])
         note_cut_waits(arrivals.instants, arrivals.bounds, stays, options, notes)
-    return FittedLog(instance, replace(arrivals, names=names + new, types=types), 0)
+    return FittedLog(instance, arrivals, 0)
+
+
+def _with_sides(
+    instance: Instance, places: Ints, arrivals: LogArrivals, notes: LogNotes
+) -> Instance:
+    """Give the log's types, at these ``places``, their side's patience and no forbidden edge."""
+    if not any(arrivals.keys[0].group):
+        return instance
+    weights, laws = instance.weights.copy(), list(sojourns_of(instance))
+    weights[np.ix_(places, places)] *= can_match(arrivals.keys)
+    if cut := np.count_nonzero(np.triu(weights != instance.weights)):
+        notes.warn(
+            f"Removed {counted(int(cut), 'edge')} of --instance, between types that the log has on "
+            "one side or in different queues."
+        )
+    for place, key in zip(places, arrivals.keys, strict=True):
+        laws[place] = arrivals.patience.by_side.get(key.side, laws[place])
+    return instance.replace(weights=weights, sojourns=laws)

@@ -150,9 +150,9 @@ def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: LogNotes)
 def _note_draws(fitted: FittedLog, first: int, ties: str, seed: int, notes: LogNotes) -> None:
     instance, arrivals, _ = fitted
     start = arrivals.bounds[first]
-    if arrivals.patience.waits is None and any(
-        law.family != "fixed" for law in sojourns_of(instance)
-    ):
+    patience = arrivals.patience
+    given = sojourns_of(instance) if patience.waits is None else patience.by_side.values()
+    if any(law.family != "fixed" for law in given):
         notes.add(f"Each patience was drawn from its distribution, with seed {seed}.")
     if censored := int(arrivals.patience.matched[start:].sum()):
         notes.add(

@@ -32,6 +32,7 @@ class InputTable:
     units: dict[str, str]  # what a row of units says of each column
     time_unit = ""  # if the times count minutes, hours or days
     digests: Ints  # of a log's cells, but for the time. They differ from process to process.
+    clock = ""  # how a log's times are written, if no --timezone settles it
 
     def __init__(self, source: InputFile, options: LogOptions, notes: LogNotes) -> None:
         # The source itself is not kept, since it holds the whole file.
