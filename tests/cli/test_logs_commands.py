@@ -80,6 +80,19 @@ def test_a_replay_gives_its_gain_in_km_and_its_warnings_apart():
     assert report.text(details=True).count("oops") == 1 and report.record.version == 3
 
 
+def test_each_side_may_have_a_file():
+    Path("cabs.csv").write_text("at,lat_lon\n0,0.1 0.1\n1,0.1 0.1\n")
+    Path("march.csv").write_text("t,lon,lat,fare\n50,0.1,0.11,7\n60,0.1,0.11,9\n70,0.1,0.2,30\n")
+    flags = shlex.split(
+        "cabs.csv call=march.csv --time cabs=at,call=t --position cabs=lat_lon,call=lon,lat "
+        "--radius 2 --worth fare --cost-per-km 1 --patience cabs=2min,call=0"
+    )
+    done = run("evaluate", *flags, *QUICK, "--json", "r.json")
+    assert done.exit_code == 0 and "Each file is a side" in done.stdout, done.output
+    assert fom_gym.Report.load("r.json").opt == pytest.approx([7 + 9 - 2 * 1.11195])
+    assert "call > " in run("fit", *flags).stdout
+
+
 def test_names_stay_text_in_tables_and_csv():
     Path("=log.csv").write_text("t,k\n0,[red]a[/red]\n1,[/b]\n2,\x1b[2J\n")
     flags = ["=log.csv", "--time", "t", "--type", "k", "--rating", "t", "--patience", "5"]
@@ -97,6 +110,9 @@ def test_names_stay_text_in_tables_and_csv():
         (["evaluate", "log.csv", *FLAGS, "--episodes", "3"], "--episodes has no use with a log"),
         (["evaluate", "log.csv", *FLAGS, "--csv", "log.csv"], "one of this command's inputs"),
         (["fit", "log.csv", *FLAGS, "--out", "./log.csv"], "one of this command's inputs"),
+        (["fit", "x.csv", "cab=log.csv", *FLAGS, "--out", "log.csv"], "this command's inputs"),
+        (["evaluate", "log.csv", "instance.json", *FLAGS], "goes after --instance"),
+        (["fit", "log.csv", "./log.csv", *FLAGS], "write SIDE=FILE"),
         (["fit", "gone.csv", *FLAGS], "gone.csv"),
         (["fit", "log.csv", *FLAGS, "--km-per-degree", "a,b"], "takes two numbers"),
     ],
@@ -153,7 +169,8 @@ def test_the_taxi_example(monkeypatch, capsys):
 
 def test_the_sample_is_what_its_script_writes(monkeypatch, tmp_path):
     script(monkeypatch, DATA / "make_log.py", tmp_path)
-    for name in ("arrivals.csv", "weights.csv"):
+    script(monkeypatch, DATA / "make_dispatch.py", tmp_path)
+    for name in ("arrivals.csv", "weights.csv", "dispatch.csv"):
         assert (tmp_path / name).read_text("utf-8") == (DATA / name).read_text("utf-8")
 
 

@@ -323,10 +323,9 @@ def test_a_given_instance_is_held_to_the_sides():
     assert days.instance.mean_sojourns.tolist() == [5, 90, 5, 5]
 
 
-def test_agents_and_the_ceiling_stay_under_the_rows_own_optimum():
-    log = market(120, days=4)
-    days = replay(log, side="role", queue="mode", **MODELS["arcs"][0])
-    weigh = MODELS["arcs"][1]
+def test_agents_earn_only_what_the_rows_own_weights_allow():
+    log, (options, weigh) = market(120, days=4), MODELS["arcs"]
+    days = replay(log, side="role", queue="mode", **options)
     optima = [
         best_matching(day, lambda a, b: weigh(a, b) * (a.role != b.role) * (a.mode == b.mode))
         for _, day in log.groupby(log.time // DAY)
@@ -336,6 +335,31 @@ def test_agents_and_the_ceiling_stay_under_the_rows_own_optimum():
     assert report.opt == pytest.approx(optima)
     for agent in agents:
         assert (report[agent].rewards <= report.opt).all() and report[agent].rewards.sum() > 0
+
+
+def test_the_ceiling_of_a_fitted_market_lies_between_its_best_agent_and_the_optimum():
+    log = market(300).assign(x=1, y=1, role=np.resize(["driver", "rider", "rider", "rider"], 300))
+    log["fare"] = np.resize([0, 1, 1, 1] * 3 + [0, 1, 1, 20], 300)
+    instance = replay(log, **DISPATCH, patience={"driver": 100, "rider": 0}).instance
+    report = fom_gym.evaluate(["GRD", "PRICE"], instance, episodes=6, ceiling=True, lp=False)
+    fare_of = np.array([float(name.rsplit()[-1][:-1]) for name in instance.names])
+    for seed, found in zip(report.record.trace_seeds, report.opt, strict=True):
+        trace = instance.sample(seed)
+        fare = fare_of[trace.types]
+        waits = trace.times[fare > 0] - trace.times[fare == 0, None]
+        gains = fare[fare > 0] * ((waits >= 0) & (waits <= 100))
+        assert found == gains[linear_sum_assignment(gains, maximize=True)].sum()
+    assert report["GRD"].ratio.value + 0.1 < report["PRICE"].ratio.value < report.ceiling.ci[1]
+    assert report.ceiling.ratio < 0.99
+
+
+def test_a_column_of_sides_or_queues_is_not_passed_over_in_silence():
+    def hints(**options):
+        notes = replay(market(), rating="elo", **options).notes
+        return [note.split()[2] for note in notes if "has no say" in note]
+
+    assert hints() == ["'role'", "'mode'"]
+    assert hints(side="role", where="mode=blitz") == []
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ DOCTESTED = [path for path in sorted(ROOT.glob("fom_gym/**/*.py")) if ">>>" in p
         ("own_policy", "Picky less GRD: +0."),
         ("vector_rollout", "64 episodes"),
         ("from_networkx", "34 types, 78 edges"),
+        ("dispatch", "PRICE less GRD: +0."),
         ("rollout_planner", "planner less GRD: +0."),
         ("cleanrl_ppo", "training steps with masks: 0"),
     ],

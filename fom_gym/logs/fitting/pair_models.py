@@ -82,8 +82,7 @@ class DistanceModel:
             f"A pair weighs {'1' if self._base else 'the sum of its worth'}"
             + f", less {self._cost:g} a km" * bool(self._cost)
             + (f", within {self._radius:g} km" if self._radius < math.inf else ", at any distance")
-            + (" on the globe" if self._is_globe else " on the plane of --km-per-degree")
-            + ". --side and --queue say who else cannot match."
+            + (" on the globe." if self._is_globe else " on the plane of --km-per-degree.")
         )
 
     def weights(self, features: Floats) -> Floats:

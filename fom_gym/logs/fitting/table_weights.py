@@ -85,7 +85,7 @@ def _check_repeated_names(entries: WeightEntries, sides: list[str], notes: LogNo
     if sorted(map(str.lower, entries.headings)) != ["a", "b"]:
         raise ValueError(f"{found}; {way_out}. In columns a and b, a pair counts both ways round")
     are_ids = all(name.isdecimal() for name in entries.names)
-    (notes.warn if are_ids else notes.add)(
+    (notes.warn if are_ids else notes.state)(
         f"{found}, so each pair counts both ways round. If it should not, {way_out}."
     )
 

@@ -51,11 +51,11 @@ def note_type_loss(
     gaps = np.abs(features - by_type.means[arrivals.types[rows]]).mean(axis=0)
     unlike, found = model.judge_spread(features, gaps)
     if unlike or (kept < (1 - MOST_LOSS) * own and len(sample) >= 100):
-        way_out = (
-            "Raise --clusters, or fit on more rows"
-            if options.is_clustered
-            else "Leave --type out to cluster the rows instead, as finely as --clusters says"
-        )
+        way_out = "Leave --type out to cluster the rows instead, as finely as --clusters says"
+        if options.is_clustered:
+            way_out = "Raise --clusters, or fit on more rows"
+        elif options.zones is not None:
+            way_out = "Pass --clusters to cluster the rows instead"
         notes.warn(f"The types average unlike {model.noun}: {found}. {way_out}.")
 
 

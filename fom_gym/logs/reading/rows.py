@@ -10,7 +10,7 @@ from ...model.sojourn import Sojourn
 from ..durations import parse_duration
 from ..notes import LogNotes, counted, first_few
 from ..options import Columns, LogOptions, as_list
-from ..tables.columns import TEXT_DTYPE, TextColumn, clean
+from ..tables.columns import TEXT_DTYPE, TextColumn, clean, fold_header
 from ..tables.file_formats import InputFile
 from ..tables.header import has_column, number_columns, read_columns
 from ..tables.input_table import InputTable
@@ -24,6 +24,7 @@ from .waits import check_departures, read_matched, read_waits
 from .zones import zone_positions
 
 _BLANKS = {"", "-", "na", "n/a", "nan", "null", "none"}
+_SUGGESTIVE = {"side": ("side", "role"), "queue": ("queue", "mode", "game mode", "time control")}
 _SIDE = " side"  # the key of the column that a side's own file is given
 
 
@@ -53,6 +54,7 @@ def read_rows(
     """Read a log's file or data frame."""
     table, keys, queue, patience = _read_table(source, options, notes)
     wait, law = (patience, None) if isinstance(patience, str) else (None, patience)
+    _note_unused_columns(source, table, {"side": chosen or options.side, "queue": queue}, options)
     filter_cells(table, options)
     side = _choose_side(table, chosen, options) if chosen else options.side
     instants, local = read_times(table, _time_column(table, options), options)
@@ -91,6 +93,19 @@ def read_rows(
     return ParsedRows(
         table, instants, local, days, kinds, types, features, LogPatience(law, waits, matched)
     )
+
+
+def _note_unused_columns(
+    source: InputFile, table: InputTable, given: dict[str, object], options: LogOptions
+) -> None:
+    """Point to a column whose name suggests sides or queues, if no flag reads it."""
+    read = set(map(fold_header, table.columns))
+    for keyword, names in _SUGGESTIVE.items():
+        found = [n for n in names if n not in read and has_column(source, options.time, n)]
+        if found and not given[keyword]:
+            table.notes.state(
+                f"The column {found[0]!r} has no say in who can match; --{keyword} gives it one."
+            )
 
 
 def _choose_side(table: InputTable, chosen: SideRows, options: LogOptions) -> str:

@@ -119,13 +119,15 @@ def _for_two_files(
     def lacks(place: int, keyword: str, column: Any) -> bool:
         if absent := having(column) == [place == 1, place == 0]:
             name = sources[place].name
-            notes.add(f"{name} has no column {column!r}, so {flag(keyword)} concerns the other.")
+            notes.state(f"{name} has no column {column!r}, so {flag(keyword)} concerns the other.")
         return absent
 
     if (side := owns[0].side) is not None and not (any(having(side)) or str(side).isdecimal()):
-        notes.add(f"Neither file has the column {side!r} of --side, so each file is a side.")
+        notes.state(f"Neither file has the column {side!r} that --side names.")
         side = None
-    if side is not None and has_settings:
+    if side is None:
+        notes.state("Each file is a side, so two rows of one file never match.")
+    elif has_settings:
         raise ValueError("with two files, SIDE=VALUE names a file, so leave --side out")
     found = []
     for place, own in enumerate(owns):
