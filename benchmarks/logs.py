@@ -5,6 +5,7 @@
 Each figure is of a whole command in a fresh process, start-up and writing the instance included.
 The log has 1,000 routes, times to the millisecond, coordinates, and waits of which 30% are
 censored. One run ignores the routes, and clusters coordinates that differ in every row.
+The last row is the default ``fom-gym evaluate`` on a month of trips between 260 zones.
 The larger log needs about 1 GB of disk. It runs on Linux and macOS.
 """
 
@@ -14,13 +15,18 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 ROUTES, BLOCK = 1_000, 100_000
-FLAGS = ["--time", "time", "--coordinates", "lon0,lat0,lon1,lat1"]
-FLAGS += ["--patience", "wait", "--matched", "matched"]
+ZONES, MONTH_ROWS = 260, 70_000
+FIT = ["fit", "log.csv", "--out", "log.json", "--time", "time", "--patience", "wait"]
+FIT += ["--coordinates", "lon0,lat0,lon1,lat1", "--matched", "matched"]
+EVALUATE = ["evaluate", "log.csv", "--time", "time", "--type", "from,to", "--zones", "zones.csv"]
+EVALUATE += ["--patience", "5min"]
 
 
 def write_log(path: Path, rows: int, european: bool, raw: bool) -> None:
@@ -47,22 +53,43 @@ def write_log(path: Path, rows: int, european: bool, raw: bool) -> None:
             block.to_csv(file, header=not start, index=False, **style)
 
 
-def measure(rows: int, european: bool, raw: bool) -> tuple[float, float, float]:
-    """Give the wall seconds, the processor seconds and the peak MB."""
+def write_month(path: Path, rows: int) -> None:
+    """Write trips that follow a gravity model, with a daily rhythm and evening returns."""
+    import pandas as pd
+
+    random = np.random.default_rng(0)
+    places = random.normal(0, [5, 7], (ZONES, 2))
+    origins = random.lognormal(0, 2.2, ZONES) * np.exp(-np.hypot(*places.T) / 5)
+    distances = np.abs(places[:, None] - places).sum(axis=2)
+    flows = origins[:, None] * random.lognormal(0, 1, ZONES) * np.exp(-distances / 1.5)
+    ends = np.divmod(random.choice(ZONES**2, rows, p=flows.ravel() / flows.sum()), ZONES)
+    pace = np.interp(range(24), [0, 4, 8, 13, 18, 23], [2, 0.7, 4.5, 5.3, 7.6, 2.6])
+    hours = random.choice(24, rows, p=pace / pace.sum())
+    seconds = (random.integers(31, size=rows) * 24 + hours) * 3600 + random.integers(
+        3600, size=rows
+    )
+    returns = random.random(rows) < np.where(hours >= 15, 0.3, 0.03)
+    trips = pd.DataFrame(np.where(returns, ends[::-1], ends).T, columns=["from", "to"])
+    trips["time"] = np.datetime64("2024-01-01") + seconds.astype("m8[s]")
+    trips.to_csv(path, index=False)
+    zones = pd.DataFrame(places / [84.3, 111.2] + [-73.95, 40.75], columns=["lon", "lat"])
+    zones.to_csv(path.with_name("zones.csv"), index_label="zone")
+
+
+def measure(write: Callable[[Path], None], arguments: list[str]) -> tuple[float, float, float]:
+    """Give the wall seconds, the processor seconds and the peak MB of a command on log.csv."""
     with tempfile.TemporaryDirectory() as folder:
-        log = Path(folder, "log.csv")
         # A child's peak counts its parent's size, so this process is kept small.
-        writer = multiprocessing.Process(target=write_log, args=(log, rows, european, raw))
+        writer = multiprocessing.Process(target=write, args=[Path(folder, "log.csv")])
         writer.start()
         writer.join()
-        command = [sys.executable, "-m", "fom_gym", "fit", log, "--out", log.with_suffix(".json")]
-        command += [] if raw else ["--type", "route"]
+        command = [sys.executable, "-m", "fom_gym", *arguments]
         began = time.perf_counter()
-        child = subprocess.Popen([*command, *FLAGS], stdout=subprocess.DEVNULL)
+        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=folder)
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - began
     if status:
-        raise SystemExit(f"fom-gym fit failed on {rows:,} rows")
+        raise SystemExit(f"fom-gym {' '.join(arguments)} failed")
     unit = 1 if sys.platform == "darwin" else 1024
     return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6
 
@@ -72,8 +99,14 @@ def main(rows: int) -> None:
     print("|---|--:|--:|--:|--:|--:|")
     plain, messy = "UTF-8, ISO dates", "UTF-16, decimal commas, dotted dates with a zone, shuffled"
     raw, first = "UTF-8, ISO dates, types by clustering", None
-    for label, count in [(plain, rows), (messy, rows), (raw, rows), (plain, 10 * rows)]:
-        wall, processor, peak = measure(count, european=label == messy, raw=label == raw)
+    month = "A month of zones, evaluated"
+    runs = [(plain, rows), (messy, rows), (raw, rows), (plain, 10 * rows), (month, MONTH_ROWS)]
+    for label, count in runs:
+        write = partial(write_log, rows=count, european=label == messy, raw=label == raw)
+        arguments = FIT + ["--type", "route"] * (label != raw)
+        if label == month:
+            write, arguments = partial(write_month, rows=count), EVALUATE
+        wall, processor, peak = measure(write, arguments)
         first = first or wall
         cells = f"{count:,} | {wall:.1f} | {processor:.1f} | {peak:,.0f} | {wall / first:.1f}×"
         print(f"| {label} | {cells} |", flush=True)

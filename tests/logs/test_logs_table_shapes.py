@@ -33,7 +33,10 @@ def rows(found):
         ("0 A 300\n120 A 60\n", NUMBERS),
         ("{},A,300\n{},A,60\n", NUMBERS),
         ("An export\n\n0;A;300,0\n120;A;60,0\n", NUMBERS),
+        ("# Saved: 2024-03-05\n{},A,300\n{},A,60\n", NUMBERS),
         ("time,kind,wait\n0,A,300\n120,A,60\n", NUMBERS),
+        ("# time kind wait\n{} A 300\n{} A 60\n", {}),
+        ("time,kind,wait\n,,-\n0,A,300\n120,A,60\n", {}),
         ("{} A 300\n{} A 60\n", {"date": "1", "time": "2", "type": "3", "patience": "4"}),
         ("0,1,2,3\nx,0,A,300\ny,120,A,60\n", NUMBERS | {"patience": "3s"}),
         ("  time  kind   wait\n     0     A  300,0\n   120     A   60,0\n", {}),
@@ -59,6 +62,15 @@ def test_units_and_totals_are_noted(read, as_frame, first):
     assert f"the units in row {first}, the totals in row {first + 3}." in found.notes[0]
 
 
+def test_a_frames_text_with_decimal_commas_makes_a_point_ambiguous():
+    log = pd.DataFrame({"time": [0, 1], "wait": ["1.312", "22,9"], "kind": "A"})
+    options = {"time": "time", "type": "kind", "patience": "wait", "weights": SELF}
+    with pytest.raises(ValueError, match=r"'1.312' .* is ambiguous"):
+        logs.replay(log, **options)
+    assert rows(logs.replay(log, **options, decimal=",")) == [(0, 1312), (1, 22.9)]
+    assert rows(logs.replay(log, **options, decimal=".")) == [(0, 1.312), (1, 22.9)]
+
+
 def test_a_first_row_that_holds_the_columns_numbers_is_data(read):
     found = read("1,2,4\n5,2,9\n", **NUMBERS, weights=pd.DataFrame([[2, 2, 1]]))
     assert rows(found) == [(0, 4), (4, 9)]
@@ -70,6 +82,7 @@ def test_a_first_row_that_holds_the_columns_numbers_is_data(read):
     [
         ("0 A 300\n120 A 60\n", "row 1 looks like data. With no header, .* --time 1"),
         ("time kind wait\n0 A 300\n120 60\n", "row 3: fewer cells .* --skip-bad-rows"),
+        ("time kind wait\n{} A 300\n{} 60\n", "row 3: fewer cells"),
         ("time,kind,wait\nnever,A,\n0,A,1\n", "row 2: 'never'"),
     ],
 )

@@ -53,7 +53,8 @@ class ExtraRows:
     def _read_units(self, cells: list[str]) -> bool:
         texts = [cell.strip("[]() ").lower().removeprefix("in ") for cell in cells]
         rest = [text for text in texts if not (text in UNIT_OF or _OTHER_UNITS.fullmatch(text))]
-        if len(rest) == len(texts) or re.search(r"\d", "".join(rest)):
+        is_dashes = not "".join(rest).strip("-–—")
+        if (len(rest) == len(texts) and not is_dashes) or re.search(r"\d", "".join(rest)):
             return False
         self.units = dict(enumerate(texts))
         return True

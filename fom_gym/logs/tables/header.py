@@ -11,6 +11,8 @@ from .columns import clean, fold_header
 from .file_formats import CandidateParse, InputFile, Row
 from .input_table import InputTable
 
+_TIME = re.compile(r"(?!#|.*: ).*\d")  # as against a title, such as "Exported: 2024-03-14"
+
 
 def read_columns(
     source: InputFile, wanted: Mapping[str, str], options: LogOptions, notes: LogNotes
@@ -22,6 +24,8 @@ def read_columns(
         table.read_frame(frame, _places(source.name, list(map(str, frame.columns)), wanted))
         return table
     parse, (number, names) = _find_header(source, wanted)
+    if parse.delimiter == " " and names[0] == "#":  # as NumPy writes a header
+        names = names[1:]
     places = _places(f"{source.name}, row {number}", names, wanted)
     if titles := [at for at, cells in parse.head if at < number and "".join(cells).strip()]:
         notes.add(
@@ -40,14 +44,14 @@ def has_column(source: InputFile, known: str, name: str) -> bool:
 def number_columns(source: InputFile, wanted: Collection[str]) -> InputFile | None:
     """Give the file a header 1, 2, 3..., if all ``wanted`` columns are numbers that none names.
 
-    It stands below any first rows that have no digit in the first wanted column.
+    It stands below any first rows that have no time in the first wanted column.
     """
     if not all(re.fullmatch("[1-9][0-9]*", name) for name in wanted):
         return None
     parses, place = [], int(next(iter(wanted))) - 1
     for parse in source.parses:
         rows = [row for row in parse.head if "".join(row[1]).strip()]
-        data = [row for row in rows if re.search(r"\d", "".join(row[1][place : place + 1]))]
+        data = [row for row in rows if _TIME.match("".join(row[1][place : place + 1]))]
         first = [cell for _, cells in rows[:1] for cell in cells if cell]
         is_header = data[:1] != rows[:1] or first == [str(i) for i in range(len(first))]
         if is_header and set(wanted) <= set(first):

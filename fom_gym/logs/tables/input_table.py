@@ -139,8 +139,9 @@ def _even_rows(
     rows: Iterable[Row], names: list[str], width: int, odd: IrregularRows, is_spaced: bool
 ) -> Iterator[Row]:
     """Give rows at one width, less long ones and repeats of the header."""
+    joins_times = False
     for number, cells in rows:
-        if is_spaced and len(cells) > width:
+        if joins_times := joins_times or (is_spaced and len(cells) > width):
             cells = _CLOCK_PART.sub(" ", "\0".join(cells)).split("\0")
         if cells == names:
             odd["repeat"].append(number)

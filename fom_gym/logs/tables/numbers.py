@@ -77,9 +77,10 @@ def _choose_mark(table: InputTable, group: _ShapeGroup, shown: set[str]) -> str:
     own, decimal = _own_mark(group.shape), table.decimal
     if len(group.marks) == 1 or not own:
         return group.marks[0]
-    if own == "." and not table.delimiter:
-        return own  # with no delimiter, it comes from a typed value
-    if len(shown) == 1 and (own in shown or decimal is None):
+    may_be_typed = own == "." and not table.delimiter
+    if may_be_typed and shown != {","}:  # a decimal comma would show that numbers came as text
+        return own
+    if len(shown) == 1 and (own in shown or decimal is None) and not may_be_typed:
         return next(iter(shown))
     if decimal is not None:
         return decimal
