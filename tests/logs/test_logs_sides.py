@@ -193,7 +193,8 @@ def test_arcs_are_not_read_as_pairs_in_silence():
     for weights in (table(arcs), table(arcs[1:], "donor_id,recipient_id,score")):
         with pytest.warns(UserWarning, match="looks like a table of one-way arcs.*--directed"):
             assert optimum(replay(log, type="pair", weights=weights)) == 3
-    assert optimum(replay(log, type="pair", weights=table(arcs), directed=True)) == 2
+    wide = table(arcs, "Donor,Recipient,weight").assign(note="x")
+    assert optimum(replay(log, type="pair", weights=wide, directed=True)) == 2
     matrix = table(arcs).pivot(index="a", columns="b", values="weight").fillna(0)
     assert optimum(replay(log, type="pair", weights=matrix, directed=True)) == 2
     with pytest.raises(ValueError, match="or pass --directed"):
@@ -366,6 +367,7 @@ def test_a_column_of_sides_or_queues_is_not_passed_over_in_silence():
     ("changes", "message"),
     [
         ({"side": "mode"}, r"needs two values, but has 'blitz' \(\d+ rows\), 'rapid'.*--where"),
+        ({"side": "padded"}, r"needs two values, but has 'a' .*'a\\x00' .*'b'"),
         ({"where": "role=rider"}, "needs two values, but has 'rider'"),
         ({"side": "fare"}, "row .*: an empty cell in column 'fare' gives no side"),
         ({"queue": "fare"}, "gives no queue"),
@@ -388,4 +390,4 @@ def test_a_column_of_sides_or_queues_is_not_passed_over_in_silence():
 )
 def test_what_cannot_be_honoured_is_refused_by_name(changes, message):
     with pytest.raises(ValueError, match=message):
-        replay(market(), **DISPATCH | changes)
+        replay(market().assign(padded=["a", "a\0", "b"] * 20), **DISPATCH | changes)

@@ -1,17 +1,13 @@
 """What a table's entries mean for the log's types: pairs, pairs across the sides, or arcs."""
 
-import re
-
 import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..notes import LogNotes, counted, first_few
 from ..options import LogOptions
 from ..reading.type_keys import JOINER, TypeKey
-from ..reading.weight_table import WeightEntries, read_weight_table, side_named
+from ..reading.weight_table import ARC_END, WeightEntries, read_weight_table, side_named
 from ..tables.columns import loose_name
-
-_ONE_WAY_WORDS = "donor|recipient|giver|receiver"
 
 
 def table_weights(keys: list[TypeKey], options: LogOptions, notes: LogNotes) -> Floats:
@@ -92,7 +88,7 @@ def _check_repeated_names(entries: WeightEntries, sides: list[str], notes: LogNo
 
 def _warn_of_arcs(entries: WeightEntries, has_sides: bool, notes: LogNotes) -> None:
     single, mutual = _one_way(entries)
-    if not has_sides and re.search(_ONE_WAY_WORDS, " ".join(entries.headings).lower()):
+    if not has_sides and any(map(ARC_END.search, entries.headings)):
         evidence = f"its header says {first_few(filter(None, entries.headings))}"
     elif 1 < len(single) <= 200 * mutual:  # more than a slip either way
         evidence = f"it lists {counted(mutual, 'pair')} both ways and {len(single):,} one way"

@@ -13,7 +13,7 @@ import numpy as np
 from ..._arrays import Array, Bools, Ints
 from ..notes import LogNotes, counted, first_few
 from ..options import LogOptions, as_list, flag
-from ..tables.columns import as_text, clean
+from ..tables.columns import as_text, clean, factorize
 from ..tables.file_formats import InputFile, open_input
 from ..tables.header import has_column
 from .filters import where_conditions
@@ -73,6 +73,9 @@ def read_sides(log: Any, options: LogOptions, notes: LogNotes) -> ParsedRows:
         lines[:] = dict.fromkeys(lines)
     if is_sided:
         _check_sides(rows, named, notes)
+    if options.queue is not None:
+        found = _count_rows(rows, (key.queue for key in rows.keys))[1]
+        notes.add(f"Only rows of one queue can match: {found}.")
     return rows
 
 
@@ -184,11 +187,16 @@ def _joined(parts: list[ParsedRows], is_one_file: bool) -> ParsedRows:
     )
 
 
+def _count_rows(rows: ParsedRows, labels: Iterable[str]) -> tuple[dict[str, int], str]:
+    """Count the good rows under each of the types' labels, and list the first few."""
+    names, label_of = factorize(labels)
+    counts = np.bincount(label_of[rows.types[rows.table.good]], minlength=len(names))
+    sizes = {name: size for name, size in zip(names, counts.tolist(), strict=True) if size}
+    return sizes, first_few(sizes, 10, lambda name: f"{name!r} ({counted(sizes[name], 'row')})")
+
+
 def _check_sides(rows: ParsedRows, named: list[str], notes: LogNotes) -> None:
-    sides, side_of = np.unique([key.side for key in rows.keys], return_inverse=True)
-    counts = np.bincount(side_of[rows.types[rows.table.good]], minlength=len(sides))
-    sizes = {side: size for side, size in zip(sides.tolist(), counts.tolist(), strict=True) if size}
-    found = first_few(sizes, 10, lambda side: f"{side!r} ({counted(sizes[side], 'row')})")
+    sizes, found = _count_rows(rows, (key.side for key in rows.keys))
     if len(sizes) != 2:
         way_out = "; --where chooses two, and --queue keeps unlike rows apart" * (len(sizes) > 2)
         raise ValueError(f"{rows.table.name}: --side needs two values, but has {found}{way_out}")

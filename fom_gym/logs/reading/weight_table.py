@@ -17,6 +17,7 @@ from ..tables.numbers import is_numeric, read_numbers
 from .type_keys import read_names
 
 _FORMS = "an edge list (a,b,weight) or a matrix with type names along its top and left"
+ARC_END = re.compile("donor|recipient|giver|receiver", re.IGNORECASE)  # in a heading
 _NO_HEADER = ("?", "??", "weight")
 
 
@@ -167,7 +168,7 @@ def _edge_list(
     weight = columns.pop("weight") if "weight" in columns else columns.popitem()[1]
     ends = [columns["a"], columns["b"]] if columns.keys() >= {"a", "b"} else [*columns.values()]
     if len(ends) != 2:
-        ends = [i for i in ends if side_named(header[1][i], sides)]
+        ends = [i for i in ends if side_named(header[1][i], sides) or ARC_END.search(header[1][i])]
     if len(ends) != 2:
         raise ValueError(
             f"{table.name}, row {header[0]}: with more than three columns, name the two that "
