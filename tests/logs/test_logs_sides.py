@@ -302,6 +302,11 @@ def test_a_queue_that_only_a_later_day_has_keeps_to_itself():
     assert (days.instance.weights[~new][:, ~new] == alone.weights).all()
 
 
+def test_a_market_with_no_edge_gets_a_warning():
+    with pytest.warns(UserWarning, match="No two types can match; check --side, --queue"):
+        assert optimum(replay(market(), rating="elo", side="role", queue="role")) == 0
+
+
 def test_a_side_with_one_row():
     log = market().assign(role="rider", fare=5)
     log.loc[30, "role"] = "driver"
@@ -375,6 +380,7 @@ def test_a_column_of_sides_or_queues_is_not_passed_over_in_silence():
         ({"radius": None, "cost_per_km": None}, "--position has no use without --radius"),
         ({"position": None, "km_per_degree": None}, "--radius has no use without --position"),
         ({"position": "x,y,u"}, "--position takes two columns"),
+        ({"position": [1, 2]}, "--position must be a column's name"),
         ({"radius": -1}, "--radius must be"),
         ({"cost_per_km": -1}, "--cost-per-km must be"),
         ({"rating": "elo"}, "exactly one of .* got --rating and --position"),

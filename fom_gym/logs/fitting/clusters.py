@@ -31,21 +31,12 @@ def cluster_types(
     """
     from scipy.spatial import KDTree
 
-    model, features = fit_pair_model(arrivals, fitted, options), arrivals.features_of(slice(None))
-    kinds = sorted({key.group for key in arrivals.keys})
-    index = {kind: x for x, kind in enumerate(kinds)}
-    strata = np.array([index[key.group] for key in arrivals.keys])[arrivals.types]
-    check_limit("types", len(kinds), "--queue")
-    seen = len(np.unique(strata[:fitted]))
-    usual = min(model.default_clusters * seen, max(_USUAL_MOST, 2 * seen), LIMITS["types"])
-    if (count := options.clusters or usual) < seen:
-        raise ValueError(f"--clusters is {count:,}, but the sides and queues need {seen:,} types")
-    if options.worth is not None:
-        strata = _split_by_worth(strata, features[:, 2], fitted, count)
+    model = fit_pair_model(arrivals, fitted, options)
+    strata, count = _strata(arrivals, fitted, model.default_clusters, options)
     members = [rows for rows in groups(strata, strata.max() + 1) if len(rows)]
-    placing = [features[rows[rows < fitted] if rows[0] < fitted else rows] for rows in members]
-    scales = list(map(model.scales, placing))
-    points = list(map(np.multiply, placing, scales))
+    points = [arrivals.features_of(r[r < fitted] if r[0] < fitted else r) for r in members]
+    scales = list(map(model.scales, points))
+    points = list(map(np.multiply, points, scales))
     shares = np.zeros(len(members), np.int64)
     is_known = np.array([rows[0] < fitted for rows in members])
     for which in filter(len, [np.flatnonzero(is_known), np.flatnonzero(~is_known)]):
@@ -56,22 +47,15 @@ def cluster_types(
         sample = _WARD_POINTS if len(members) == 1 else min(10 * share, _WARD_POINTS)
         centres = _centres(own, share, options.seed, sample)
         used, early = np.unique(KDTree(centres).query(own)[1], return_inverse=True)
-        later = KDTree(centres[used]).query(features[rows[len(own) :]] * scale)[1]
+        later = KDTree(centres[used]).query(arrivals.features_of(rows[len(own) :]) * scale)[1]
         types[rows] = len(found) + np.concatenate([early, later])
         key = arrivals.keys[arrivals.types[rows[0]]]
         found += [(key, model.centre_format.format(*centre)) for centre in centres[used] / scale]
     check_limit("types", len(found), "--clusters, with the types of later rows")
-    apart = [
-        flag
-        for flag in ("queue", "side", "worth")
-        if any(getattr(k, flag, options.worth) for k in arrivals.keys)
-    ]
     notes.add(
         f"Clustered the {model.noun} of {counted(fitted, 'fitting row')} into "
-        f"{counted(len(np.unique(types[:fitted])), 'type')}"
-        + f", apart for each {' and '.join(apart)}" * bool(apart)
-        + f", with seed {options.seed}; see --clusters."
-        + (" Each later row takes the nearest type." if fitted < len(types) else "")
+        f"{counted(len(np.unique(types[:fitted])), 'type')}, with seed {options.seed}; see "
+        "--clusters." + (" Each later row takes the nearest type." if fitted < len(types) else "")
     )
     width = len(str(len(found) - 1))
     names = [
@@ -80,6 +64,22 @@ def cluster_types(
     ]
     keys = [key._replace(name=name) for (key, _), name in zip(found, names, strict=True)]
     return replace(arrivals, names=names, keys=keys, types=types)
+
+
+def _strata(
+    arrivals: LogArrivals, fitted: int, default: int, options: LogOptions
+) -> tuple[Ints, int]:
+    """Give each row's stratum, and the number of types for the fitting rows."""
+    index = {group: x for x, group in enumerate(sorted({key.group for key in arrivals.keys}))}
+    check_limit("types", len(index), "--queue")
+    strata = np.array([index[key.group] for key in arrivals.keys])[arrivals.types]
+    seen = len(np.unique(strata[:fitted]))
+    usual = min(default * seen, max(_USUAL_MOST, 2 * seen), LIMITS["types"])
+    if (count := options.clusters or usual) < seen:
+        raise ValueError(f"--clusters is {count:,}, but the sides and queues need {seen:,} types")
+    if options.worth is not None:
+        strata = _split_by_worth(strata, arrivals.features[2], fitted, count)
+    return strata, count
 
 
 def _split_by_worth(strata: Ints, worth: Floats, fitted: int, count: int) -> Ints:

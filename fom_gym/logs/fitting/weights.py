@@ -14,17 +14,26 @@ from .type_loss import TypeWeights, note_type_loss
 
 def fit_weights(arrivals: LogArrivals, fitted: int, options: LogOptions, notes: LogNotes) -> Floats:
     """Give the weight matrix. The first ``fitted`` rows are those of the fitting episodes."""
-    allowed = can_match(arrivals.keys)
-    if options.weights is not None:
-        return table_weights(arrivals.keys, options, notes) * allowed
+    if options.weights is None:
+        weights = _model_weights(arrivals, fitted, options, notes)
+    else:
+        weights = table_weights(arrivals.keys, options, notes)
+    weights *= can_match(arrivals.keys)
+    limits = options.given("side", "queue", "directed", "radius", "worth", "cost_per_km")
+    if limits and not weights.any():
+        notes.warn(f"No two types can match; check {', '.join(limits)}.")
+    return weights
+
+
+def _model_weights(
+    arrivals: LogArrivals, fitted: int, options: LogOptions, notes: LogNotes
+) -> Floats:
     means, varied = _type_means(arrivals, fitted)
     if varied and not options.is_clustered:
         notes.add(f"The rows of {counted(varied, 'type')} differ; each type takes its mean.")
     model = fit_pair_model(arrivals, fitted, options)
     notes.add(model.note)
-    weights = model.weights(means) * allowed
-    if options.is_by_distance and not weights.any():
-        notes.warn("No two types can match; check --radius, --cost-per-km and the positions' unit.")
+    weights = model.weights(means)
     if varied:
         note_type_loss(arrivals, fitted, TypeWeights(model, means, weights), options, notes)
     elif options.is_clustered:

@@ -55,6 +55,7 @@ def read_rows(
     table, keys, queue, patience = _read_table(source, options, notes)
     wait, law = (patience, None) if isinstance(patience, str) else (None, patience)
     _note_unused_columns(source, table, {"side": chosen or options.side, "queue": queue}, options)
+    del source  # it holds the whole file
     filter_cells(table, options)
     side = _choose_side(table, chosen, options) if chosen else options.side
     instants, local = read_times(table, _time_column(table, options), options)

@@ -56,18 +56,21 @@ def read_sides(log: Any, options: LogOptions, notes: LogNotes) -> ParsedRows:
     is_sided = len(files) == 2 or options.side is not None
     settings = {k: v for k in _BY_SIDE if (v := _by_side(k, getattr(options, k), is_sided))}
     named = list(dict.fromkeys(side for values in settings.values() for side in values))
-    sides = list(files) if len(files) == 2 else [*named, "", ""][: 1 + bool(named)]
+    chosen: list[SideRows | None] = [None]
+    if len(files) == 2:
+        sides, logs, chosen = list(files), list(files.values()), list(map(SideRows, files))
+    elif named:  # the file is read for the first side that is named, and again for the rest
+        sides, logs = [*named, ""][:2], [files[""]] * 2
+        chosen = [SideRows(named[0]), SideRows(named[0], others=True)]
+    else:
+        sides, logs = [""], [files[""]]
     owns = [_options_of(side, options, settings) for side in sides]
-    sources = [
-        open_input(files[side if len(files) == 2 else ""], "log", options, notes, is_log=True)
-        for side in sides
-    ]
+    sources = [open_input(each, "log", options, notes, is_log=True) for each in logs]
     if len(files) == 2:
         owns = _for_two_files(sources, owns, bool(settings), notes)
-        chosen = [SideRows(side) if owns[0].side is None else None for side in sides]
-    else:
-        chosen = [SideRows(sides[0], others) if named else None for others in (False, True)]
-    parts = list(map(read_rows, sources, owns, [notes] * 2, chosen))
+        chosen = chosen if owns[0].side is None else [None, None]
+    pairs = zip(owns, chosen, strict=True)
+    parts = [read_rows(sources.pop(0), own, notes, which) for own, which in pairs]
     rows = parts[0] if len(parts) == 1 else _joined(parts, len(files) == 1)
     for lines in (notes.lines, notes.warnings, notes.remarks):
         lines[:] = dict.fromkeys(lines)
@@ -85,7 +88,7 @@ def _by_side(keyword: str, given: Any, is_sided: bool) -> dict[str, Any]:
         if not is_sided:
             raise ValueError(f"{flag(keyword)} has a value for each side, which needs --side")
         return {clean(as_text(side)): value for side, value in given.items()}
-    text = ",".join(given) if keyword in ("position", "coordinates") and given else given
+    text = ",".join(map(str, given)) if isinstance(given, list) else given
     if not (is_sided and isinstance(text, str) and re.match("[^,=(]+=", text)):
         return {}
     parts = [part.partition("=") for part in re.split(r",(?=[^,=()]+=)(?![^(]*\))", text)]
@@ -100,9 +103,8 @@ def _options_of(side: str, options: LogOptions, settings: dict[str, dict[str, An
         if own[keyword] is None and keyword not in _OPTIONAL:
             lacking = f"the side {side!r}" if side else "the other side"
             raise ValueError(f"{flag(keyword)} names {first_few(values)}, but not {lacking}")
-    waits = [
-        s for s, v in settings.get("patience", {}).items() if isinstance(read_patience(v), str)
-    ]
+    patience = settings.get("patience", {})
+    waits = [each for each in patience if isinstance(read_patience(patience[each]), str)]
     if waits and side not in waits:  # these concern the other side's column
         own = {"matched": None, "patience_unit": None} | own
     if own.get("matched", "") is None:
