@@ -118,6 +118,7 @@ class LOOKAHEAD(PlanningAgent[_LookaheadPlan]):
 
     pairs = "any"
     knows = "sojourn distributions"
+    tunes = True
     episodes_per_job = 1
 
     def __init__(self, futures: int = 24):

@@ -39,6 +39,11 @@ class PRICE(PlanningAgent[tuple[WaitingValues, Prices]]):
     def __init__(self, scale: float | None = None):
         self.scale = None if scale is None else within("scale", scale, 0, math.inf, "[)")
 
+    @property
+    def tunes(self) -> bool:
+        """Whether it fits itself to each instance."""
+        return self.scale is None
+
     def _plan(self, instance: Instance) -> tuple[WaitingValues, Prices]:
         if self.scale is None:
             return solve_values(instance), tuned_prices(instance)

@@ -93,6 +93,11 @@ class THRESHOLD(PlanningAgent[float]):
             threshold = within("threshold", threshold, 0, math.inf, "[)")
         self.threshold = threshold
 
+    @property
+    def tunes(self) -> bool:
+        """Whether it fits itself to each instance."""
+        return self.threshold is None
+
     def _plan(self, instance: Instance) -> float:
         return tune_threshold(instance) if self.threshold is None else self.threshold
 

@@ -48,6 +48,8 @@ class Policy(Protocol):
         The most episodes in a job of a sweep. A slow policy sets it low.
     knows
         What it uses of the instance, in a few words, for the leaderboard.
+    tunes
+        True if it fits itself to each instance before it plays. A track's table marks it.
     """
 
     pairs: str | None = None
@@ -59,6 +61,7 @@ class Policy(Protocol):
     reads: Reads = "everything"
     episodes_per_job: int | None = None
     knows: str = ""
+    tunes: bool = False
 
     def act(self, obs: Any, info: Info) -> Any:
         """Choose an action."""
