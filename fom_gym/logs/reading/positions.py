@@ -195,7 +195,8 @@ def reject_positions(
 
     missing = "is a missing position written as zero"
     if zero.all():  # all on an axis, as in a made-up log, or all missing
-        reject(zero & ~(xs.any() | ys.any()), missing)
+        if not (plane and len(xs) == 1):  # a whole side may wait at the origin
+            reject(zero & ~(xs.any() | ys.any()), missing)
         return
     scales = km_scales(ys[~zero], options)
     points = xs * scales[0] + 1j * scales[1] * ys
