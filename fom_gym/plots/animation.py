@@ -55,7 +55,7 @@ def animate(
                 axes.set_title(score, loc="left", fontsize=14, weight="bold", pad=10)
                 axes.axhline(axes.get_ylim()[1], 0, earned / most, color=GREEN, lw=18)
                 whole = f"{episode.earned[-1] / (episode.optimum[-1] or 1):.0%} of the optimum"
-                axes.set_xlabel(f"time →    (the whole episode: {whole})")
+                axes.set_xlabel(f"time →   (whole episode: {whole})", fontsize=9)
             panels[0].set_ylabel(axis, fontsize=11)
             canvas.draw()
             drawing.set_layout_engine("none")

@@ -77,6 +77,7 @@ def test_a_replay_gives_its_gain_in_km_and_its_warnings_apart():
     paired = report["GRD"].rewards - report["SAM"].rewards
     assert float(gain) == pytest.approx(paired.mean(), rel=0.01)
     assert "oops" in done.stdout.partition("\nWarnings\n")[2].partition("\nNotes\n")[0]
+    assert "the same as were fitted" in done.stdout.partition("\nNotes\n")[2]
     assert report.text(details=True).count("oops") == 1 and report.record.version == 3
 
 

@@ -80,7 +80,7 @@ def test_the_best_of_many_equals_is_seldom_beyond_the_noise():
             "beyond",
         ),
         (
-            made({"a": 90 + NOISE, "b": [89] * 8, "c": 70 + 20 * NOISE}),
+            made({"a": 90 + NOISE, "b": [85] * 8, "c": 70 + 20 * NOISE}),
             "The gain over c is within the noise",
             "SAM",
         ),
@@ -108,6 +108,16 @@ def test_warnings_stand_apart_and_idle_notes_are_left_out():
     warned, noted = str(report).partition("\nWarnings\n")[2].split("\nNotes\n")
     assert "thin." in warned and "SAM is BELOW its guarantee" in warned and "plans." not in warned
     assert "plans." in noted and "leaves out the unmatched" in noted and "thin." not in noted
+
+
+def test_policies_that_lacked_slots_share_one_warning():
+    record = made({"a": [9, 9], "b": [8, 8]}).record
+    policies = [
+        each._replace(episodes=each.episodes._replace(crowded_steps=[steps, 1]))
+        for steps, each in enumerate(record.policies)
+    ]
+    said = "Warnings\n- a and b had participants outside their 4 slots at up to 2 steps.\n\n"
+    assert said in str(Report(replace(record, policies=policies)))
 
 
 def test_a_long_name_goes_on_below_and_the_table_fits():

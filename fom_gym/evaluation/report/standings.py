@@ -47,7 +47,8 @@ def plot_standings(
             entries = list(keys.items())
         else:
             middles = [(place + 0.5) * depth - 1 for place in range(len(reports))]
-            axes.set_yticks(middles, list(map(printable, reports)))
+            titles = (name + " (OPT is 0)" * (not f.opt.any()) for name, f in reports.items())
+            axes.set_yticks(middles, list(map(printable, titles)))
             points = [Line2D([], [], color=c, marker=m, ms=5, ls="") for c, m in marks.values()]
             entries = [*zip(names, points, strict=True), *keys.items()]
         if entries:
@@ -60,7 +61,7 @@ def _draw_lane(
 ) -> dict[str, Line2D | Patch]:
     """Draw one policy on one instance, and give the legend's entries for what was drawn."""
     result, keys = figures.results[name], dict[str, Line2D | Patch]()
-    if floor := result.guarantee.value:
+    if figures.has_guarantees and (floor := result.guarantee.value):
         axes.barh(lane, floor, 0.8, color=colour, alpha=_FAINT, linewidth=0)
         keys["the policy's own guarantee"] = Patch(color=style.BLUE, alpha=_FAINT, linewidth=0)
     if (bound := figures.ceiling) and not result.announce:

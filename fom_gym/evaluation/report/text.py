@@ -160,8 +160,15 @@ def _guards(figures: ReportFigures) -> Iterator[str]:
 
 def notes_on_play(results: Mapping[str, PolicyResult]) -> Iterator[str]:
     """Name the policies that chose illegal actions, or did not see all who waited."""
+    crowded: dict[int, dict[str, int]] = {}
     for name, result in results.items():
         if invalid := sum(result.outcome.invalid_actions):
             yield f"{name} chose {invalid:,} illegal actions, which acted as waiting."
-        if crowded := sum(result.outcome.crowded_steps):
-            yield f"{name} had participants outside its {result.slots} slots at {crowded:,} steps."
+        if steps := sum(result.outcome.crowded_steps):
+            crowded.setdefault(result.slots, {})[name] = steps
+    for slots, counts in crowded.items():
+        whose, most = ("its", "") if len(counts) == 1 else ("their", "up to ")
+        yield (
+            f"{listed(list(counts))} had participants outside {whose} {slots} slots at "
+            f"{most}{max(counts.values()):,} steps."
+        )

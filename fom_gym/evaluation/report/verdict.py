@@ -97,7 +97,8 @@ def _judged(figures: ReportFigures, names: list[str], rivals: dict[str, str]) ->
     for name, words in rivals.items():
         if name not in tied:
             yield f"Gain over {words}: {_gain_in_words(figures, leads[name])}."
-    if close := [name for name in behind if name not in rivals and leads[name].is_sure is False]:
+    close = [name for name in behind if name not in rivals and leads[name].is_sure is False]
+    if close and leads[behind[0]].is_sure:  # it would otherwise seem sure to be the best
         yield f"The gain over {listed(close)} is within the noise."
     if (bound := figures.ceiling) and result.to_ceiling:
         yield (

@@ -58,7 +58,7 @@ def make_replay(fitted: FittedLog, options: ReplayOptions, notes: LogNotes) -> R
         raise ValueError("--unseen drop leaves no arrival to score")
     scored = f"Scored on {describe_episodes(labels)}"
     if first < episodes:
-        notes.add(f"{scored}, the same as were fitted; --fit-first holds later ones out.")
+        notes.state(f"{scored}, the same as were fitted; --fit-first holds later ones out.")
     else:
         notes.add(f"{scored}.")
         _note_unseen(instance, arrivals.types[arrivals.bounds[first] :], options.unseen, notes)
@@ -141,7 +141,7 @@ def _note_unseen(instance: Instance, scored: Ints, unseen: str, notes: LogNotes)
     if unseen == "drop":
         notes.warn(f"{found} They were left out of the traces.")
     else:
-        notes.add(
+        notes.state(
             f"{found} They stay in the traces, with arrival probability 0; "
             "--unseen drop leaves them out."
         )
