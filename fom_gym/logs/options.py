@@ -178,7 +178,7 @@ class LogOptions:
             if each.needs and not self.given(*each.needs):
                 needed = " or ".join(map(flag, each.needs))
                 raise ValueError(f"{flag(key)} has no use without {needed}")
-        if self.clusters is not None and self.type is not None and not self.has_routes:
+        if self.clusters is not None and self.type is not None and not self.has_positions:
             raise ValueError("--clusters has no use with --type, which gives the types")
         if self.encoding is not None:
             try:
@@ -235,9 +235,9 @@ class LogOptions:
         return self.type is None or bool(self.clusters)
 
     @property
-    def has_routes(self) -> bool:
-        """Whether the rows are trips, whose types may be merged by their ends."""
-        return bool(self.given("coordinates", "zones"))
+    def has_positions(self) -> bool:
+        """Whether the rows have positions, by which their types may be merged."""
+        return bool(self.given(*_POSITIONS))
 
     @property
     def is_by_distance(self) -> bool:

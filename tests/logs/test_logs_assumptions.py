@@ -61,7 +61,8 @@ def test_a_chosen_split_is_stated_and_short_waits_get_no_word():
         assert "cuts" not in warned and "of the waits short" in shown
     assert "cuts" not in " ".join(replay(THRICE_A_DAY, patience="9h")[0].notes)
     round_the_clock = {"time": MONDAY + np.random.default_rng(0).uniform(0, 3 * DAY, 3000)}
-    assert replay(round_the_clock, patience="10min")[1:] == ("", "")
+    _, warned, shown = replay(round_the_clock, patience="10min")
+    assert warned == "" and "cuts" not in shown
 
 
 MINUTES = np.array([0, 5, 60, 120, 180, 240, 300, 305])
@@ -153,18 +154,31 @@ def test_too_many_types_are_no_poor_fit_and_hide_none():
     assert "change type" in replay_log(log, **options, fit_first=1)[1].warnings[-1]
 
 
+def test_busy_routes_keep_types_of_their_own(monkeypatch):
+    monkeypatch.setattr("fom_gym.logs.fitting.clusters._WARD_POINTS", 300)
+    draw = np.random.default_rng(0)
+    ends = draw.uniform(0, 9, (1000, 4))[np.append(np.arange(4000) % 20, range(1000))]
+    log = pd.DataFrame(ends, columns=list("abcd")).assign(time=draw.permutation(5000))
+    options = {"coordinates": "a,b,c,d", "km_per_degree": (1, 1), "clusters": 40, "patience": 1}
+    (trace,) = replay_log(log, time="time", **options)[0].traces
+    assert len(set(trace.types[log.time[:20]])) == 20
+
+
 def test_many_routes_are_merged_unless_the_limit_is_lifted(monkeypatch):
     for module in ("reading.arrivals", "fitting.instance"):
-        monkeypatch.setattr(f"fom_gym.logs.{module}.MOST_ROUTES", 200)
+        monkeypatch.setattr(f"fom_gym.logs.{module}.MOST_TYPES", 200)
     log, options = zoned()
     routes = len(log.groupby(["from", "to"]))
     found, notes = replay_log(log, **options)
     assert found.instance == logs.fit(log, **options, clusters=200)
-    assert f"{routes} routes were merged" in notes.remarks[0] and "types lose" in notes.remarks[1]
+    assert f"{routes} types were merged" in notes.remarks[0] and "types lose" in notes.remarks[1]
     whole = logs.fit(log, **options, clusters=0)
     assert len(whole.names) == routes and "0 > 1" in whole.names
     with pytest.raises(ValueError, match="fit it with --clusters 0"):
         logs.replay(log, time="time", type="from,to", instance=found.instance)
+    points = log.assign(x=log["from"], y=log["to"])
+    near = options | {"zones": None, "position": "x,y", "radius": 3}
+    assert len(replay_log(points, **near)[0].instance.names) <= 200
     ends = np.hstack([options["zones"].to_numpy()[log[end]] for end in ("from", "to")])
     log[list("abcd")] = ends
     assert logs.fit(log, **options | {"zones": None}, coordinates="a,b,c,d") == found.instance

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self, TypeVar
 
+from ..._checks import whole
 from ..._files import check_keys
 from ...kit.policy import NO_THEOREM, GuardCounts
 from ...sim.settings import check_setting
@@ -166,6 +167,8 @@ class ReportRecord:
     def read(cls, stored: Mapping[str, Any]) -> Self:
         fields = {key: stored[key] for key in REQUIRED_KEYS}
         fields |= {key: stored[key] for key in OPTIONAL_KEYS if key in stored}
+        fields["seed"] = whole("seed", stored["seed"])
+        fields["arrivals"] = [whole("arrivals", count) for count in stored["arrivals"]]
         fields["instance"] = _read(InstanceRecord, stored["instance"])
         fields["guarantee"] = _read_guarantee(stored["guarantee"])
         fields["policies"] = list(map(PolicyRecord.read, stored["policies"]))

@@ -142,6 +142,9 @@ def _centres(points: Floats, count: int, seed: int, ward_points: int) -> Floats:
         start = sample(distinct, count)
     else:
         seeds = sample(distinct, ward_points)
+        if ward_points < len(distinct) < len(rows) / 2:  # a sample of routes would miss busy ones
+            busy = sample(rows, ward_points)
+            seeds = busy if len(np.unique(busy, axis=0)) > count else seeds
         merges = hierarchy.ward(seeds)
         merges[:, 2] = np.arange(len(merges))  # so that equal heights, as on a grid, can be cut
         groups = hierarchy.fcluster(merges, len(seeds) - count - 0.5, "distance") - 1

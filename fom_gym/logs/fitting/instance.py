@@ -11,7 +11,7 @@ from ...model.sojourn import Sojourn
 from ..durations import SECOND
 from ..notes import LogNotes, counted, describe_episodes
 from ..options import WEIGHT_SOURCES, LogOptions
-from ..reading.arrivals import MOST_ROUTES, LogArrivals, read_arrivals
+from ..reading.arrivals import MOST_TYPES, LogArrivals, read_arrivals
 from ..reading.patience import kaplan_meier
 from ..tables.columns import factorize, groups
 from .clusters import cluster_types
@@ -48,8 +48,8 @@ def fit_log(log: Any, options: LogOptions, notes: LogNotes) -> FittedLog:
             f"{counted(len(arrivals.labels), 'episode')}; see --split"
         )
     rows = int(arrivals.bounds[episodes])
-    if options.type and not arrivals.names:  # the routes are to be merged
-        options = replace(options, clusters=options.clusters or MOST_ROUTES)
+    if options.type and not arrivals.names:  # they are to be merged
+        options = replace(options, clusters=options.clusters or MOST_TYPES)
     if options.is_clustered:
         arrivals = cluster_types(arrivals, rows, options, notes)
     notes.add(arrivals.describe())

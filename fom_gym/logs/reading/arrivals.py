@@ -23,7 +23,7 @@ from .rows import ParsedRows
 from .sides import note_lone_sides, read_sides
 from .type_keys import JOINER, TypeKey
 
-MOST_ROUTES = 1000  # types of trips, unless --clusters says otherwise
+MOST_TYPES = 1000  # where rows have positions, unless --clusters says otherwise
 
 
 @dataclass(frozen=True)
@@ -79,14 +79,14 @@ def read_arrivals(log: Any, options: LogOptions, notes: LogNotes) -> LogArrivals
     if keys[0].side:
         note_lone_sides(np.array([key.side == keys[0].side for key in keys])[types], bounds, notes)
     if not options.is_clustered:
-        if options.has_routes and options.clusters is None and len(used) > MOST_ROUTES:
+        if options.has_positions and options.clusters is None and len(used) > MOST_TYPES:
             notes.state(
-                f"The log's {len(used):,} routes were merged into at most {MOST_ROUTES:,} types, "
-                "since more make planning slow. --clusters sets that limit, and --clusters 0 keeps "
-                "every route under its own name."
+                f"The log's {len(used):,} types were merged into at most {MOST_TYPES:,}, since "
+                "more make planning slow. --clusters sets that limit, and --clusters 0 keeps "
+                "every type under its own name."
             )
         else:
-            hint = " (--clusters merges them)" * options.has_routes
+            hint = " (--clusters merges them)" * options.has_positions
             check_limit("types", len(used), f"{rows.table.name}, column {options.type!r}{hint}")
             names = [key.name for key in keys]
     _note_near_names(names or sorted({key.queue for key in keys}), notes)
