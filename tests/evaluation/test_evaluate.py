@@ -102,7 +102,7 @@ def test_files_keep_everything_and_names_stay_text(tmp_path):
     report.save(tmp_path / "report.json")
     assert str(fom_gym.Report.load(tmp_path / "report.json")) == str(report)
     text = (tmp_path / "report.json").read_text(encoding="utf-8")
-    (tmp_path / "edited.json").write_text(text.replace('"seed": 0,', '"seed": 0.0,'), "utf-8")
+    (tmp_path / "edited.json").write_text(text.replace('"seed": 9,', '"seed": 9.0,'), "utf-8")
     assert str(fom_gym.Report.load(tmp_path / "edited.json")) == str(report)
     stored = json.loads((tmp_path / "report.json").read_text())
     assert (stored["version"], stored["seed"], stored["versions"]["numpy"]) == (
