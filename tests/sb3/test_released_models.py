@@ -50,3 +50,26 @@ def test_it_trains_on_and_is_saved_again(name, then, tmp_path):
     after = TunedPPO.load(tmp_path / "again")
     assert after.num_timesteps == 12_288 + 256
     assert 0 < abs(after.policy.parameters_to_vector() - before).max() < 0.1
+
+
+def test_the_first_network_gets_stock_layers_that_learn(tmp_path):
+    env = make_vec_env("RidePooling", 4, **PLAYED["model-tuned-ppo"]["keywords"])
+    model = TunedPPO.load(STORED / "model-tuned-ppo", env=env)
+    history = model.policy.optimizer.state
+    added = [weights for name, weights in model.policy.named_parameters() if ".stock" in name]
+    assert len(added) == 4 and not any(weights.any() or weights in history for weights in added)
+    assert len(history) == len(list(model.policy.parameters())) - 4
+    assert all(kept["exp_avg"].shape == weights.shape for weights, kept in history.items())
+    model.learn(256, reset_num_timesteps=False).save(tmp_path / "again")
+    policy = TunedPPO.load(tmp_path / "again").policy
+    assert policy.critic.stock.weight.any() and policy.critic.stock_worth.weight.any()
+    assert policy.state_dict()["network_version"] == 2
+
+
+def test_a_later_network_is_refused_by_name(tmp_path):
+    model = TunedPPO.load(STORED / "model-tuned-ppo")
+    model.policy.network_version += 1
+    model.save(tmp_path / "later")
+    for load in (TunedPPO.load, load_policy):
+        with pytest.raises(ValueError, match="network has version 3"):
+            load(tmp_path / "later")

@@ -51,7 +51,7 @@ class ArrivalBuffer(MaskableRolloutBuffer):
         step = self.pos
         if step in (0, self.buffer_size - 1):
             check_unchanged(obs, self._features)
-        self._graphs.append(read_graph(obs, self._indices))
+        self._graphs.append(getattr(value, "graph", None) or read_graph(obs, self._indices))
         self.actions[step], self.rewards[step] = action.ravel(), reward
         self.episode_starts[step], self.values[step] = episode_start, value.cpu().numpy().ravel()
         self.log_probs[step] = log_prob.cpu().numpy()

@@ -26,10 +26,11 @@ from ...pricing.values import solve_values
 from ...sim.observation import usual_weight
 from .graph import AMOUNTS, HIDDEN, LATER_OFFER, OFFER, VALUE, WAITING, PairGraph
 
-_ASKS = 3  # sets of prices at which a newcomer's best surplus is a term
-_NEWCOMER_ASKS = ((1, 1.0), (0, 1.0), (0, 0.6))  # in each: a row of ``worths``, and its share
+_ASKS = 4  # sets of prices at which a newcomer's best surplus is a term
+_NEWCOMER_ASKS = ((1, 1.0), (0, 1.0), (0, 0.6), (0, 0.0))  # each a row of ``worths``, and a share
 _GAP, _WORTH, _SURPLUS = AMOUNTS, AMOUNTS + 1, AMOUNTS + 3  # where each kind of term begins
-TERMS = _SURPLUS + _ASKS
+_SCARCE_STAY = _SURPLUS + _ASKS  # these two divide a worth by the number waiting of its type
+_SCARCE_ARRIVAL, TERMS = _SCARCE_STAY + 1, _SCARCE_STAY + 2
 
 
 class TermTables(NamedTuple):
@@ -50,6 +51,22 @@ class InfoHistory(NamedTuple):
     waited: Floats  # the ages again in discrete time
     clock: Floats  # [steps + 1]
     leaving: Bools  # has no columns unless departures are announced
+
+
+class EnvSteps(NamedTuple):
+    """Where one env's steps lie in a rollout's graph."""
+
+    graph: PairGraph
+    markets: Ints  # [steps]
+    firsts: Ints  # each market's first row of slots
+
+
+class _Pool(NamedTuple):
+    """Those who were left waiting for an arrival."""
+
+    places: Ints
+    amounts: Array
+    counts: Floats  # [m] of each type
 
 
 class ExpectedArrivals(NamedTuple):
@@ -83,10 +100,10 @@ def term_tables(instance: Instance, announce: bool) -> TermTables:
 
 @kernel
 def _stay_terms(
-    survival: SurvivalGrid, shown: InfoHistory, step: int, pool: tuple[Ints, Array], out: Floats
+    survival: SurvivalGrid, shown: InfoHistory, step: int, pool: _Pool, out: Floats
 ) -> None:
     """Add the terms for who stayed, or with announcements for who is announced to stay again."""
-    (places, amounts), gap = pool, shown.clock[step + 1] - shown.clock[step]
+    (places, amounts, counts), gap = pool, shown.clock[step + 1] - shown.clock[step]
     is_announced = shown.leaving.shape[1] > 0
     for row, slot in enumerate(places):
         x, age = shown.types[step, slot], shown.waited[step, slot]
@@ -102,6 +119,7 @@ def _stay_terms(
             stays |= is_same and not (is_announced and shown.leaving[step + 1, other])
         for column in range(AMOUNTS):
             out[column] += (stays - chance) * amounts[row, column]
+        out[_SCARCE_STAY] += (stays - chance) * amounts[row, WAITING] / counts[x]
 
 
 @kernel
@@ -109,12 +127,12 @@ def _arrival_terms(
     tables: TermTables,
     shown: InfoHistory,
     arrival: tuple[int, Floats],
-    pool: tuple[Ints, Array],
+    pool: _Pool,
     gains: Floats,
     out: Floats,
 ) -> None:
     """Write the terms for the newcomer's worth, and its best surplus at a few sets of prices."""
-    (places, amounts), (step, probs) = pool, arrival
+    (places, amounts, counts), (step, probs) = pool, arrival
     newcomer = shown.types[step + 1, 0]
     gains[:] = 0.0
     for row, slot in enumerate(places):
@@ -123,6 +141,7 @@ def _arrival_terms(
             1.0 * held[WAITING] + held[OFFER],
             0.5 * held[WAITING] + held[LATER_OFFER],
             0.3 * (held[WAITING] + held[VALUE]) + 0.5 * held[LATER_OFFER],
+            0.0,
         )
         for level, (measure, share) in enumerate(_NEWCOMER_ASKS):
             best, fresh, ask = gains[level], tables.worths[measure], asks[level]
@@ -133,6 +152,8 @@ def _arrival_terms(
         for y in range(len(brings)):
             mean += probs[y] * brings[y]
         out[_WORTH + column] = brings[newcomer] - mean
+    for y in range(len(probs)):
+        out[_SCARCE_ARRIVAL] += ((y == newcomer) - probs[y]) * tables.worths[1, y] / (1 + counts[y])
 
 
 @jit
@@ -140,16 +161,17 @@ def control_terms(
     tables: TermTables,
     shown: InfoHistory,
     expected: ExpectedArrivals,
-    graph: PairGraph,
+    steps: EnvSteps,
     actions: Ints,
     moved: Bools,
 ) -> Floats:
     """Give the terms of one env's steps on one instance, 0 but where a newcomer came."""
     out, gains = np.zeros((len(moved), TERMS)), np.empty((_ASKS, len(tables.weights)))
-    first, is_announced = 0, shown.leaving.shape[1] > 0
-    for step in range(len(moved)):
-        end = first + graph.slot_counts[step]
+    graph, is_announced = steps.graph, shown.leaving.shape[1] > 0
+    for step, market in enumerate(steps.markets):
         if moved[step]:
+            first = steps.firsts[market]
+            end = first + graph.slot_counts[market]
             places, amounts = graph.places[first:end], graph.amounts[first:end]
             if actions[step]:  # time moved on after a match, so it was the newcomer's
                 unmatched = (places != 0) & (places != actions[step])
@@ -157,15 +179,16 @@ def control_terms(
             if is_announced:
                 staying = ~shown.leaving[step][places]
                 places, amounts = places[staying], amounts[staying]
-            pool = places, amounts
+            pool = _Pool(places, amounts, np.zeros(len(tables.weights)))
+            for slot in places:
+                pool.counts[shown.types[step, slot]] += 1
             _arrival_terms(
                 tables, shown, (step, tables.mixes[expected.mix[step]]), pool, gains, out[step]
             )
             # Only if all will find a slot does a missing participant mean a departure.
-            all_show = len(places) < shown.types.shape[1] and graph.markets[step, HIDDEN] == 0
+            all_show = len(places) < shown.types.shape[1] and graph.markets[market, HIDDEN] == 0
             if all_show and (not is_announced or len(tables.survival.outlasts)):
                 _stay_terms(tables.survival, shown, step, pool, out[step])
             if all_show and not is_announced:  # the flags reveal part of the gap
                 out[step, _GAP] = expected.due[step] - 1
-        first = end
     return out

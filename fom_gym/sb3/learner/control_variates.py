@@ -9,13 +9,14 @@ from ..._arrays import Array, Bools, Floats, Info, Ints
 from ...model.instance import Instance
 from .control_terms import (
     TERMS,
+    EnvSteps,
     InfoHistory,
     TermTables,
     control_terms,
     expected_arrivals,
     term_tables,
 )
-from .graph import PairGraph
+from .graph import PairGraph, starts
 
 _MEMORY = 0.8  # the share of the evidence so far that each rollout keeps
 _Segment = tuple[int, slice, Instance]  # an env, and the steps for which it played an instance
@@ -70,6 +71,7 @@ class ControlVariates:
             for instance in {s[2] for s in segments}
         }
         rows, found = np.arange(moved.size).reshape(moved.shape), np.zeros((*moved.shape, TERMS))
+        firsts = starts(graph.slot_counts)
         for i, steps, instance in segments:
             around = slice(steps.start, steps.stop + 1)
             tables, seen = self._tables[instance], InfoHistory(*(part[i, around] for part in shown))
@@ -78,7 +80,7 @@ class ControlVariates:
             counted = moved[steps, i] & (np.diff(times[i, around]) == 1) & fits[:-1] & fits[1:]
             if announce:  # at the last arrival all are leaving, whatever their sojourns
                 counted &= times[i, around][1:] < instance.horizon - 1
-            pools, played = graph.take(rows[steps, i]), actions[steps, i].copy()
+            pools, played = EnvSteps(graph, rows[steps, i].copy(), firsts), actions[steps, i].copy()
             found[steps, i] = control_terms(
                 tables, seen, expected_arrivals(instance, seen.clock), pools, played, counted
             )

@@ -14,6 +14,7 @@ from ..._arrays import Array, Floats, Ints
 from ..._jit import inline, jit, kernel
 from ...feature_layout import FeatureLayout
 from ...pricing.messages import BEST, PARTNER, SECOND, offer_elsewhere, pass_messages
+from .stock import read_stock
 
 # Columns of PairGraph.amounts. The last two are a slot's best surplus in the pool, rivals allowed
 # for: when all ask their value of waiting, and when all ask a share of it, as they will once older.
@@ -39,6 +40,7 @@ class PairGraph(NamedTuple):
     slots: Array  # [slots, SLOT_INPUTS]
     amounts: Array  # [slots, AMOUNTS]
     places: Ints  # [slots] each one's slot in the env
+    stock: Array  # [slots, 1 + STOCK_INPUTS]
     pairs: Array  # [pairs, PAIR_INPUTS]; the first is the weight's share of what is at stake
     weights: Array  # [pairs]
     ends: Array  # [pairs, 2] counted from the market's first row of ``slots``
@@ -51,7 +53,7 @@ class PairGraph(NamedTuple):
     def take(self, rows: Ints) -> "PairGraph":
         """Give the graph of some of the markets."""
         slots, pairs = _members(self.slot_counts, rows), _members(self.pair_counts, rows)
-        picks = (rows,) * 3 + (slots,) * 3 + (pairs,) * 4
+        picks = (rows,) * 3 + (slots,) * 4 + (pairs,) * 4
         return PairGraph(*(part.take(pick, axis=0) for part, pick in zip(self, picks, strict=True)))
 
 
@@ -294,10 +296,13 @@ def read_graph(batch: Array, at: FeatureIndices) -> PairGraph:
         slots=np.empty((slots, SLOT_INPUTS), np.float32),
         amounts=np.empty((slots, AMOUNTS), np.float32),
         places=np.empty(slots, np.int64),
+        stock=np.empty((0, 0), np.float32),
         pairs=np.empty((pairs, PAIR_INPUTS), np.float32),
         weights=np.empty(pairs, np.float32),
         ends=np.empty((pairs, 2), np.int32),
         actions=np.empty(pairs, np.int32),
     )
     _, legal = _fill(batch, at, graph)
-    return PairGraph(*graph[:6], *(part[:legal] for part in graph[6:]))
+    marks = graph.slots.take([_MEAN_WEIGHT, _SOJOURN, _VALUE], axis=1)
+    stock = read_stock(marks, graph.slot_counts, graph.ends, graph.weights, graph.pair_counts)
+    return PairGraph(*graph[:6], stock, *(part[:legal] for part in graph[7:]))

@@ -8,20 +8,24 @@ from torch import Tensor, nn
 
 from ..._arrays import Array
 from .graph import AMOUNTS, MARKET_INPUTS, PAIR_INPUTS, SLOT_INPUTS, PairGraph, owners, starts
+from .stock import HEAVIEST, STOCK_INPUTS
 
 
 class _SlotEncoder(nn.Module):
-    """A network that begins by reading each slot."""
+    """A network that begins by reading each slot, and the stock that it is part of."""
 
     def __init__(self, width: int):
         super().__init__()
         self.first, self.second = nn.Linear(SLOT_INPUTS, width), nn.Linear(width, width)
+        self.stock = nn.Linear(STOCK_INPUTS, width, bias=False)
 
     def tensor(self, array: Array) -> Tensor:
         return torch.as_tensor(array, device=self.first.weight.device)
 
     def read_slots(self, graph: PairGraph) -> Tensor:
-        hidden: Tensor = self.second(self.first(self.tensor(graph.slots)).relu_())
+        hidden: Tensor = self.first(self.tensor(graph.slots))
+        hidden.addmm_(self.tensor(graph.stock[:, HEAVIEST + 1 :]), self.stock.weight.T)
+        hidden = self.second(hidden.relu_())
         return hidden.relu_()
 
 
@@ -36,9 +40,11 @@ def _zero_layer(inputs: int, outputs: int) -> nn.Linear:
 class Actor(_SlotEncoder):
     """Score each pair against waiting, whose score is 0.
 
-    A score is the pair's weight less two learned prices, as a share of what is at stake, plus a
+    A score is the pair's weight minus two learned prices, as a share of what is at stake, plus a
     learned correction. Prices and corrections start at 0, so an untrained actor is greedy.
     """
+
+    damping: Tensor
 
     def __init__(self, width: int, pair_width: int):
         super().__init__(width)
@@ -46,6 +52,7 @@ class Actor(_SlotEncoder):
         self.pair, self.correction = nn.Linear(PAIR_INPUTS, pair_width), _zero_layer(pair_width, 1)
         # A quarter of the scores' log scale, which lets it move four times as fast as a weight.
         self.log_sharpness = nn.Parameter(torch.tensor(math.log(10.0) / 4))
+        self.register_buffer("damping", torch.ones(()))  # of negative prices; 0 in version 1
 
     def forward(self, graph: PairGraph) -> Tensor:
         offsets = np.repeat(starts(graph.slot_counts), graph.pair_counts)
@@ -53,7 +60,10 @@ class Actor(_SlotEncoder):
         slots, pairs = self.read_slots(graph), self.tensor(graph.pairs)
         prices, ends = (self.price(slots) * self.tensor(graph.amounts)).sum(1), self.end(slots)
         asked = prices.index_select(0, first) + prices.index_select(0, second)
-        surplus = (1 - asked / self.tensor(graph.weights.clip(1e-12))) * pairs[:, 0]
+        asked = asked / self.tensor(graph.weights.clip(1e-12))
+        # Undamped, a negative price would lift a slot's light pairs far above its heavy ones.
+        asked = asked / (1 - self.damping * asked.clamp(max=0))
+        surplus = (1 - asked) * pairs[:, 0]
         hidden = self.pair(pairs).add_(ends.index_select(0, first))
         hidden = hidden.add_(ends.index_select(0, second)).relu_()
         scores: Tensor = surplus + self.correction(hidden)[:, 0]
@@ -66,8 +76,11 @@ class Critic(_SlotEncoder):
     def __init__(self, width: int):
         super().__init__(width)
         self.worth, self.market = _zero_layer(width, AMOUNTS), _zero_layer(MARKET_INPUTS, 1)
+        self.stock_worth = _zero_layer(width, 1)  # as a share of the heaviest edge
 
     def forward(self, graph: PairGraph) -> Tensor:
-        worths = (self.worth(self.read_slots(graph)) * self.tensor(graph.amounts)).sum(1)
+        slots, heaviest = self.read_slots(graph), self.tensor(graph.stock[:, HEAVIEST])
+        worths = (self.worth(slots) * self.tensor(graph.amounts)).sum(1)
+        worths = worths.addcmul(self.stock_worth(slots)[:, 0], heaviest)
         values: Tensor = self.market(self.tensor(graph.markets))[:, 0]
         return values.index_add(0, self.tensor(owners(graph.slot_counts)), worths)

@@ -1,5 +1,6 @@
 """A policy for MaskablePPO that scores pairs."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from ..adapter.spaces import InputLayout, find_layout
 from .graph import PairGraph, indices_in, owners, read_graph
 from .network import Actor, Critic
 
+NETWORK_VERSION = 2  # saved with the weights; those without one are version 1
+_ADDED = (".stock", ".damping")  # in the names of what version 1 lacks, and plays with as zeros
 _BARRED = -1e8  # the score of an action that a mask rules out
 _NEVER = 30.0  # how far an illegal action's logit lies below every legal one's
 _CHANGED = (
@@ -49,6 +52,13 @@ def check_unchanged(obs: Array, features: FeatureLayout) -> None:
 def _is_exporting() -> bool:
     # Before torch had this function, its exporter failed by itself on NumPy's part.
     return torch.jit.is_tracing() or getattr(torch.compiler, "is_exporting", bool)()  # type: ignore[attr-defined,no-untyped-call]
+
+
+def _list_every_parameter(optimizer: torch.optim.Optimizer, state: dict[str, Any]) -> Any:
+    """Extend a version 1 optimizer's state to the stock layers, which start with no history."""
+    first, *others = state["param_groups"]
+    listed = list(range(len(optimizer.param_groups[0]["params"])))
+    return state | {"param_groups": [first | {"params": listed}, *others]}
 
 
 class _Choices(NamedTuple):
@@ -104,7 +114,27 @@ class PairPolicy(MaskableActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         self.actor, self.critic = Actor(self.width, self.pair_width), Critic(self.width)
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
-        self.optimizer = self.optimizer_class(self.parameters(), **settings)
+        self.register_buffer("network_version", torch.tensor(NETWORK_VERSION))
+        # An optimizer's saved state goes by position, so the layers that version 1 lacks come last.
+        ordered = sorted(self.named_parameters(), key=lambda named: ".stock" in named[0])
+        self.optimizer = self.optimizer_class([weights for _, weights in ordered], **settings)
+        self.optimizer.register_load_state_dict_pre_hook(_list_every_parameter)
+
+    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
+        """Load weights. Version 1 gets stock layers that add 0 until it is trained further."""
+        version = int(state_dict.get("network_version", 1))
+        if version > NETWORK_VERSION:
+            raise ValueError(
+                f"the model's network has version {version}, but this fom-gym reads up to "
+                f"{NETWORK_VERSION}; upgrade fom-gym"
+            )
+        added = {
+            name: torch.zeros_like(weights)
+            for name, weights in self.state_dict().items()
+            if version == 1 and any(part in name for part in _ADDED)
+        }
+        state = {**added, **state_dict, "network_version": torch.tensor(NETWORK_VERSION)}
+        return super().load_state_dict(state, *args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         names = ["observation_space", "action_space", "width", "pair_width"]
@@ -161,7 +191,9 @@ class PairPolicy(MaskableActorCriticPolicy):
         best = np.flatnonzero((keys == tops[rows]).cpu().numpy())
         chosen = best[np.unique(choices.markets[best], return_index=True)[1]]
         actions = self.actor.tensor(choices.actions[chosen])
-        return actions, self.critic(graph)[:, None], choices.log_probs[self.actor.tensor(chosen)]
+        values = self.critic(graph)[:, None]
+        values.graph = graph  # which spares the rollout buffer a second reading
+        return actions, values, choices.log_probs[self.actor.tensor(chosen)]
 
     def evaluate_actions(
         self, obs: Any, actions: Tensor, action_masks: Any = None

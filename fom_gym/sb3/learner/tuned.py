@@ -31,13 +31,20 @@ from .control_variates import ControlVariates
 from .policy import PairPolicy
 
 _MOST_SLOTS = 64  # by default with pairs="any", where a step's work grows with their square
+
+
+def _falling_entropy(progress_remaining: float) -> float:
+    """Give ``ent_coef``: enough at first to try waiting, and little once the choices are close."""
+    return 0.005 + 0.2 * max(progress_remaining, 0.0) ** 2
+
+
 _SETTINGS: dict[str, Any] = {
     "learning_rate": LinearSchedule(3e-3, 1.5e-4, 1.0),
     "n_steps": 32,
     "batch_size": 512,
     "n_epochs": 2,
-    "gae_lambda": 0.7,
-    "ent_coef": 0.1,
+    "gae_lambda": 0.85,
+    "ent_coef": _falling_entropy(1.0),
     "max_grad_norm": 5.0,
     "rollout_buffer_class": ArrivalBuffer,
     "device": "cpu",
@@ -50,6 +57,8 @@ class TunedPPO(MaskablePPO):
     It records what the control variates need, draws its traces from the training seeds, and learns
     on one thread, which makes a seed's result the same on any number of cores.
     """
+
+    _scheduled_ent_coef: float | None = None  # ``ent_coef`` falls until someone else sets it
 
     def set_random_seed(self, seed: int | None = None) -> None:
         super().set_random_seed(seed)
@@ -65,7 +74,7 @@ class TunedPPO(MaskablePPO):
         return [*super()._excluded_save_params(), "_untrained"]
 
     def learn(self, *args: Any, **kwargs: Any) -> Self:
-        """Train as ``MaskablePPO.learn`` does. The learning rate falls over the steps asked for."""
+        """Train as ``MaskablePPO.learn`` does. The tuned rates fall over the steps asked for."""
         if self.env is None:
             raise ValueError(
                 "the model has no env to learn from; load it with env=tuned_ppo(...).get_env()"
@@ -82,6 +91,12 @@ class TunedPPO(MaskablePPO):
             return super().learn(*args, **kwargs)
         finally:
             torch.set_num_threads(threads)
+
+    def train(self) -> None:
+        if self.ent_coef == self._scheduled_ent_coef:
+            self.ent_coef = _falling_entropy(self._current_progress_remaining)
+            self._scheduled_ent_coef = self.ent_coef
+        super().train()
 
     @property
     def _control_variates(self) -> ControlVariates | None:
@@ -106,8 +121,10 @@ def tuned_ppo(
 ) -> TunedPPO:
     """Make an untrained MaskablePPO with its env, ready for ``.learn(n)``.
 
-    It has a ``PairPolicy``, and plays with ``pairs="any"`` and ``observation="full"``.
-    docs/tuned-ppo.md says how it learns.
+    It has a ``PairPolicy``, and plays with ``pairs="any"`` and ``observation="full"``. It
+    learns from rewards, but it is not model-free: that observation holds values and hazards solved
+    from the instance, and its control variates use the instance's weights and distributions. It
+    sees no future arrival and no hidden sojourn. docs/tuned-ppo.md says how it learns.
 
     Parameters
     ----------
@@ -138,7 +155,9 @@ def tuned_ppo(
             "rewards; scale them to between 1e-30 and 1e30"
         )
     settings.setdefault("gamma", 1 - 0.02 / max(usual_stay(first), 20))  # at most 2% a sojourn
-    return TunedPPO(PairPolicy, env, seed=seed, **_SETTINGS | settings)
+    model = TunedPPO(PairPolicy, env, seed=seed, **_SETTINGS | settings)
+    model._scheduled_ent_coef = None if "ent_coef" in settings else model.ent_coef
+    return model
 
 
 def _make_env(
