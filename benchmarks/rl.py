@@ -20,13 +20,9 @@ from stable_baselines3 import DQN
 from stable_baselines3.common.logger import Logger
 
 from fom_gym import small_instance
+from fom_gym.experiments.tracks import TRACKS
 from fom_gym.sb3 import RatioCallback, make_vec_env, tuned_ppo
 
-TRACKS = {
-    "classic": ["RidePooling", "RidePoolingMemoryless", "Matchmaking", "HeavyTail"],
-    "hard": ["Reserve", "BloodBank", "Dispatch", "Freight"],
-    "unseen": ["unseen"],
-}
 VALIDATION = range(10**12, 10**12 + 4)  # a small market of each kind; an env draws below 2**32
 APART = 1000  # env i of a model plays its seed + i, so near seeds would share their traces
 
@@ -108,7 +104,9 @@ if __name__ == "__main__":
     parser.add_argument("--workers", type=int, default=-1, help="by default, all cores")
     parser.add_argument("--out", type=Path, default=Path("runs/rl"))
     options = parser.parse_args()
-    runs = product(options.seeds, options.methods, options.scenarios or TRACKS[options.track])
+    runs = product(
+        options.seeds, options.methods, options.scenarios or TRACKS[options.track].trained_on
+    )
     joblib.Parallel(options.workers)(
         joblib.delayed(train)(method, scenario, seed, options.steps, options.out)
         for seed, method, scenario in runs

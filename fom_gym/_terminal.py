@@ -15,7 +15,7 @@ from typing import Any
 from ._files import printable
 
 _RULE_UNDER_HEAD = "    \n    \n -- \n" + "    \n" * 5  # a rich box that any console can show
-_SPELLED = {"±": "+/-", "γ": "gamma"}
+_SPELLED = {"±": "+/-", "γ": "gamma", "†": "+"}
 
 QUIET_SECONDS = 3.0  # quicker set-up shows nothing
 LINE_SECONDS = 10.0  # off a terminal, the first pause between lines; it doubles with each line

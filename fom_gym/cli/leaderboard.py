@@ -40,6 +40,8 @@ def leaderboard(
 
     common.check_writable(out / "leaderboard.md")
     trained = Suite.load(suite) if suite else None
+    tracks = board.track_suites(trained)
+    trained = None if trained and trained.track else trained  # that one has its track's table
     if trained:
         board.check_suite(trained, episodes, horizon)
     flags = {"out": out, "episodes": episodes, "slow-episodes": slow_episodes, "horizon": horizon}
@@ -54,11 +56,12 @@ def leaderboard(
         )
         if stress:
             results = board.search_all(results, candidates, sweep)
-        write_text(
-            out / "leaderboard.md", board.page(results, f"fom-gym leaderboard {' '.join(words)}")
-        )
+        command = f"fom-gym leaderboard {' '.join(words)}"
+        write_text(out / "leaderboard.md", board.page(results, command, tracks))
+        for name, each in tracks.items():
+            each.plot(out / "img" / f"track-{name}.png")
         long = {n: results.main[n] for n, i in results.instances.items() if not board.is_brief(i)}
-        Study(long).plot(out / "img" / "verdict.png", _DRAWN)
+        Study(long or results.main).plot(out / "img" / "verdict.png", _DRAWN)
         if trained:
             trained.plot(out / "img" / "learning.png")
         for name, instance in results.instances.items():

@@ -1,15 +1,12 @@
 """Every agent on every scenario, as a Markdown page."""
 
-import html
 import platform
-import re
 import statistics
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from .._files import printable
 from ..evaluation.evaluate import evaluate_many
 from ..evaluation.guard import Guarded
 from ..evaluation.policies import agent_factory, agent_names, as_player
@@ -25,7 +22,11 @@ from ..scenarios.families import family_instances
 from ..scenarios.search_space import Point
 from ..sweeps import Sweep
 from .suite_results import Suite
+from .suite_tables import markdown_table, markdown_text
+from .suites import evaluate_suite
+from .tracks import TRACKS
 
+TRACKS_HEADING, AGENTS_HEADING = "## The tracks", "## Every agent on every scenario"
 _TABLES = (0, 5, 14, None)  # where the list of scenarios is cut, so that each table fits the page
 _SLOW, _BEST, _GENERALIST = "LOOKAHEAD", "best online", "LEARNED generalist"
 _GUARDED = "LEARNED guarded"
@@ -46,7 +47,7 @@ class Leaderboard(NamedTuple):
     solved: Study  # the best online policy and LEARNED
     unseen: Study  # the generalist and its rivals, on random instances
     worst: dict[str, WorstCase]  # by agent, if they were searched for
-    suite: Suite | None  # the trained methods
+    suite: Suite | None  # the user's own methods
 
 
 def check_suite(suite: Suite, episodes: int, horizon: int | None) -> None:
@@ -127,10 +128,24 @@ def run(
     )
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> str:
-    rule = ["---"] * left + ["--:"] * (len(header) - left)
-    lines = ([str(cell).replace("|", "\\|") for cell in row] for row in [header, rule, *rows])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+def track_suites(own: Suite | None = None) -> dict[str, Suite]:
+    """Give each track's published results, or the user's suite of that track, which has them."""
+    return {
+        name: own if own and own.track == name else evaluate_suite({}, track=name)
+        for name in TRACKS
+    }
+
+
+def tracks_section(suites: Mapping[str, Suite]) -> str:
+    parts = [TRACKS_HEADING]
+    for name, suite in suites.items():
+        parts += [
+            f"### {name}: {TRACKS[name].summary}",
+            suite.to_markdown().rstrip(),
+            f"[The runs and their learning curves](img/track-{name}.png)",
+        ]
+    advice = "The [protocol](protocol.md) has the rules, and sets your own method in these tables."
+    return "\n\n".join([*parts, advice])
 
 
 def _is_told(board: Leaderboard, row: str) -> bool:
@@ -158,14 +173,16 @@ def _cell(board: Leaderboard, row: str, scenario: str) -> str:
 def _ratios(board: Leaderboard, scenarios: Sequence[str], has_worst: bool, told: bool) -> str:
     trained = [n for n in (board.suite.methods if board.suite else ()) if n not in board.agents]
     names = [n for n in (*board.agents, *trained, _BEST) if _is_told(board, n) == told]
-    rows = [[n, *(_cell(board, n, s) for s in scenarios)] for n in names]
+    rows = [[markdown_text(n), *(_cell(board, n, s) for s in scenarios)] for n in names]
     if not told:
         rows.append(["**ceiling**", *(str(board.main[name].ceiling or "") for name in scenarios)])
     rows = [row for row in rows if any(row[1:])]
     if has_worst:
-        found = {n: f"{w.report[w.policy].ratio:.4f}" for n, w in board.worst.items()}
+        found = {
+            markdown_text(n): f"{w.report[w.policy].ratio:.4f}" for n, w in board.worst.items()
+        }
         rows = [[*row, found.get(row[0], "")] for row in rows]
-    return _table(["Agent", *scenarios, *["Worst case found"] * has_worst], rows)
+    return markdown_table(["Agent", *scenarios, *["Worst case found"] * has_worst], rows)
 
 
 def _ratio_tables(board: Leaderboard, told: bool) -> Iterator[str]:
@@ -207,11 +224,12 @@ def _trained(suite: Suite, told: bool) -> Iterator[str]:
             by_scenario = (suite.compare(method, "PRICE", name) for name in suite.scenarios)
             overall = suite.compare(method, "PRICE", aggregate="mean")
             leads = [f"{lead:+.4f}" for lead in (overall, *by_scenario)]
-        return [method, suite.score(method, "mean"), *leads]
+        return [markdown_text(method), suite.score(method, "mean"), *leads]
 
     if methods := [method for method in suite.methods if (method in suite.announced) == told]:
-        header = ["Method", "Mean score", *(f"{s} − PRICE" for s in ("Mean", *suite.scenarios))]
-        yield _table(header, map(row, methods))
+        columns = "Mean", *suite.scenarios
+        header = ["Method", "Mean score", *(f"{markdown_text(s)} − PRICE" for s in columns)]
+        yield markdown_table(header, map(row, methods))
 
 
 def _warnings(board: Leaderboard) -> list[str]:
@@ -229,21 +247,15 @@ def _warnings(board: Leaderboard) -> list[str]:
         )
     ]
     lines += [f"Trained methods: {line}" for line in (board.suite.remarks if board.suite else ())]
-    items = (f"- {_as_text(line)}" for line in dict.fromkeys(lines))
+    items = (f"- {markdown_text(line)}" for line in dict.fromkeys(lines))
     return ["## Warnings", "\n".join(items)] if lines else []
-
-
-def _as_text(line: str) -> str:
-    """Keep Markdown from reading a run's name or an error's message as markup."""
-    return re.sub(r"[\\`*\[\]]", r"\\\g<0>", html.escape(printable(line), quote=False))
 
 
 def _learning(suite: Suite) -> list[str]:
     return [
-        "## Methods trained through `env.step`",
-        "They follow the [protocol](protocol.md), which has the commands that rebuild them. Their "
-        "intervals, wherever they appear, cover the training seeds as well as the traces. The "
-        "mean score is the mean of the scenarios' ratios.",
+        "## The suite's methods",
+        "Their intervals, wherever they appear, cover the training seeds as well as the traces. "
+        "The mean score is the mean of the scenarios' ratios.",
         *_trained(suite, told=False),
         "![Each run's ratio and learning curve](img/learning.png)",
     ]
@@ -273,7 +285,7 @@ def _announced(board: Leaderboard) -> list[str]:
         "Each side has its best agent on these traces, and the difference is paired. "
         f'{_SLOW}, "{_BEST}" and the trained methods take no part. A negative figure is these '
         "agents' shortfall, since a policy may ignore the warning.",
-        _table(
+        markdown_table(
             ["Scenario", "Best without", "Best with", "Ratio without", "Ratio with", "Difference"],
             (_worth(board.main[name], board.announced[name]) for name in names),
             left=3,
@@ -295,7 +307,7 @@ def _leads(board: Leaderboard) -> str:
     gaps = [r["LEARNED"].to_ceiling if "LEARNED" in r else None for r in board.main.values()]
     if any(gaps):
         columns["ceiling − LEARNED"] = [f"{gap:+.4f}" if gap else "" for gap in gaps]
-    return _table(list(columns), zip(*columns.values(), strict=True))
+    return markdown_table(list(columns), zip(*columns.values(), strict=True))
 
 
 def _unseen(board: Leaderboard) -> str:
@@ -304,7 +316,7 @@ def _unseen(board: Leaderboard) -> str:
         [name, r["GRD"].ratio, r[_GENERALIST].ratio, *(_lead(r, _GENERALIST, b) for b in rivals)]
         for name, r in board.unseen.items()
     )
-    return _table(["Instance", "GRD", "Generalist", *(f"less {b}" for b in rivals)], rows)
+    return markdown_table(["Instance", "GRD", "Generalist", *(f"less {b}" for b in rivals)], rows)
 
 
 def _agent_rows(board: Leaderboard) -> Iterator[list[str]]:
@@ -316,7 +328,11 @@ def _agent_rows(board: Leaderboard) -> Iterator[list[str]]:
         outcomes = [report[name].outcome for report in reports if name in report]
         times = [1e6 * sum(each.seconds) / sum(each.steps) for each in outcomes] or [0.0]
         speed = f"{statistics.median(times):,.1f} ({min(times):,.1f} to {max(times):,.1f})"
-        yield [name, as_player(agent).knowledge, Player(agent).pairs or "newcomer", speed]
+        yield [
+            *map(markdown_text, (name, as_player(agent).knowledge)),
+            Player(agent).pairs or "newcomer",
+            speed,
+        ]
 
 
 def _training(board: Leaderboard) -> str:
@@ -328,16 +344,18 @@ def _training(board: Leaderboard) -> str:
         [", ".join(names), f"`{command}`", method, episodes]
         for (command, method, episodes), names in used.items()
     )
-    return _table(["LEARNED on", "Trained by", "Method", "Training episodes"], rows, left=3)
+    return markdown_table(["LEARNED on", "Trained by", "Method", "Training episodes"], rows, left=3)
 
 
-def page(board: Leaderboard, command: str) -> str:
+def page(board: Leaderboard, command: str, tracks: Mapping[str, Suite]) -> str:
     """Give the page's text."""
     first = next(iter(board.main.values()))
     versions = ", ".join(f"{name} {number}" for name, number in first.versions.items())
     slow_episodes = len(next(iter(board.slow.values())).opt)
     sections = [
         "# Leaderboard",
+        tracks_section(tracks),
+        AGENTS_HEADING,
         f"`{command}` writes this page. A figure is the ratio to the hindsight optimum, with its "
         f"95% interval, over {len(first.opt)} traces that no agent was tuned or trained on. "
         f"{_SLOW} plays the first {slow_episodes} of them. A ratio on one instance is no "
@@ -357,7 +375,7 @@ def page(board: Leaderboard, command: str) -> str:
         "All see the weights and the arrival probabilities, and none sees more of the future than "
         "who is leaving. A time covers the agent and the env, with all episodes in one batch and "
         "set-up left out. It is the median over the scenarios, with the range.",
-        _table(["Agent", "Knows", "`pairs`", "µs a step"], _agent_rows(board), left=3),
+        markdown_table(["Agent", "Knows", "`pairs`", "µs a step"], _agent_rows(board), left=3),
         _training(board),
         f"Run on {platform.system()} {platform.machine()} with {versions}.",
     ]

@@ -26,6 +26,7 @@ class ScenarioRuns(NamedTuple):
     rewards: Floats  # [runs, traces]
     optima: Floats  # [traces]
     groups: Ints  # [runs], all different
+    most: float = 1.0  # the highest ratio there can be; luck can beat the best online policy
 
     def ratios(self) -> Floats:
         """Give each run's ratio."""
@@ -39,7 +40,7 @@ class _Noise(NamedTuple):
     sample_size: int
 
 
-def _estimate(value: float, noises: Sequence[_Noise], is_difference: bool) -> Estimate:
+def _estimate(value: float, noises: Sequence[_Noise]) -> Estimate:
     """Give each source Student's t for its own sample, as Banerjee's interval does.
 
     Welch's pooled degrees of freedom would cover too seldom: three runs that happen to agree
@@ -48,9 +49,17 @@ def _estimate(value: float, noises: Sequence[_Noise], is_difference: bool) -> Es
     from scipy.special import stdtrit
 
     margin = math.sqrt(sum(stdtrit(n - 1, 0.975) ** 2 * variance for variance, n in noises))
-    return Estimate(
-        value, (max(value - margin, -1 if is_difference else 0), min(value + margin, 1))
-    )
+    return Estimate(value, (value - margin, value + margin))
+
+
+def _cut(estimate: Estimate, most: float, is_difference: bool) -> Estimate:
+    """Keep an interval to the values that a ratio, or a difference of two, can take."""
+    low, high = estimate.ci
+    return Estimate(estimate.value, (max(low, -most if is_difference else 0), min(high, most)))
+
+
+def _noise_of_mean(sample: Floats) -> _Noise:
+    return _Noise(float(sample.var(ddof=1)) / len(sample), len(sample))
 
 
 def mean_ratio(runs: ScenarioRuns, baseline: ScenarioRuns | None = None) -> Estimate:
@@ -60,8 +69,8 @@ def mean_ratio(runs: ScenarioRuns, baseline: ScenarioRuns | None = None) -> Esti
     value = float(leads.sum() / runs.optima.sum())
     residuals = (leads - value * runs.optima) / runs.optima.mean()
     samples = [residuals, *(each.ratios() for each in methods if len(each.rewards) > 1)]
-    noises = [_Noise(sample.var(ddof=1) / len(sample), len(sample)) for sample in samples]
-    return _estimate(value, noises, baseline is not None)
+    estimate = _estimate(value, list(map(_noise_of_mean, samples)))
+    return _cut(estimate, runs.most, baseline is not None)
 
 
 def weighted_mean(ratios: Floats, shares: Floats) -> Floats:
@@ -108,7 +117,56 @@ def suite_score(
 
     noises = [_bootstrap(with_traces, traces, traces)]
     noises += [run_noise(runs) for runs in methods if any(len(each.groups) > 1 for each in runs)]
-    return _estimate(float(with_traces(np.ones((1, traces)))[0]), noises, baseline is not None)
+    estimate = _estimate(float(with_traces(np.ones((1, traces)))[0]), noises)
+    return _cut(estimate, method[0].most, baseline is not None)
+
+
+class _Lowest(NamedTuple):
+    """Each run's lowest ratio, and what the luck of the traces may have done to their mean."""
+
+    ratios: Floats  # [runs]
+    residuals: Floats  # [traces], on the scenarios that came out lowest
+    below: float  # how much further the truth may lie, since those may be the wrong ones
+    above: float
+
+
+def lowest_score(
+    method: Sequence[ScenarioRuns], baseline: Sequence[ScenarioRuns] | None = None
+) -> Estimate:
+    """Estimate the mean over runs of a run's lowest ratio, minus a baseline's."""
+    ours = _lowest(method)
+    theirs = _Lowest(np.zeros(1), np.zeros(1), 0, 0) if baseline is None else _lowest(baseline)
+    samples = [ours.residuals - theirs.residuals, ours.ratios, theirs.ratios]
+    noises = [_noise_of_mean(sample) for sample in samples if len(sample) > 1]
+    value, (low, high) = _estimate(float(ours.ratios.mean() - theirs.ratios.mean()), noises)
+    widened = low - ours.below - theirs.above, high + ours.above + theirs.below
+    return _cut(Estimate(value, widened), method[0].most, baseline is not None)
+
+
+def _lowest(method: Sequence[ScenarioRuns]) -> _Lowest:
+    """Allow for the bias of a minimum: of many close ratios, the lowest is an unlucky one.
+
+    The true minimum is above the least of the usual lower limits, and below the least of upper
+    limits that hold for all scenarios at once, by Bonferroni's rule. A run that a scenario lacks
+    gets the mean of that scenario's runs.
+    """
+    from scipy.special import stdtrit
+
+    def rewards_of(group: int, runs: ScenarioRuns) -> Floats:
+        return np.asarray(runs.rewards[(runs.groups == group) | (group not in runs.groups)].mean(0))
+
+    groups = np.unique(np.concatenate([each.groups for each in method]))
+    rewards = np.array([[rewards_of(group, each) for each in method] for group in groups])
+    optima = np.array([each.optima for each in method])
+    ratios, traces = rewards.sum(axis=2) / optima.sum(axis=1), optima.shape[1]
+    residuals = (rewards - ratios[..., None] * optima) / optima.mean(axis=1, keepdims=True)
+    errors = residuals.std(axis=2, ddof=1) / math.sqrt(traces)
+    usual, joint = stdtrit(traces - 1, [0.975, 1 - 0.025 / len(method)])
+    lowest, chosen = ratios.min(axis=1), residuals[range(len(groups)), ratios.argmin(1)].mean(0)
+    margin = usual * math.sqrt(_noise_of_mean(chosen).variance)
+    below = (lowest - (ratios - usual * errors).min(axis=1)).mean() - margin
+    above = ((ratios + joint * errors).min(axis=1) - lowest).mean() - margin
+    return _Lowest(lowest, chosen, max(float(below), 0), max(float(above), 0))
 
 
 def _bootstrap(score: Callable[[Floats], Floats], items: int, count: int) -> _Noise:

@@ -22,7 +22,7 @@ class Panel(NamedTuple):
     curves: Mapping[str, Sequence[Sequence[Sequence[float]]]]
 
 
-def plot_suite(path: PathLike, panels: Sequence[Panel]) -> None:
+def plot_suite(path: PathLike, panels: Sequence[Panel], measure: str) -> None:
     methods, has_curves = list(panels[0].means), any(panel.curves for panel in panels)
     heights = [0.9 + 0.28 * len(methods), *([2.5] if has_curves else [])]
     with figure(path, 1.2 + 2.1 * len(panels), sum(heights) + 0.3) as drawing:
@@ -33,11 +33,12 @@ def plot_suite(path: PathLike, panels: Sequence[Panel]) -> None:
             column[0].set_yticks(range(len(methods)), labels)
             if has_curves:
                 _draw_curves(column[1], panel)
-        if has_curves:
-            grid[1, 0].set_ylabel("validation ratio")
-        caption = (
-            "Ratio to the hindsight optimum. A tick is a training run, and a bar a 95% interval."
-        )
+        drawn = [column[1] for column, panel in zip(grid.T, panels, strict=True) if panel.curves]
+        if drawn:
+            drawn[0].set_ylabel("validation ratio")
+        if drawn == [grid[-1, -1]]:  # the runs play all the scenarios, so their curves span them
+            drawn[0].set_subplotspec(drawn[0].get_gridspec()[1, :])
+        caption = f"{measure}. A tick is a training run, and a bar a 95% interval."
         drawing.supxlabel(caption, fontsize=9)
 
 

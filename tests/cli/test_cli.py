@@ -110,12 +110,12 @@ def test_the_leaderboard_has_every_agent_on_every_scenario(tmp_path, monkeypatch
         "leaderboard", "--out", tmp_path, "--episodes", 3, "--slow-episodes", 2, "--workers", 1
     )
     assert result.exit_code == 0, result.output
-    page = (tmp_path / "leaderboard.md").read_text()
+    page = (tmp_path / "leaderboard.md").read_text().partition(leaderboard.AGENTS_HEADING)[2]
     for agent in [*agent_names(), "LEARNED guarded", "best online"]:
         row = next(line for line in page.splitlines() if line.startswith(f"| {agent} |"))
         assert row.count("±") == len(few)
     assert str(fom_gym.evaluate("GRD", few["Tiny"], 3)["GRD"].ratio) in page
-    assert len(list(tmp_path.glob("img/*.png"))) == len(few) + 1
+    assert len(list(tmp_path.glob("img/*.png"))) == len(few) + 4
 
 
 def test_the_leaderboard_takes_a_ceiling_worst_cases_and_trained_methods(tmp_path, monkeypatch):

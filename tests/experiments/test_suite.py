@@ -14,7 +14,8 @@ from typer.testing import CliRunner
 import fom_gym
 from fom_agents import SAM
 from fom_gym.cli import app
-from fom_gym.experiments.suite_folder import read_curve, read_folder
+from fom_gym.experiments.suite_curves import read_curve
+from fom_gym.experiments.suite_folder import read_folder
 from fom_gym.experiments.suite_statistics import (
     AGGREGATES,
     ScenarioRuns,
