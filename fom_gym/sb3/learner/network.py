@@ -23,9 +23,9 @@ class _SlotEncoder(nn.Module):
         return torch.as_tensor(array, device=self.first.weight.device)
 
     def read_slots(self, graph: PairGraph) -> Tensor:
-        hidden: Tensor = self.first(self.tensor(graph.slots))
-        hidden.addmm_(self.tensor(graph.stock[:, HEAVIEST + 1 :]), self.stock.weight.T)
-        hidden = self.second(hidden.relu_())
+        first = self.first(self.tensor(graph.slots))
+        first.addmm_(self.tensor(graph.stock[:, HEAVIEST + 1 :]), self.stock.weight.T)
+        hidden: Tensor = self.second(first.relu_())
         return hidden.relu_()
 
 

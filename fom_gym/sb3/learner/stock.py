@@ -54,11 +54,11 @@ def _write_edges(ends: Array, weights: Array, sums: Array, out: Array) -> None:
         for end in range(2):
             slot, other = np.uintp(ends[pair, end]), np.uintp(ends[pair, 1 - end])
             rivals[slot] += weights[pair] * (totals[other] / tops[other])
-    for slot in range(len(out)):
-        top = tops[slot]
-        out[slot, HEAVIEST], out[slot, _TOP] = top, 4 * top / (1 + top) - 2
-        _write_count(totals[slot] / top if top > 0 else 0.0, out[slot], _PARTNERS)
-        _write_count(rivals[slot] / totals[slot] if top > 0 else 0.0, out[slot], _RIVALS)
+    for row in range(len(out)):
+        top = tops[row]
+        out[row, HEAVIEST], out[row, _TOP] = top, 4 * top / (1 + top) - 2
+        _write_count(totals[row] / top if top > 0 else 0.0, out[row], _PARTNERS)
+        _write_count(rivals[row] / totals[row] if top > 0 else 0.0, out[row], _RIVALS)
 
 
 @jit
