@@ -24,7 +24,7 @@ DOCTESTED = [path for path in sorted(ROOT.glob("fom_gym/**/*.py")) if ">>>" in p
         ("from_networkx", "34 types, 78 edges"),
         ("dispatch", "PRICE less GRD: +0."),
         ("rollout_planner", "planner less GRD: +0."),
-        ("cleanrl_ppo", "training steps with masks: 0"),
+        ("torch_ppo", "Mine minus GRD: "),
     ],
 )
 def test_an_example_runs(script, expected, monkeypatch, capsys):
