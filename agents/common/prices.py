@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,16 @@ from fom_gym.kit import (
     solve_values,
 )
 
-from .simulation import TuningMarkets, TuningTraces, is_clearly_better, is_over, look, race, restart
+from .simulation import (
+    TuningMarkets,
+    TuningTraces,
+    is_clearly_better,
+    is_over,
+    look,
+    race,
+    refined,
+    restart,
+)
 from .stock import NO_STOCK, Stock, StockModel, StockRule, scale_by_stock
 
 NO_EXTRAS = np.zeros((0, 0))
@@ -46,12 +55,12 @@ _STOCK_STARTS = [
     StockRule(power, inflow, premium, hazard)
     for premium, hazard in ((0.02, 0.1), (0.6, 0.2))
     for power in (2, 5)
-    for inflow in (1, 0.6, 1.6)
+    for inflow in (1, 1.6)
 ]
+_WORTHS = (1, 0.6)  # shares of PRIORITY's values that a partner is taken to give up
 _ARRIVALS = 9_000  # in a draw of tuning traces
-_WITHIN_REACH = 0.99  # of the static prices' reward; a stock rule that earns less is not refined
+_WITHIN_REACH = 0.98  # of the static prices' reward; a stock rule that earns less is not refined
 MOST_TYPES = 2_000  # overlaps and PRIORITY's values take minutes for many more
-Rule = TypeVar("Rule", PriceRule, StockRule)
 
 
 class Prices(NamedTuple):
@@ -155,19 +164,6 @@ def _simulator(instance: Instance) -> Callable[[Sequence[Prices]], Floats]:
     return rewards
 
 
-def _refined(start: Rule, spread: Floats, rewards: Callable[[list[Rule]], Floats]) -> Rule:
-    """Improve a rule by an evolution strategy on the logarithms of its numbers."""
-    centre, random, rule = np.log(start), np.random.default_rng(0), type(start)
-    shares = np.array([0.35, 0.27, 0.19, 0.12, 0.07])  # of the five best, in the new centre
-    for _ in range(6):
-        steps = (random.random((7, 4)) - 0.5) * 3 * spread
-        tried = centre + np.concatenate([steps, -steps])
-        totals = rewards([rule(*np.exp(point)) for point in tried]).sum(axis=1)
-        centre = (shares[:, None] * tried[np.argsort(-totals, kind="stable")[:5]]).sum(axis=0)
-        spread = spread * 0.88
-    return rule(*np.exp(centre).round(3).tolist())
-
-
 @lru_cache(maxsize=16)
 def tuned_rule(instance: Instance) -> PriceRule:
     """Tune the static prices: refine the best of a coarse grid, and test it on greedy.
@@ -180,7 +176,7 @@ def tuned_rule(instance: Instance) -> PriceRule:
         return simulate([Prices(prices(instance, rule)) for rule in rules])
 
     start = _STARTS[rewards(_STARTS).sum(axis=1).argmax()]
-    tuned = _refined(start, np.array([0.2, 0.6, 0.7, 0.7]), rewards)
+    tuned = refined(start, np.array([0.2, 0.6, 0.7, 0.7]), rewards)
     ours, greedy = np.hstack([rewards([tuned, GREEDY]) for _ in range(6)])
     return tuned if is_clearly_better(ours, greedy) else GREEDY
 
@@ -191,17 +187,18 @@ def tuned_prices(instance: Instance) -> Prices:
     static = Prices(prices(instance, tuned_rule(instance)))
     if len(instance.names) > MOST_TYPES:
         return static
-    simulate, worths = _simulator(instance), priority_values(instance)
-    model = StockModel(solve_values(instance), worths)
+    values, worths = solve_values(instance), priority_values(instance)
+    simulate, models = _simulator(instance), [StockModel(values, c * worths) for c in _WORTHS]
+    starts = [(model, rule) for model in models for rule in _STOCK_STARTS]
+    priced = [Prices(*model.prices(rule)) for model, rule in starts]
+    model, start = starts[best := race(priced, simulate, 48)]
 
-    def priced(rules: list[StockRule]) -> list[Prices]:
-        return [Prices(*model.prices(rule)) for rule in rules]
+    def rewards(rules: list[StockRule]) -> Floats:
+        return simulate([Prices(*model.prices(rule)) for rule in rules])
 
-    starts = priced(_STOCK_STARTS)
-    best = race(starts, simulate, 36)
-    finalists = [static, Prices(np.full(static.table.shape, worths[:, None])), starts[best]]
-    earned = np.hstack([simulate([static, starts[best]]) for _ in range(3)]).sum(axis=1)
+    finalists = [static, Prices(np.full(static.table.shape, worths[:, None])), priced[best]]
+    earned = np.hstack([simulate([static, priced[best]]) for _ in range(3)]).sum(axis=1)
     if earned[1] > _WITHIN_REACH * earned[0]:
-        spread = np.array([0.4, 0.3, 0.7, 0.7])
-        finalists += priced([_refined(_STOCK_STARTS[best], spread, lambda r: simulate(priced(r)))])
+        spread = np.array([0.4, 0.3, 0.7, 0.7, 0.12])
+        finalists.append(Prices(*model.prices(refined(start, spread, rewards))))
     return finalists[race(finalists, simulate, 80, favour=0.01)]

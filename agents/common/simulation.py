@@ -22,6 +22,7 @@ from fom_gym.kit import (
     inline,
     is_finished,
     observe,
+    play,
     ratio_of_sums,
     steady,
 )
@@ -31,6 +32,7 @@ _TRACES = (4, 200)  # the fewest and the most in a draw, unless they must be lon
 _STAYS, _LONGEST = 6, 12_000  # a trace lasts so many sojourns, up to so many arrivals
 _TIE = 0.001  # a smaller share of the reward is not worth more traces
 Candidate = TypeVar("Candidate")
+Rule = TypeVar("Rule", bound=tuple[float, ...])  # a named tuple of positive numbers
 
 
 class TuningMarkets(NamedTuple):
@@ -54,6 +56,13 @@ def is_over(markets: TuningMarkets) -> bool:
         if not is_finished(markets.state, row):
             return False
     return True
+
+
+@inline
+def play_all(markets: TuningMarkets, actions: Ints, totals: Floats) -> None:
+    for row in range(len(totals)):
+        if not is_finished(markets.state, row):
+            totals[row] += play(markets.state, row, actions[row], True)
 
 
 @inline
@@ -129,3 +138,16 @@ def race(
 
 def _leader(places: Ints, earned: Floats, favour: float) -> int:
     return int((earned.sum(axis=1) * (1 + favour * (places == 0))).argmax())
+
+
+def refined(start: Rule, spread: Floats, rewards: Callable[[list[Rule]], Floats]) -> Rule:
+    """Improve a rule by an evolution strategy on the logarithms of its numbers."""
+    centre, random, rule = np.log(start), np.random.default_rng(0), type(start)
+    shares = np.array([0.35, 0.27, 0.19, 0.12, 0.07])  # of the five best, in the new centre
+    for _ in range(6):
+        steps = (random.random((7, len(centre))) - 0.5) * 3 * spread
+        tried = centre + np.concatenate([steps, -steps])
+        totals = rewards([rule(*np.exp(point)) for point in tried]).sum(axis=1)
+        centre = (shares[:, None] * tried[np.argsort(-totals, kind="stable")[:5]]).sum(axis=0)
+        spread = spread * 0.88
+    return rule(*np.exp(centre).round(3).tolist())

@@ -23,6 +23,7 @@ class StockRule(NamedTuple):
     inflow: float  # a factor on the rate at which units join
     premium: float  # added while a participant is unlikely to leave, as a share of its price
     safe_hazard: float  # at this share of its usual chance of leaving, the premium is 1/e of that
+    scale: float = 1.0  # on all prices
 
 
 class Stock(NamedTuple):
@@ -75,7 +76,7 @@ class StockModel:
         # Age counts for less than in V, since a unit in stock is often replaced before it leaves.
         left = np.sqrt(values.waiting / np.maximum(values.fresh, 1e-300)[:, None])
         patience = np.exp(-values.ages.hazards * stays[:, None] / rule.safe_hazard) * (left > 0)
-        return left + rule.premium * patience, Stock(others, shares, worth)
+        return rule.scale * (left + rule.premium * patience), Stock(others, shares, worth)
 
 
 @jit

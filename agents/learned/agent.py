@@ -45,6 +45,10 @@ def _shipped_for(instance: Instance) -> str:
     return GENERALIST
 
 
+def _mean_demand(instance: Instance) -> Instance:
+    return instance if instance.schedule is None else with_horizon(instance, instance.horizon)
+
+
 @lru_cache(maxsize=16)
 def _tried_value(instance: Instance) -> tuple[PoolValue | None, dict[str, Any]]:
     return tried_value(instance, _shipped()[GENERALIST][0])
@@ -71,26 +75,25 @@ class LEARNED(PlanningAgent[PoolValue | Inputs]):
         self.weights = weights
         self._loaded = {} if weights is None else {weights: _load(weights)}
 
-    def _network_for(self, instance: Instance) -> tuple[Network, dict[str, Any], bool]:
-        """Give the pair network and its record, and whether a value of the pool may replace it."""
+    def _chosen_for(self, instance: Instance) -> tuple[Network, dict[str, Any], bool]:
+        """Give the pair network, the record, and whether a value of the pool plays instead."""
         chosen = _shipped_for(instance) if self.weights is None else self.weights
         network, record = self._loaded.get(chosen) or _load(chosen)
-        return network, record, self.weights is None and chosen == GENERALIST
+        if self.weights is not None or chosen != GENERALIST:
+            return network, record, False
+        value, outcome = _tried_value(_mean_demand(instance))
+        return network, outcome if value else record | outcome, value is not None
 
     def training_record(self, instance: Instance) -> dict[str, Any]:
         """Tell how the network that plays this instance was trained, with the command.
 
-        Where the generalist plays by default, "pool_value" says why. On a schedule each period has
-        its own choice, and this is the one for the day's mean demand.
+        Where the generalist plays by default, "pool_value" says why. On a schedule this is for the
+        day's mean demand. If the value wins there, it has a trial for each period too.
         """
-        _, record, may_learn = self._network_for(instance)
-        if not may_learn:
-            return dict(record)
-        value, outcome = _tried_value(with_horizon(instance, instance.horizon))
-        return dict(outcome) if value else record | outcome
+        return dict(self._chosen_for(instance)[1])
 
     def _prepare(self, instance: Instance) -> None:
-        self._network, _, self._may_learn = self._network_for(instance)
+        self._network, _, self._may_learn = self._chosen_for(instance)
         super()._prepare(instance)
 
     def _plan(self, instance: Instance) -> PoolValue | Inputs:
@@ -100,7 +103,7 @@ class LEARNED(PlanningAgent[PoolValue | Inputs]):
     def _clear(self, rows: int, slots: int) -> None:
         super()._clear(rows, slots)
         self._space = make_workspace(self._network, rows, slots, len(self._instance.names))
-        self._pool = blank_pool(slots, len(self._instance.names))
+        self._pool = blank_pool(rows, slots, len(self._instance.names))
 
     def _play(self, plan: PoolValue | Inputs, seen: Seen, rows: Ints, actions: Ints) -> None:
         if isinstance(plan, PoolValue):

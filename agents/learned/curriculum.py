@@ -21,7 +21,7 @@ _HORIZON = 3000
 
 @cache
 def found_points() -> list[list[float]]:
-    """Give the points at which ``benchmarks/gaps.py`` found an earlier generalist far behind."""
+    """Give the points at which a worst-case search found an earlier generalist far behind."""
     return json.loads((resources.files(__package__) / "found.json").read_text())  # type: ignore[no-any-return]
 
 

@@ -14,11 +14,14 @@ from fom_gym.kit import (
     Array,
     Floats,
     Ints,
+    PairSearch,
     Seen,
     WaitingValues,
     action_of,
     age_bin,
     age_of,
+    best_pair,
+    blank_search,
     inline,
     kernel,
     share_of_value_left,
@@ -30,8 +33,10 @@ BIASES, OUTPUTS = -2, -1  # rows of PoolValue.layers
 SLOT, TYPE, AGE = range(3)  # columns of ValuedPool.members
 _SPANS = np.array([0.001, 0.05, 0.15, 0.5, 2])  # of a mean sojourn, over which the inputs look
 _FAINTEST, _RIDGE = 1e-3, 1e-2  # shares of the largest principal component's variance
+_FEW_TYPES = 24  # present; with more, a pair's loss is the sum of its members'
 _TICKS = np.float32(2**30)  # in a value of 1
 FLOORS = np.array([-np.inf] + [0] * (UNITS - 1), np.float32)
+Reading = tuple[int, int, float]  # the numbers of members and of their types, and the value
 
 
 class PoolValue(NamedTuple):
@@ -42,6 +47,8 @@ class PoolValue(NamedTuple):
     starts: Ints  # [m + 1] type x has the inputs from starts[x] up to starts[x + 1]
     layers: Array  # [inputs + 2, UNITS] a row of weights for each input, the biases, the outputs
     unit: float  # the weight that a value of 1 stands for
+    markups: Floats  # [m, BINS] the share of its loss that is added to a participant's cost
+    ending: float = 0.0  # arrivals before the horizon at which costs have fallen by a share 1/e
 
 
 class ValuedPool(NamedTuple):
@@ -51,20 +58,24 @@ class ValuedPool(NamedTuple):
     terms: Array  # [K + 2, UNITS] what each adds to the layer; a spare row; a row of zeros
     layer: Array  # [UNITS] their sum and the biases
     losses: Floats  # [K] the value that the pool loses without each
+    costs: Floats  # [K] the same with the markup
     types: Ints  # [K] those present
-    cheapest: Ints  # [m, 2] each type's two members of least loss, or -1
+    cheapest: Ints  # [m, 2] each type's two members of least cost, or -1
+    search: PairSearch
     work: Ints  # [1] passes over the layer so far, which stand in for the time taken
     stream: Array  # [1] of random numbers, for exploring
 
 
-def blank_pool(slots: int, types: int, seed: int = 0) -> ValuedPool:
+def blank_pool(rows: int, slots: int, types: int, seed: int = 0) -> ValuedPool:
     return ValuedPool(
         np.zeros((slots, 3), np.int64),
         np.zeros((slots + 2, UNITS), np.float32),
         np.zeros(UNITS, np.float32),
         np.zeros(slots),
+        np.zeros(slots),
         np.zeros(slots, np.int64),
         np.full((types, 2), -1),
+        blank_search(rows, types, slots),
         np.zeros(1, np.int64),
         np.array([seed], np.uint64),
     )
@@ -123,10 +134,8 @@ def write_term(network: PoolValue, x: int, age: int, term: Array) -> None:
 
 
 @kernel
-def read_members(
-    network: PoolValue, seen: Seen, row: int, first: int, pool: ValuedPool
-) -> tuple[int, int, float]:
-    """Read the slots from ``first`` on. Count the members and the types, and give the value."""
+def read_members(network: PoolValue, seen: Seen, row: int, first: int, pool: ValuedPool) -> Reading:
+    """Read the slots from ``first`` on."""
     layer, outputs, none, count = pool.layer, network.layers[OUTPUTS], pool.terms[-1], 0
     for unit in range(len(layer)):
         layer[unit] = network.layers[BIASES, unit]
@@ -143,29 +152,45 @@ def read_members(
     whole, types = value_with(outputs, layer, 1, none, none), 0
     for place in range(count):
         loss = pool.losses[place] = whole - value_with(outputs, layer, -1, pool.terms[place], none)
-        two = pool.cheapest[pool.members[place, TYPE]]
+        x, age = pool.members[place, TYPE], pool.members[place, AGE]
+        cost = pool.costs[place] = loss + max(loss, 0.0) * network.markups[x, age]
+        two = pool.cheapest[x]
         if two[0] < 0:
             two[0], two[1] = place, -1
-            pool.types[types] = pool.members[place, TYPE]
+            pool.types[types] = x
             types += 1
-        elif loss < pool.losses[two[0]]:
+        elif cost < pool.costs[two[0]]:
             two[1] = two[0]
             two[0] = place
-        elif two[1] < 0 or loss < pool.losses[two[1]]:
+        elif two[1] < 0 or cost < pool.costs[two[1]]:
             two[1] = place
-    pool.work[0] += 10 + 3 * count + types * types // 8
+    pool.work[0] += 10 + 4 * count + min(types, _FEW_TYPES) ** 2 // 8
     return count, types, whole
+
+
+@inline
+def _best_by_sums(
+    network: PoolValue, pool: ValuedPool, row: int, count: int, worth: float
+) -> tuple[int, int]:
+    for place in range(count):
+        pool.search.prices[place] = worth * max(pool.costs[place], 0.0)
+    weights, types = network.values.weights, pool.members[:count, TYPE]
+    first, second = best_pair(weights, types, pool.search.prices, pool.search, row)
+    return (pool.members[first, SLOT], pool.members[second, SLOT]) if second else (0, 0)
 
 
 @kernel
 def best_match(
-    network: PoolValue, pool: ValuedPool, types: int, whole: float, fade: float, explores: bool
+    network: PoolValue, pool: ValuedPool, row: int, read: Reading, fade: float, explores: bool
 ) -> tuple[int, int]:
-    """Give the slots whose weight most exceeds ``fade`` times the pool's loss, or (0, 0).
+    """Give the slots whose weight most exceeds ``fade`` times their cost to the pool, or (0, 0).
 
-    To explore, it scales each weight by a random factor from 0 to 2.
+    To explore among few types, it scales each weight by a random factor from 0 to 2.
     """
-    most, first, second, worth = 0.0, 0, 0, fade * network.unit
+    (count, types, whole), worth = read, fade * network.unit
+    if types > _FEW_TYPES:
+        return _best_by_sums(network, pool, row, count, worth)
+    most, first, second, losses, costs = 0.0, 0, 0, pool.losses, pool.costs
     for a in range(types):
         one, weights = pool.cheapest[pool.types[a], 0], network.values.weights[pool.types[a]]
         for b in range(a, types):
@@ -173,7 +198,8 @@ def best_match(
             if weight <= 0 or other < 0:
                 continue
             weight *= 2 * uniform(pool.stream, 0) if explores else 1.0
-            if weight - worth * max(pool.losses[one], pool.losses[other]) > most:  # two lose more
+            weight -= worth * (costs[one] - losses[one] + costs[other] - losses[other])
+            if weight - worth * max(losses[one], losses[other]) > most:  # two lose more than one
                 terms, outputs = pool.terms, network.layers[OUTPUTS]
                 rest = value_with(outputs, pool.layer, -1, terms[one], terms[other])
                 pool.work[0] += 1
@@ -189,7 +215,10 @@ def match_by_value(
 ) -> None:
     """Choose the action in each of some envs."""
     for row in rows:
-        _, types, whole = read_members(network, seen, row, np.int64(0), pool)
+        read = read_members(network, seen, row, np.int64(0), pool)
         fade = share_of_value_left(network.values, seen.time[row], network.values.horizon)
-        first, second = best_match(network, pool, types, whole, fade, np.bool_(False))
+        left = network.values.horizon - seen.time[row]
+        if network.ending > 0 and left > 0:
+            fade *= -np.expm1(-left / network.ending)
+        first, second = best_match(network, pool, row, read, fade, np.bool_(False))
         actions[row] = action_of(first, second, seen.types.shape[1])

@@ -16,7 +16,7 @@ from fom_gym.kit import (
     Instance,
     Ints,
     Markets,
-    Trace,
+    WaitingValues,
     action_of,
     default_slots,
     derive_seeds,
@@ -39,25 +39,28 @@ from .pool_value import (
     TYPE,
     UNITS,
     PoolValue,
+    Reading,
     ValuedPool,
     age_inputs,
     best_match,
     blank_pool,
-    match_by_value,
     read_members,
     value_with,
     write_term,
 )
 
 _EXPLORING = 0.1  # the share of arrivals with noisy weights, in every other round, at first
-_LAMBDA = 0.8
+_AHEAD = (5, 50)  # arrivals in a λ-return, 1 / (1 - λ): the fewest and the most
+_AHEAD_A_STAY = 1 / 30
 _START = 0.8  # of PRIORITY's values. A hoard from too high a start teaches little
+_PATIENT_START = 0.4  # of that for the longest stays, whose hoard would outlast the training
 _BATCH = 64
 _HIDDEN_RATE, _OUTPUT_RATE = 0.01, 0.004
 _ARRIVALS = (1000, 3000, 12_000)  # in a trace: the fewest, the usual most, the most for long stays
 _STAYS = 6  # of the longest mean sojourn in a trace, where the horizon allows
+_LUCK_PAIRS = 4000  # of a newcomer's type and a waiting one, that are tried at an arrival
 _FEWEST_ROUNDS = 30
-_ROUND_WORK = 15_000_000  # at most, in the units of ValuedPool.work, which are about 7 ns each
+_ROUND_WORK = 15_000_000  # at most, in the units of ValuedPool.work, which are about 10 ns each
 
 
 class Experience(NamedTuple):
@@ -71,28 +74,34 @@ class Experience(NamedTuple):
 
 class TrainedValue(NamedTuple):
     network: PoolValue
+    start: PoolValue  # before any training
     rounds: int
     is_cut_short: bool  # by the limit on work
 
 
 @inline
-def _arrival_luck(
-    network: PoolValue, pool: ValuedPool, types: int, whole: float, came: int
-) -> float:
-    """Estimate how much more the newcomer adds to those who waited than a random one would."""
-    values, outputs, luck = network.values, network.layers[OUTPUTS], 0.0
-    for y in range(len(values.probs)):
-        adds = 0.0
-        if network.starts[y + 1] > network.starts[y]:
-            write_term(network, y, 0, pool.terms[-2])
-            adds = value_with(outputs, pool.layer, 1, pool.terms[-2], pool.terms[-1]) - whole
-        adds, weights = adds * network.unit, values.weights[y]
-        for x in pool.types[:types]:
-            if weights[x] > 0:
-                adds = max(adds, weights[x] - network.unit * pool.losses[pool.cheapest[x, 0]])
-        luck += adds * ((y == came) - values.probs[y])
-    pool.work[0] += len(network.layers) + len(values.probs) * types // 6
-    return luck / network.unit
+def _added_by(network: PoolValue, pool: ValuedPool, read: Reading, y: int) -> float:
+    """Estimate what a newcomer of type y adds to those who waited."""
+    (_, types, whole), outputs, adds = read, network.layers[OUTPUTS], 0.0
+    if network.starts[y + 1] > network.starts[y]:
+        write_term(network, y, 0, pool.terms[-2])
+        adds = value_with(outputs, pool.layer, 1, pool.terms[-2], pool.terms[-1]) - whole
+    adds, weights = adds * network.unit, network.values.weights[y]
+    for x in pool.types[:types]:
+        if weights[x] > 0:
+            adds = max(adds, weights[x] - network.unit * pool.losses[pool.cheapest[x, 0]])
+    pool.work[0] += 1 + network.starts[y + 1] - network.starts[y] + types // 6
+    return adds / network.unit
+
+
+@inline
+def _arrival_luck(network: PoolValue, pool: ValuedPool, read: Reading, came: int) -> float:
+    """Give how much more the newcomer adds than a random one would, by a sample of many types."""
+    probs, luck = network.values.probs, _added_by(network, pool, read, came)
+    stride = 1 + len(probs) * read[1] // _LUCK_PAIRS
+    for y in range(int(stride * uniform(pool.stream, 0)), len(probs), stride):
+        luck -= stride * probs[y] * _added_by(network, pool, read, y)
+    return luck
 
 
 @inline
@@ -117,18 +126,19 @@ def _play_round(
     while not is_finished(market.state, 0) and pool.work[0] < _ROUND_WORK:
         seen = look(market)
         time, slots = seen.time[0], seen.types[0]
-        count, types, whole = read_members(network, seen, 0, np.int64(1), pool)
-        error -= _arrival_luck(network, pool, types, whole, slots[0])
+        read = read_members(network, seen, 0, np.int64(1), pool)
+        error -= _arrival_luck(network, pool, read, slots[0])
         explores = uniform(pool.stream, 0) < exploring
         while True:
-            count, types, whole = read_members(network, seen, 0, np.int64(0), pool)
-            first, second = best_match(network, pool, types, whole, 1.0, explores)
+            read = read_members(network, seen, 0, np.int64(0), pool)
+            first, second = best_match(network, pool, np.int64(0), read, 1.0, explores)
             if first == second:
                 break
             error += (
                 play(market.state, 0, action_of(first, second, len(slots)), True) / network.unit
             )
             slots[first] = slots[second] = -1
+        count, _, whole = read
         if time and not explores:
             errors[time - 1] = error + whole
         worths[time], error = whole, -whole
@@ -146,11 +156,11 @@ def _play_round(
 
 
 @kernel
-def _add_returns(errors: Floats, mean: float, worths: Floats) -> None:
+def _add_returns(errors: Floats, mean: float, decay: float, worths: Floats) -> None:
     """Turn the values into λ-returns. An exploring step cuts them off."""
     ahead = 0.0
     for time in range(len(errors) - 1, -1, -1):
-        ahead = 0.0 if np.isnan(errors[time]) else errors[time] - mean + _LAMBDA * ahead
+        ahead = 0.0 if np.isnan(errors[time]) else errors[time] - mean + decay * ahead
         worths[time] += ahead
 
 
@@ -201,9 +211,8 @@ def _fit(
                 gradient[unit] = 0
 
 
-def _market_on(instance: Instance, trace: Trace, slots: int) -> TuningMarkets:
-    market = Markets.playing(instance, [trace], EnvSettings(slots), slots_only=True)
-    return TuningMarkets(market.state, market.state, market.features, market.observe())
+def longest_stay(values: WaitingValues) -> float:
+    return float(values.mean_stays[values.probs > 0].max())
 
 
 def _untrained(instance: Instance, random: np.random.Generator) -> PoolValue:
@@ -215,7 +224,7 @@ def _untrained(instance: Instance, random: np.random.Generator) -> PoolValue:
     layers[:BIASES, 0] = _START * fitted * np.repeat(worths, np.diff(starts)) / unit
     layers[BIASES] *= 2
     layers[OUTPUTS] = np.arange(UNITS) == 0
-    return PoolValue(values, inputs, starts, layers, unit)
+    return PoolValue(values, inputs, starts, layers, unit, np.zeros(values.waiting.shape))
 
 
 class _ValueOptimizer:
@@ -243,44 +252,36 @@ class _ValueOptimizer:
 def learn_value(instance: Instance, arrivals: int, work: int) -> TrainedValue | None:
     """Train for so many arrivals or so much work, or give None if one trace is too much work."""
     network = _untrained(instance, random := np.random.default_rng(0))
+    start = network._replace(layers=network.layers.copy())
     values, optimizer = network.values, _ValueOptimizer(network.layers)
-    most = np.clip(_STAYS * values.mean_stays[values.probs > 0].max(), *_ARRIVALS[1:])
+    ahead = float(np.clip(_AHEAD_A_STAY * longest_stay(values), *_AHEAD))
+    network.layers[:BIASES, 0] *= max(_AHEAD[0] / ahead, _PATIENT_START)
+    most = np.clip(_STAYS * longest_stay(values), *_ARRIVALS[1:])
     played = with_horizon(instance, steps := int(np.clip(instance.horizon, _ARRIVALS[0], most)))
     slots, rounds, spent, progress = default_slots(played), 0, 0, 0.0
     departures = np.stack([values.ages.hazards, np.ones(values.waiting.shape)], axis=2)
+    batch = Markets(1, played, EnvSettings(slots), slots_only=True)
     while progress < 1:
         trace_seed, exploring_seed = derive_seeds("training", rounds, 2)
         trace, pool = (
             played.sample(trace_seed),
-            blank_pool(slots, len(values.probs), exploring_seed),
+            blank_pool(1, slots, len(values.probs), exploring_seed),
         )
+        pool.work[0] = steps * len(network.layers)  # for the fit
+        if pool.work[0] >= _ROUND_WORK:
+            return None
         inputs = np.zeros((steps, len(network.layers) - 1), np.float32)
         found = Experience(inputs, np.zeros(steps), np.full(steps, np.nan), departures)
-        market = _market_on(played, trace, slots)
+        batch.load(0, played, trace)
+        market = TuningMarkets(batch.state, batch.state, batch.features, batch.observe())
         exploring = _EXPLORING * (rounds % 2) * (1 - progress)
         _play_round(network, market, trace.last_steps, pool, exploring, found)
         if pool.work[0] >= _ROUND_WORK and not rounds:
             return None
         rows = np.flatnonzero(~np.isnan(found.errors))
-        _add_returns(found.errors, found.errors[rows].mean(), found.worths)
+        _add_returns(found.errors, found.errors[rows].mean(), 1 - 1 / ahead, found.worths)
         rows = rows[random.random(len(rows)).argsort()]
         rounds, spent = rounds + 1, spent + int(pool.work[0])
         optimizer.learn(inputs[rows], found.worths[rows], min(rounds / 5, 1.3 * (1 - progress), 1))
         progress = max(rounds * steps / arrivals, min(spent / work, rounds / _FEWEST_ROUNDS))
-    return TrainedValue(network, rounds, rounds * steps < arrivals)
-
-
-@kernel
-def _play_out(network: PoolValue, market: TuningMarkets, pool: ValuedPool, room: Ints) -> float:
-    total, rows, actions = 0.0, room[:1], room[1:]
-    while not is_finished(market.state, 0):
-        match_by_value(network, look(market), rows, pool, actions)
-        total += play(market.state, 0, actions[0], True)
-    return total
-
-
-def reward_by_value(network: PoolValue, instance: Instance, trace: Trace, slots: int) -> float:
-    """Play one tuning trace of an instance, whose horizon may differ from the network's."""
-    network = network._replace(values=network.values._replace(horizon=instance.horizon))
-    market, pool = _market_on(instance, trace, slots), blank_pool(slots, len(instance.names))
-    return _play_out(network, market, pool, np.zeros(2, np.int64))
+    return TrainedValue(network, start, rounds, rounds * steps < arrivals)

@@ -16,6 +16,7 @@ from fom_agents.learned.pool_value import (
     match_by_value,
     read_members,
 )
+from fom_agents.learned.trial import Markup, marked_up
 from fom_gym import Instance, Schedule, empirical
 from fom_gym.kit import Seen, solve_values
 
@@ -26,7 +27,7 @@ class ByValue(LEARNED):
     """Play the value, whatever the generalist would earn."""
 
     def _plan(self, instance):
-        return temporal_differences.learn_value(instance, 200_000, 10**9).network
+        return temporal_differences.learn_value(instance, 200_000, 10**8).network
 
 
 def pool_of(types, ages):
@@ -48,7 +49,7 @@ def test_losses_and_the_best_match_equal_a_plain_pass_through_the_network():
         layer = inputs @ network.layers[:-2] + network.layers[-2]
         return np.where(np.arange(UNITS) > 0, layer.clip(0), layer) @ network.layers[-1]
 
-    members, pool, chosen = [(2, 0), (0, 1), (1, 2), (0, 3)], blank_pool(4, 3), set()
+    members, pool, chosen = [(2, 0), (0, 1), (1, 2), (0, 3)], blank_pool(1, 4, 3), set()
     seen, whole = pool_of(*zip(*members, strict=True)), value(members)
     assert read_members(network, seen, 0, 0, pool) == pytest.approx((4, 3, whole), rel=1e-5)
     losses = [whole - value(set(members) - {member}) for member in members]
@@ -63,6 +64,34 @@ def test_losses_and_the_best_match_equal_a_plain_pass_through_the_network():
         assert actions[0] == np.argmax([0, *gains])
         chosen.add(actions[0])
     assert len(chosen) > 1
+
+
+def test_among_many_types_the_best_match_is_that_of_the_marked_up_losses():
+    instance, random = fom_gym.scenario("RidePooling"), np.random.default_rng(0)
+    network = marked_up(temporal_differences._untrained(instance, random), Markup(0.5, 0.8, 0.05))
+    pool, actions, (one, other) = blank_pool(1, 60, 100), np.zeros(1, int), np.triu_indices(60, 1)
+    for _ in range(5):
+        types, ages = random.integers(100, size=60), random.integers(1, 25, size=60)
+        types[random.integers(60, size=5)] = -1
+        match_by_value(network, pool_of(types, ages), np.arange(1), pool, actions)
+        there, costs = types >= 0, np.full(60, np.inf)
+        losses = network.unit * pool.losses[: there.sum()].clip(0)
+        costs[there] = losses * (1 + network.markups[types[there], ages[there]])
+        gains = instance.weights[types[one], types[other]] - costs[one] - costs[other]
+        assert len(set(types)) > 30 and actions[0] == 1 + gains.argmax()
+
+
+def test_a_markup_holds_a_pair_back_until_one_may_leave():
+    instance = Instance([[1]], [1], 10, 3000)
+    start = temporal_differences._untrained(instance, np.random.default_rng(0))
+
+    def action(markup, age):
+        seen, actions = pool_of([0, 0], [0, age]), np.zeros(1, int)
+        match_by_value(marked_up(start, markup), seen, np.arange(1), blank_pool(1, 2, 1), actions)
+        return actions[0]
+
+    assert action(Markup(1, 0, 1), 1) == 1
+    assert [action(Markup(1, 1, 0.01), age) for age in (1, 10)] == [0, 1]
 
 
 def test_a_type_has_inputs_for_as_much_as_its_age_tells():
@@ -102,6 +131,11 @@ def test_learned_keeps_a_reserve(instance):
     assert fom_gym.evaluate(["LEARNED"], instance, 30, lp=False)["LEARNED"].ecr > 0.92
 
 
+def test_supply_that_hardly_ever_leaves_is_not_hoarded():
+    patient = fom_gym.scenario("Reserve", mean_sojourn=1000, supply_share=0.05)
+    assert fom_gym.evaluate(["LEARNED"], patient, 10, lp=False)["LEARNED"].ecr > 0.96
+
+
 def test_the_generalist_plays_where_it_is_better_and_the_record_says_why():
     instance = fom_gym.scenario("Matchmaking", mean_sojourn=8)
     assert "earned no more" in LEARNED().training_record(instance)["pool_value"]
@@ -111,15 +145,25 @@ def test_the_generalist_plays_where_it_is_better_and_the_record_says_why():
     assert report.compare("generalist", "value").ci[0] > 0
 
 
+def test_a_day_has_one_trial_if_the_generalist_wins_it(monkeypatch):
+    tried = []
+    monkeypatch.setattr(
+        "fom_agents.learned.agent._tried_value", lambda instance: (tried.append(instance), {})
+    )
+    day = Instance([[1]], [1], stats.expon(), 50, schedule=Schedule([0, 9, 15], [1, 4]))
+    fom_gym.evaluate(["LEARNED"], day, 2, lp=False)
+    assert len(set(tried)) == 1 and tried[0].schedule is None
+
+
 def test_named_weights_play_as_they_are():
     assert "pool_value" not in LEARNED("generalist").training_record(RESERVE)
     report = fom_gym.evaluate({"G": LEARNED("generalist"), "L": LEARNED()}, RESERVE, 10, lp=False)
     assert report["G"].ecr < 0.9 < report["L"].ecr
 
 
-def test_no_value_is_trained_where_one_trace_is_too_much_work():
-    city = fom_gym.scenario("City", routes=700, mean_sojourn=400)
-    assert "not trained" in LEARNED().training_record(city)["pool_value"]
+def test_no_value_is_trained_where_one_trace_is_too_much_work(monkeypatch):
+    monkeypatch.setattr(temporal_differences, "_ROUND_WORK", 1000)
+    assert "not trained" in LEARNED().training_record(RESERVE.replace(horizon=77))["pool_value"]
 
 
 def test_learning_again_gives_the_same_value():

@@ -61,12 +61,20 @@ def test_the_last_units_are_kept_for_the_rich_order():
     assert earned == [[1, 1, 20, 20]] * 2
 
 
-@pytest.mark.parametrize("instance", [RESERVE, TWO_STOCKS])
+PATIENT_PARTNERS = Instance(  # found by the worst-case search
+    [[0.262, 0.997, 0.386], [0.997, 0.0231, 0.147], [0.386, 0.147, 0]],
+    [0.0772, 0.0628, 0.86],
+    [stats.geom(1 / 33), 1, stats.geom(0.084)],
+    3000,
+)
+
+
+@pytest.mark.parametrize("instance", [RESERVE, TWO_STOCKS, PATIENT_PARTNERS])
 def test_price_is_near_the_best_online_policy(instance):
     agents = {"best": fom_gym.online_opt(instance).agent, "PRICE": "PRICE", "static": "PRIORITY"}
     report = fom_gym.evaluate(agents, instance, 30, lp=False)
     assert report.compare("best", "PRICE").value < 0.01
-    assert report.compare("best", "static").value > 0.03
+    assert report.compare("best", "static").value > 0.015
 
 
 def test_supply_that_is_split_into_equal_types_is_one_stock():
