@@ -70,6 +70,7 @@ class LEARNED(PlanningAgent[PoolValue | Inputs]):
 
     pairs = "any"
     knows = "sojourn distributions"
+    tunes = True
 
     def __init__(self, weights: PathLike | None = None):
         self.weights = weights
