@@ -42,6 +42,7 @@ def test_the_published_rows_are_on_todays_markets_and_traces(track):
     suite = fom_gym.evaluate_suite({}, track=track)
     assert suite.methods[:6] == AGENTS and suite.published == suite.methods
     assert suite.scenarios == list(TRACKS[track].markets()) and suite.episodes == 50
+    assert published_record(TRACKS[track])["tuned"] == ["PRICE", "LEARNED"]
 
 
 @pytest.mark.parametrize(
