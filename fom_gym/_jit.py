@@ -5,21 +5,37 @@ keep an old constant.
 """
 
 import importlib
+import logging
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 
-from ._kernel_cache import attach_cache
+from ._kernel_cache import attach_cache, is_cacheable
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+@cache
+def _quick_dispatcher() -> Any:
+    try:
+        from ._dispatchers import Kernel
+    except ImportError as error:
+        logging.getLogger("fom_gym").info("fom-gym compiles more slowly, because %s", error)
+        return None
+    return Kernel
 
 
 def _compile(function: F, **options: Any) -> F:
     if numba.config.DISABLE_JIT:  # compiled arithmetic wraps and divides by zero with no warning
         return np.errstate(all="ignore")(function)
-    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    if is_cacheable(function) and (dispatcher := _quick_dispatcher()):
+        compiled = dispatcher(function, {}, options)
+    else:
+        compiled = numba.jit(function, **options)
     attach_cache(compiled, options)
     return cast(F, compiled)
 
@@ -39,8 +55,14 @@ def kernel(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Compile a small ``kernel`` that only other kernels call, into its callers."""
-    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+    """Compile a small ``kernel`` into the kernels that call it."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def as_in_kernels(function: Callable[..., Any], compiled: Any) -> None:
+    """Let kernels call a Python function by its name, and run ``compiled`` in its place."""
+    if not numba.config.DISABLE_JIT:
+        function._numba_type_ = numba.typeof(compiled)  # type: ignore[attr-defined]
 
 
 def record_dtype(fields: Sequence[Any]) -> np.dtype[np.void]:

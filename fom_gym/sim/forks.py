@@ -25,7 +25,7 @@ from .ranking import make_scratch
 
 _FIXED = ("count", "settings", "strict", "slots", "actions", "timed", "_options", "_has_flags")
 _SHARED = ("features", "_tables", "_shapes", "_no_columns", "_flags")  # never written to
-_KERNELS = ("_draw", "_start", "_step", "_observe")
+_KERNELS = ("_draw", "_start", "_step")
 _STRETCHES = (64, 4096)  # arrivals drawn at once: at first, and at most
 
 

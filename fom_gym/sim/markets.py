@@ -31,6 +31,7 @@ from .settings import BLOCKS, FULL, OFF, EnvSettings, action_count, block_starts
 
 _BOOL, _FLOAT32, _INT8, _INT32, _INT64 = map(np.dtype, ("?", "f4", "i1", "i4", "i8"))
 _zeros, _empty = np.zeros, np.empty  # looking them up is a fair part of a small array's cost
+_NO_TURN = (_zeros(0, _INT64), _zeros(0), _zeros(0, _BOOL))
 
 
 class ActionError(ValueError):
@@ -50,14 +51,6 @@ def _show_rest(state: State, features: Features, view: View, tables: FullTables 
 
 
 @kernel
-def _show(state: State, features: Features, view: View, tables: FullTables | None) -> None:
-    empty_slots(view)
-    for i in range(len(state.cursor)):
-        write_market(state, features, view, i)
-    _show_rest(state, features, view, tables)
-
-
-@kernel
 def _step(
     state: State,
     features: Features,
@@ -68,7 +61,8 @@ def _step(
 ) -> int:
     """Play an action in each unfinished market, observe all, and count those that just ended.
 
-    If the action of market i must be refused, return -1 - i with nothing changed.
+    If the action of market i must be refused, return -1 - i with nothing changed. With no actions
+    it only observes, which saves compiling a kernel for that.
     """
     actions, rewards, ended = turn
     choices, any_pair, strict = options
@@ -79,8 +73,8 @@ def _step(
             return -1 - i
     endings = 0
     empty_slots(view)
-    for i in range(len(actions)):
-        if not is_finished(state, i):
+    for i in range(len(state.cursor)):
+        if len(actions) and not is_finished(state, i):
             rewards[i] = play(state, i, actions[i], any_pair)
             ended[i] = is_finished(state, i)
             endings += ended[i]
@@ -167,9 +161,7 @@ class Markets:
             slots=np.full((count, self.slots), EMPTY, np.int32),
             scratch=make_scratch(self.slots),
         )
-        self._draw, self._start, self._step, self._observe = map(
-            Pinned, (_draw, start, _step, _show)
-        )
+        self._draw, self._start, self._step = map(Pinned, (_draw, start, _step))
         self.state.cursor[:, RULES] = np.arange(count) % rules
         self.features = Features(
             np.zeros((rules, 2)), np.zeros((rules, 0, 3), np.float32), np.zeros((count, 0)), starts
@@ -258,7 +250,7 @@ class Markets:
     def observe(self) -> View:
         """Return new arrays that show every market."""
         view = self._blank_view()
-        self._observe.call(self.state, self.features, view, self._tables)
+        self._step.call(self.state, self.features, view, self._tables, _NO_TURN, self._options)
         return view
 
     def step(self, actions: Ints) -> tuple[View, Floats, Bools, int]:

@@ -1,6 +1,7 @@
 """A cached kernel is compiled anew when any of its sources changes, and only then."""
 
 import errno
+import gc
 import importlib
 import os
 import shutil
@@ -15,7 +16,7 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 from support import ROOT
 
-from fom_gym import _kernel_cache
+from fom_gym import _jit, _kernel_cache
 from fom_gym._kernel_cache import sources_of
 
 STEP = """
@@ -80,6 +81,8 @@ def inner(x): return x[0] + x[1] + SIZE - 1
 @kernel
 def outer(x): return inner(x)
 @kernel
+def doubled(x): return 2 * inner(x)
+@kernel
 def first(pair): return pair.a
 def make(table):
     def size(): return table[0]
@@ -131,12 +134,33 @@ def test_a_constant_set_from_outside_is_honoured_and_spoils_no_later_run(load):
         assert module.outer(INTS) == size + 2
     assert module.outer.stats.cache_hits
     module = load()
-    module.inner(FLOATS)
+    module.doubled(FLOATS)
     module.SIZE = 7  # too late for ``inner``, so this ``outer`` must not be stored
     assert module.outer(FLOATS) == 3
     module = load()
     module.SIZE = 7
     assert module.outer(FLOATS) == 9
+
+
+def test_a_callee_is_compiled_once_and_python_can_still_call_it(load):
+    module = load()
+    assert (module.outer(INTS), module.doubled(INTS)) == (3, 6) and gc.isenabled()
+    assert len(module.inner._callee.signatures) == 1 and not module.inner.signatures
+    assert module.inner(INTS) == 3
+    assert load().doubled(FLOATS) == 6
+    module = load()
+    assert module.outer(FLOATS) == 3 and module.inner._callee.stats.cache_hits
+
+
+def test_kernels_run_where_numbas_compiler_has_changed(load, monkeypatch, caplog):
+    monkeypatch.delattr("numba.core.codegen.CPUCodeLibrary._get_module_for_linking")
+    monkeypatch.delitem(sys.modules, "fom_gym._dispatchers")
+    monkeypatch.setattr(_jit, "_quick_dispatcher", _jit._quick_dispatcher.__wrapped__)
+    with caplog.at_level("INFO", "fom_gym"):
+        module = load()
+    monkeypatch.undo()
+    assert module.outer(INTS) == 3 and not hasattr(module.outer, "_callee")
+    assert "compiles more slowly" in caplog.text
 
 
 def test_a_factorys_kernels_are_not_cached(load):

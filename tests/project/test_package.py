@@ -19,6 +19,7 @@ LAYERS = [
         "_arrays",
         "_blas",
         "_checks",
+        "_dispatchers",
         "_files",
         "_jit",
         "_kernel_cache",

@@ -6,8 +6,7 @@ blossom's dual reaches 0.
 """
 
 from ..._arrays import Array
-from ..._jit import inline
-from .compiling import ZERO, internal
+from ..._jit import inline, kernel
 from .records import NEVER, NONE, ODD, SolverState
 
 
@@ -50,11 +49,11 @@ def pop_event(state: SolverState) -> int:
     search.events -= 1
     if search.events:
         last = heap[search.events]
-        _settle(heap, state.vertices, search.events, ZERO, last.key, last.vertex)
+        _settle(heap, state.vertices, search.events, 0, last.key, last.vertex)
     return vertex
 
 
-@internal
+@kernel
 def _settle(heap: Array, vertices: Array, length: int, hole: int, key: int, vertex: int) -> None:
     """Put an event where it belongs, starting from a hole in the heap."""
     while hole > 0 and key < heap[(hole - 1) >> 1].key:

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._arrays import Array, Floats, Ints
 from ..._jit import inline, jit, kernel
-from .compiling import ZERO
 
 
 class Adjacency(NamedTuple):
@@ -122,7 +121,7 @@ def _visit_edges(
 ) -> None:
     for kind in range(len(weights)):
         pool.newest[kind] = -1
-    present = ZERO
+    present = 0
     for arrival in range(len(types)):
         kind = types[arrival]
         row = weights[kind]
@@ -144,7 +143,7 @@ def _find_partners(
     row: Floats, last_steps: Ints, pool: WaitingLists, present: int, arrival: int
 ) -> tuple[int, int]:
     """Fill ``pool.partners``; return the number of types still present and of partners."""
-    kept = found = ZERO
+    kept = found = 0
     for index in range(present):
         kind = pool.present[index]
         if pool.stays_until[kind] < arrival:

@@ -1,15 +1,16 @@
 """The first duals and the order of the searches, which together keep the searches local."""
 
+import numpy as np
+
 from ..._arrays import Floats
 from ..._jit import inline
-from .compiling import ZERO, constant, spliced
 from .records import NEVER, NONE, SolverState, level
 from .search import search_from
 
-FIRST_BUDGET = constant(16)  # Scans. From 8 to 32 the speed is much the same.
+FIRST_BUDGET = 16  # Scans. From 8 to 32 the speed is much the same.
 
 
-@spliced
+@inline
 def optimise_whole(state: SolverState) -> None:
     """Sweep over the unsettled vertices, with growing budgets, until none is left.
 
@@ -32,7 +33,7 @@ def optimise_whole(state: SolverState) -> None:
         budget *= 4
 
 
-@spliced
+@inline
 def optimise_prefixes(state: SolverState, parity: int, gains: Floats) -> None:
     """Admit the vertices in order, and restore optimality after each index of the given parity.
 
@@ -56,7 +57,7 @@ def _admit(state: SolverState, vertex: int) -> int:
     """Add the next vertex with the least dual that covers its edges, and return that dual."""
     graph, dual = state.graph, 0
     for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        other = graph.neighbours[edge] + ZERO
+        other = np.intp(graph.neighbours[edge])
         if other > vertex:
             break
         dual = max(dual, graph.weights[edge] - level(state.vertices, other))

@@ -16,13 +16,12 @@ import numpy as np
 
 from ..._arrays import Array, Ints
 from ..._jit import inline, jit, record_dtype
-from .compiling import constant
 from .graph import Adjacency
 
-NONE = constant(-1)
-NEVER = constant(2**63 - 1)
+NONE = -1
+NEVER = 2**63 - 1
 # A group's label is the rate at which its vertices' duals change as the search's clock runs.
-EVEN, FREE, ODD = constant(-1), constant(0), constant(1)
+EVEN, FREE, ODD = -1, 0, 1
 
 
 def _record(*fields: str) -> np.dtype[np.void]:

@@ -4,15 +4,16 @@ As the clock runs, even groups' duals fall and odd groups' duals rise. The searc
 vertex reaches dual 0, and may stay unmatched, or gets a tight edge to an unmatched group.
 """
 
+import numpy as np
+
 from ..._arrays import Array
-from ..._jit import inline
-from .compiling import ZERO, internal, spliced
+from ..._jit import inline, kernel
 from .events import pop_event, schedule, touch
 from .nesting import close_blossom, join, open_blossom, set_mate
 from .records import EVEN, FREE, NEVER, NONE, ODD, SolverState, level, move_to_ring, set_label, top
 
 
-@internal
+@kernel
 def search_from(state: SolverState, root: int, budget: int) -> bool:
     """Settle ``root``, or give up after ``budget`` scans; return whether it is settled.
 
@@ -32,7 +33,7 @@ def search_from(state: SolverState, root: int, budget: int) -> bool:
     return bool(vertex == NONE)
 
 
-@spliced
+@inline
 def _handle_event(state: SolverState, vertex: int) -> None:
     vertices = state.vertices
     anchor, source = vertices[vertex].group, vertices[vertex].source
@@ -58,7 +59,7 @@ def _make_odd(state: SolverState, entry: int, entered_from: int) -> None:
         schedule(state, anchor, state.nodes[group.top].half_dual, NONE)
 
 
-@spliced
+@inline
 def _make_even(state: SolverState, anchor: int) -> None:
     _label_even(state, anchor)
     _scan_rim(state, anchor)
@@ -74,7 +75,7 @@ def _label_even(state: SolverState, anchor: int) -> None:
         search.deadline, search.end, search.end_mate = level(state.vertices, lowest), lowest, NONE
 
 
-@internal
+@kernel
 def _scan_rim(state: SolverState, anchor: int) -> None:
     """Scan a group's rim, and bury the vertices that have no edge out until its blossom opens."""
     size, node = len(state.vertices), state.vertices[anchor].top
@@ -89,7 +90,7 @@ def _scan_rim(state: SolverState, anchor: int) -> None:
             move_to_ring(state.links, vertex, size + node)
 
 
-@internal
+@kernel
 def _scan(state: SolverState, vertex: int) -> bool:
     """Schedule events for an even or free vertex's edges; return whether any leaves its group."""
     graph, vertices, search = state.graph, state.vertices, state.search[0]
@@ -98,7 +99,7 @@ def _scan(state: SolverState, vertex: int) -> bool:
     least, nearest, leaves = NEVER, NONE, False
     search.scans += 1
     for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        other = graph.neighbours[edge] + ZERO
+        other = np.intp(graph.neighbours[edge])
         if vertices[other].group == anchor:
             continue
         leaves = True
@@ -125,7 +126,7 @@ def _reach(state: SolverState, vertex: int, other: int, due: int) -> None:
         schedule(state, other, due, vertex)
 
 
-@spliced
+@inline
 def _shrink(state: SolverState, first: int, second: int) -> None:
     """Shrink the odd cycle that a tight edge between two even vertices closes."""
     vertices = state.vertices
@@ -144,7 +145,7 @@ def _shrink(state: SolverState, first: int, second: int) -> None:
     _label_even(state, close_blossom(state, stem))
 
 
-@spliced
+@inline
 def _turn_even(state: SolverState, anchor: int) -> None:
     """Get an odd group of a closing cycle scanned.
 
@@ -181,7 +182,7 @@ def _meeting_point(state: SolverState, first: int, second: int) -> int:
     return first
 
 
-@spliced
+@inline
 def _expand(state: SolverState, anchor: int) -> None:
     """Open an odd blossom of dual 0. The even-length way from its entry to its base stays."""
     vertices, nodes, group = state.vertices, state.nodes, state.vertices[anchor]

@@ -1,23 +1,21 @@
 """The solver's entry points: one compiled function behind all of them."""
 
 import reprlib
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import overload
 
 from ..._arrays import Array, Floats, Ints
 from ..._checks import refuse_any, whole
-from ..._jit import inline, jit
+from ..._jit import as_in_kernels, inline, jit
 from ...limits import check_limit
-from .compiling import constant
 from .graph import Adjacency, listed_graph, trace_graph
 from .nesting import open_blossom
 from .passes import optimise_prefixes, optimise_whole
 from .records import NONE, SolverState, level, new_state
 from .rounding import STEPS_PER_UNIT, on_grid
 
-WHOLE = constant(-1)
+WHOLE = -1
 
 Arrays = tuple[Ints, Floats, Floats, Ints, Ints]
 
@@ -158,11 +156,9 @@ def _check_array(field: str, array: Array, dtype: type, ndim: int) -> None:
         raise ValueError(f"{field} must be {wanted}, got {reprlib.repr(array)}")
 
 
-def _matching_in_kernels(weights: Any, types: Any, last_steps: Any) -> Any:
-    def implementation(weights: Any, types: Any, last_steps: Any) -> Any:
-        return _solve(trace_graph(weights, types, last_steps), WHOLE)[:2]
-
-    return implementation
+@jit
+def _matching_in_kernels(weights: Floats, types: Ints, last_steps: Ints) -> tuple[Ints, Floats]:
+    return _solve(trace_graph(weights, types, last_steps), WHOLE)[:2]
 
 
-overload(max_weight_matching, inline="always")(_matching_in_kernels)
+as_in_kernels(max_weight_matching, _matching_in_kernels)
