@@ -36,8 +36,9 @@ plugins:
 nav:
   - Home: index.md
   - tutorial.md
-  - Markets: [environment.md, instances.md, scenarios.md, demand.md, Logs: logs.md, log-files.md, log-checks.md]
-  - Policies: [agents.md, announce.md, tuned-ppo.md, rl-libraries.md, learning.md, examples.md]
-  - Verdicts: [evaluation.md, worst-case.md, guard.md, ceiling.md, protocol.md, leaderboard.md]
-  - Foundations: [Guarantees: theory.md, guard-proof.md, optimum.md, paper.md]
-  - Reference: [sweeps.md, speed.md, limits.md, formats.md, api.md, Contributing: contributing.md]
+  - leaderboard.md
+  - Model a market: [scenarios.md, instances.md, demand.md, announce.md, logs.md, log-files.md, log-checks.md]
+  - Train a policy: [environment.md, rl-libraries.md, tuned-ppo.md, examples.md]
+  - Judge a policy: [evaluation.md, protocol.md, agents.md, learning.md, ceiling.md, worst-case.md, guard.md]
+  - Theory: [optimum.md, Guarantees: theory.md, guard-proof.md, paper.md]
+  - Reference: [api.md, sweeps.md, speed.md, limits.md, formats.md, Contributing: contributing.md]
