@@ -128,7 +128,7 @@ def race(
     """
     places, earned = np.arange(len(candidates)), rewards(list(candidates))
     while len(places) > 1 and (plays := plays - len(places)) > 0:
-        earned = np.hstack([earned, rewards([candidates[place] for place in places])])
+        earned = np.hstack([earned, rewards([candidates[place] for place in places.tolist()])])
         lead = _leader(places, earned, _TIE)
         kept = np.array([not is_clearly_better(earned[lead] * (1 + _TIE), row) for row in earned])
         kept[lead] = True

@@ -36,6 +36,7 @@ _FAINTEST, _RIDGE = 1e-3, 1e-2  # shares of the largest principal component's va
 _FEW_TYPES = 24  # present; with more, a pair's loss is the sum of its members'
 _TICKS = np.float32(2**30)  # in a value of 1
 FLOORS = np.array([-np.inf] + [0] * (UNITS - 1), np.float32)
+_Index = int | np.int64  # a kernel would be compiled anew for each plain constant
 Reading = tuple[int, int, float]  # the numbers of members and of their types, and the value
 
 
@@ -134,7 +135,9 @@ def write_term(network: PoolValue, x: int, age: int, term: Array) -> None:
 
 
 @kernel
-def read_members(network: PoolValue, seen: Seen, row: int, first: int, pool: ValuedPool) -> Reading:
+def read_members(
+    network: PoolValue, seen: Seen, row: int, first: _Index, pool: ValuedPool
+) -> Reading:
     """Read the slots from ``first`` on."""
     layer, outputs, none, count = pool.layer, network.layers[OUTPUTS], pool.terms[-1], 0
     for unit in range(len(layer)):
@@ -170,18 +173,23 @@ def read_members(network: PoolValue, seen: Seen, row: int, first: int, pool: Val
 
 @inline
 def _best_by_sums(
-    network: PoolValue, pool: ValuedPool, row: int, count: int, worth: float
+    network: PoolValue, pool: ValuedPool, row: _Index, count: int, worth: float
 ) -> tuple[int, int]:
     for place in range(count):
         pool.search.prices[place] = worth * max(pool.costs[place], 0.0)
     weights, types = network.values.weights, pool.members[:count, TYPE]
-    first, second = best_pair(weights, types, pool.search.prices, pool.search, row)
+    first, second = best_pair(weights, types, pool.search.prices, pool.search, int(row))
     return (pool.members[first, SLOT], pool.members[second, SLOT]) if second else (0, 0)
 
 
 @kernel
 def best_match(
-    network: PoolValue, pool: ValuedPool, row: int, read: Reading, fade: float, explores: bool
+    network: PoolValue,
+    pool: ValuedPool,
+    row: _Index,
+    read: Reading,
+    fade: float,
+    explores: bool | np.bool_,
 ) -> tuple[int, int]:
     """Give the slots whose weight most exceeds ``fade`` times their cost to the pool, or (0, 0).
 
