@@ -34,6 +34,7 @@ SLOT, TYPE, AGE = range(3)  # columns of ValuedPool.members
 _SPANS = np.array([0.001, 0.05, 0.15, 0.5, 2])  # of a mean sojourn, over which the inputs look
 _FAINTEST, _RIDGE = 1e-3, 1e-2  # shares of the largest principal component's variance
 _FEW_TYPES = 24  # present; with more, a pair's loss is the sum of its members'
+_PASSED_UP = 0.3  # of the pairs, in exploring; or a stock valued below 0 would never be tried
 _TICKS = np.float32(2**30)  # in a value of 1
 FLOORS = np.array([-np.inf] + [0] * (UNITS - 1), np.float32)
 _Index = int | np.int64  # a kernel would be compiled anew for each plain constant
@@ -98,7 +99,7 @@ def age_inputs(values: WaitingValues) -> tuple[Array, Ints, Floats]:
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
     variances, axes = np.linalg.eigh(np.einsum("xa,xai,xaj->xij", shares, chances, chances))
     largest = variances[:, -1:] + 1e-12
-    kept = (variances > _FAINTEST * largest) & (values.fresh > 0)[:, None]
+    kept = (variances > _FAINTEST * largest) & (values.tops > 0)[:, None]
     inputs = np.einsum(
         "xai,xij->xja", chances, axes / np.sqrt(variances + _RIDGE * largest)[:, None]
     )
@@ -193,7 +194,8 @@ def best_match(
 ) -> tuple[int, int]:
     """Give the slots whose weight most exceeds ``fade`` times their cost to the pool, or (0, 0).
 
-    To explore among few types, it scales each weight by a random factor from 0 to 2.
+    To explore among few types, it scales each weight by a random factor from 0 to 2, and passes
+    some pairs up.
     """
     (count, types, whole), worth = read, fade * network.unit
     if types > _FEW_TYPES:
@@ -203,7 +205,7 @@ def best_match(
         one, weights = pool.cheapest[pool.types[a], 0], network.values.weights[pool.types[a]]
         for b in range(a, types):
             other, weight = pool.cheapest[pool.types[b], int(a == b)], weights[pool.types[b]]
-            if weight <= 0 or other < 0:
+            if weight <= 0 or other < 0 or (explores and uniform(pool.stream, 0) < _PASSED_UP):
                 continue
             weight *= 2 * uniform(pool.stream, 0) if explores else 1.0
             weight -= worth * (costs[one] - losses[one] + costs[other] - losses[other])

@@ -26,8 +26,12 @@ TINY = fom_gym.scenario("Tiny")
 class ByValue(LEARNED):
     """Play the value, whatever the generalist would earn."""
 
+    def __init__(self, arrivals=200_000):
+        super().__init__("generalist")
+        self.arrivals = arrivals
+
     def _plan(self, instance):
-        return temporal_differences.learn_value(instance, 200_000, 10**8).network
+        return temporal_differences.learn_value(instance, self.arrivals, 10**8).network
 
 
 def pool_of(types, ages):
@@ -129,6 +133,14 @@ def test_the_value_is_near_the_best_online_policy(instance):
 def test_learned_keeps_a_reserve(instance):
     assert "temporal differences" in LEARNED().training_record(instance)["method"]
     assert fom_gym.evaluate(["LEARNED"], instance, 30, lp=False)["LEARNED"].ecr > 0.92
+
+
+def test_a_type_whose_value_of_waiting_is_0_still_counts_in_the_pool():
+    weights = [[0, 0.0193, 0], [0.0193, 0.00139, 0.948], [0, 0.948, 0]]
+    instance = Instance(weights, [0.147, 0.847, 0.006], [1, stats.geom(1 / 35), 1], 3000)
+    assert solve_values(instance).fresh[0] == 0
+    agents = {"best": fom_gym.online_opt(instance).agent, "value": ByValue(900_000)}
+    assert fom_gym.evaluate(agents, instance, 20, lp=False).compare("best", "value").value < 0.01
 
 
 def test_supply_that_hardly_ever_leaves_is_not_hoarded():
