@@ -10,7 +10,7 @@ TORCH := torch==2.13.0
 # What `make test-quick` leaves out: tests that train, search, compile anew or start processes.
 SLOW := sb3 sweeps experiments cli/test_sweep_command.py evaluation/test_worst_case.py \
 	agents/test_strong_agents.py agents/test_training.py agents/test_pool_value.py \
-	project/test_docs.py project/test_kernel_cache.py project/test_without_jit.py
+	project/test_docs.py project/test_docstrings.py project/test_kernel_cache.py project/test_without_jit.py
 
 .PHONY: demo test test-quick dev lint docs test-libraries test-lowest test-bounds benchmark
 

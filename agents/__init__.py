@@ -1,4 +1,9 @@
-"""The agents that ship with fom-gym. Each has ``pairs``, ``reset(instance, seed)`` and ``act``."""
+"""The agents that ship with fom-gym. Each has ``pairs``, ``reset(instance, seed)`` and ``act``.
+
+``act`` takes a single env's step or a vector env's batch, in which env i acts as under
+``seed + i``. Each thread that calls ``reset`` has an episode of its own. The examples give each
+agent's ratio on the scenario Tiny.
+"""
 
 from .bat import BAT
 from .collina import COLLINA

@@ -51,6 +51,12 @@ class BAT(Agent):
     ----------
     carry_over
         Keep the unmatched for the next batch. The paper's BAT never matches them.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(BAT(carry_over=True), "Tiny", episodes=2)["BAT"].ecr, 1)
+    0.7
     """
 
     pairs = "any"

@@ -25,6 +25,17 @@ class COLLINA(Agent):
 
     The probability is min(1, γ α[x, y] max(1, 1 / (p[x] D[x]))). On a schedule it plans for the
     day's mean rate and mix.
+
+    Parameters
+    ----------
+    gamma
+        The scaling γ in (0, 1].
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(COLLINA(gamma=0.5), "Tiny", episodes=2)["COLLINA"].ecr, 1)
+    0.4
     """
 
     knows = "mean sojourns"

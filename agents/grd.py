@@ -43,6 +43,12 @@ class GRD(NoteTaker):
     zero_edges
         Take the best waiting participant even at weight 0, as in the paper's experiments. The env
         has no such match, so the agent remembers the two as used up.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(GRD(), "Tiny", episodes=2)["GRD"].ecr, 1)
+    0.7
     """
 
     def __init__(self, zero_edges: bool = False):

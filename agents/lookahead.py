@@ -114,6 +114,12 @@ class LOOKAHEAD(PlanningAgent[_LookaheadPlan]):
     ----------
     futures
         How many futures to solve at each arrival.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(LOOKAHEAD(futures=4), "Tiny", episodes=2)["LOOKAHEAD"].ecr, 1)
+    0.9
     """
 
     pairs = "any"

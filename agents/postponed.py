@@ -156,12 +156,23 @@ class POSTPONED(RandomizedAgent):
 
     A participant who is matched still takes bids. Its departure is never announced, so it does so
     for its type's mean sojourn, which is exact where sojourns are fixed.
+
+    Those who leave at one step are taken in order of arrival. One who is outbid does not bid again,
+    and a seller whose bidder has left goes unmatched. The rule was checked against a formalisation
+    in Lean of Ashlagi et al.'s Algorithm 3
+    (prove2.me/theorems/a36b6c60-bfc7-43a5-9fda-3923a50a520b).
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(POSTPONED(), "Tiny", episodes=2)["POSTPONED"].ecr, 1)
+    0.5
     """
 
     knows = "mean sojourns"
 
     def guarantee(self, instance: Instance) -> Guarantee:
-        """Give this agent's bound on the instance, or the reason that it has none."""
+        """Give this agent's bound on ``instance``, or the reason that it has none."""
         return postponed_bound(instance)
 
     def _prepare(self, instance: Instance) -> None:

@@ -24,13 +24,20 @@ class PRICE(PlanningAgent[tuple[WaitingValues, Prices]]):
     it is unlikely to leave, times a factor for how scarce its type is. This is in the spirit of
     Aouad and Sarıtaç's vertex-additive policy. A price by stock is the worth of one more unit in a
     queue of the participant's substitutes, so it falls as more of them wait. The agent plays the
-    kind that earns more in simulation, or PRIORITY's values if those do.
+    kind that earns more in simulation, or PRIORITY's values if those do. Past 2,000 types it has
+    static prices only.
 
     Parameters
     ----------
     scale
         c, for prices that are c times the value of waiting and nothing else. By default the
         prices are tuned by simulating the instance, on traces of the agent's own.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(PRICE(), "Tiny", episodes=2)["PRICE"].ecr, 1)
+    0.9
     """
 
     pairs = "any"

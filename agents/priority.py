@@ -32,12 +32,20 @@ class PRIORITY(PlanningAgent[Floats]):
     """Give the newcomer the waiting type of largest positive surplus, w[x, y] - v[x] - v[y].
 
     The values v are ``fom_gym.theory.priority_values``. It needs no tuning and no LP.
+
+    Ties go to the first type, and then to the oldest.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(PRIORITY(), "Tiny", episodes=2)["PRIORITY"].ecr, 1)
+    0.9
     """
 
     knows = "mean sojourns"
 
     def guarantee(self, instance: Instance) -> Guarantee:
-        """Give the instance's own certificate, or the reason that it has none."""
+        """Give the certificate of ``instance``, or the reason that it has none."""
         return priority_bound(instance)
 
     def _plan(self, instance: Instance) -> Floats:

@@ -58,12 +58,21 @@ class RANKING(RandomizedAgent, NoteTaker):
     """Give each arrival a random rank, and one who is leaving its partner of lowest rank.
 
     Any positive weight makes a partner, and its size plays no part.
+
+    Those who leave at one step are taken in order of arrival. The rule was checked against the
+    account of it, as FRanking, in the abstract of arXiv:2604.00331.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(RANKING(), "Tiny", episodes=2)["RANKING"].ecr, 1)
+    0.7
     """
 
     knows = "edges"
 
     def guarantee(self, instance: Instance) -> Guarantee:
-        """Give this agent's bound on the instance, or the reason that it has none."""
+        """Give this agent's bound on ``instance``, or the reason that it has none."""
         return ranking_bound(instance)
 
     def _clear(self, rows: int, slots: int) -> None:

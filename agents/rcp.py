@@ -142,6 +142,14 @@ class RCP(NoteTaker):
     A passive arrival takes the heaviest waiting active participant whose set holds its type, or
     is never matched. The sets come from an LP that treats sojourns as memoryless. On a schedule
     it plans for the day's mean rate and mix.
+
+    It follows descriptions of Aouad and Sarıtaç's Appendix B.3, and not the appendix itself.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(RCP(), "Tiny", episodes=2)["RCP"].ecr, 1)
+    0.4
     """
 
     knows = "mean sojourns"

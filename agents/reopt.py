@@ -104,11 +104,20 @@ class REOPT(PlanningAgent[Floats]):
 
     Among matchings of equal weight it prefers those that serve the leaving.
 
+    The unpriced rule is attributed to Ashlagi et al., and was checked against a public simulator's
+    description of Re-Opt.
+
     Parameters
     ----------
     priced
         First take PRIORITY's value v off each end that is not leaving. The values follow the
         demand, as PRIORITY's do.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(REOPT(priced=True), "Tiny", episodes=2)["REOPT"].ecr, 1)
+    0.9
     """
 
     pairs = "any"

@@ -62,6 +62,12 @@ class SAM(Agent):
     ----------
     gamma
         The scaling γ in (0, 1]. The default gives Corollary 4.7's bound.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(SAM(gamma=0.5), "Tiny", episodes=2)["SAM"].ecr, 1)
+    0.4
     """
 
     knows = "mean sojourns"
@@ -70,7 +76,7 @@ class SAM(Agent):
         self.gamma = within("gamma", gamma, 0, 1, "(]")
 
     def guarantee(self, instance: Instance) -> Guarantee:
-        """Give this agent's bound on the instance, or the reason that it has none."""
+        """Give this agent's bound on ``instance``, or the reason that it has none."""
         return theorem_4_6(instance, self.gamma)
 
     def _prepare(self, instance: Instance) -> None:

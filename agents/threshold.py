@@ -84,6 +84,12 @@ class THRESHOLD(PlanningAgent[float]):
     ----------
     threshold
         By default it is tuned by simulating the instance, on traces of the agent's own.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(THRESHOLD(threshold=2), "Tiny", episodes=2)["THRESHOLD"].ecr, 1)
+    0.9
     """
 
     knows = "sojourn distributions"

@@ -33,6 +33,12 @@ class RANDOM(Agent):
     ----------
     pairs
         "newcomer" to consider the newcomer's matches only, or "any".
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(RANDOM(), "Tiny", episodes=2)["RANDOM"].ecr, 1)
+    0.6
     """
 
     knows = "the mask"

@@ -20,7 +20,12 @@ def _controller(modules_loaded: int) -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Limit each BLAS that is loaded by now, and restore the user's setting afterwards."""
+    """Limit each BLAS that is loaded by now, and restore the user's setting afterwards.
+
+    >>> import numpy as np
+    >>> with one_blas_thread():
+    ...     product = np.eye(3) @ np.eye(3)
+    """
     global _users
     with _lock:
         if not _users:

@@ -16,14 +16,24 @@ def is_number(value: object) -> bool:
 
 
 def whole(field: str, value: Any, low: int = 0) -> int:
-    """Return ``value`` as an int of at least ``low``."""
+    """Return ``value`` as an int of at least ``low``. An error names the ``field``.
+
+    >>> whole("slots", 4.0, low=1)
+    4
+    """
     if not is_number(value) or not low <= value < math.inf or value != int(value):
         raise ValueError(f"{field} must be a whole number of at least {low}, got {value!r}")
     return int(value)
 
 
 def within(field: str, value: Any, low: float, high: float, ends: str = "[]") -> float:
-    """Return ``value`` as a finite float in an interval whose brackets are ``ends``."""
+    """Return ``value`` as a finite float from ``low`` to ``high``.
+
+    ``ends`` has the interval's brackets. An error names the ``field``.
+
+    >>> within("gamma", 1, 0, 1, "(]")
+    1.0
+    """
     if not (
         is_number(value)
         and math.isfinite(value)
@@ -41,7 +51,13 @@ def positive(field: str, value: Any) -> float:
 
 
 def finite_array(field: str, value: Any, ndim: int, signed: bool = False) -> Floats:
-    """Return a new float array of finite entries, none negative unless ``signed``."""
+    """Return ``value`` as a new float array of ``ndim`` axes. An error names the ``field``.
+
+    Its entries must be finite, and not negative unless ``signed``.
+
+    >>> finite_array("prices", [1, 2], ndim=1).tolist()
+    [1.0, 2.0]
+    """
     try:
         if np.iscomplexobj(value):
             raise TypeError

@@ -91,7 +91,11 @@ def as_document(kind: str, version: int, body: Mapping[str, Any]) -> dict[str, A
 
 
 def write_document(path: PathLike, kind: str, version: int, body: Mapping[str, Any]) -> None:
-    """Write a JSON document that names its format and version, one key to a line."""
+    """Write ``body`` to ``path`` as JSON that names its ``kind`` and ``version``, a key to a line.
+
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_document(Path(folder, "prices.json"), "prices", 1, {"prices": [0.5]})
+    """
     document = as_document(kind, version, body)
     lines = (f" {_dumps(key)}: {_layout(value)}" for key, value in document.items())
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
@@ -115,9 +119,15 @@ def read_document(
     required: Collection[str],
     optional: Collection[str] = (),
 ) -> Iterator[dict[str, Any]]:
-    """Yield the body of a ``write_document`` file, or of its JSON data.
+    """Yield the body of ``source``, which is a ``write_document`` file or its JSON data.
 
-    Errors in the block gain the file's name.
+    It must be of this ``kind``, of no later ``version``, and have the keys ``required`` and no
+    others but those ``optional``. Errors in the block gain the file's name.
+
+    >>> stored = {"format": "fom-gym prices", "version": 1, "prices": [0.5]}
+    >>> with read_document(stored, "prices", 1, required=["prices"]) as body:
+    ...     print(body)
+    {'prices': [0.5]}
     """
     path = kind if isinstance(source, Mapping) else source
     try:
@@ -169,7 +179,10 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def check_keys(
     mapping: Collection[str], required: Collection[str], optional: Collection[str] = ()
 ) -> None:
-    """Refuse unknown and missing keys."""
+    """Refuse a ``mapping`` that lacks a key of ``required``, or has one not even ``optional``.
+
+    >>> check_keys({"scale": 1}, required=["scale"], optional=["premium"])
+    """
     known = [*required, *optional]
     for key in mapping:
         if key not in known:

@@ -41,21 +41,33 @@ def _compile(function: F, **options: Any) -> F:
 
 
 def jit(function: F) -> F:
-    """Compile a kernel that may allocate arrays."""
+    """Compile a ``function`` as a kernel that may allocate arrays.
+
+    >>> jit(lambda size: size * [0])(2)
+    [0, 0]
+    """
     return _compile(function, _nrt=True)
 
 
 def kernel(function: F) -> F:
-    """Compile a kernel that allocates nothing and returns no array.
+    """Compile a ``function`` as a kernel that allocates nothing and returns no array.
 
     It skips reference counting, which otherwise costs two atomic operations for each array of a
     named tuple at each call.
+
+    >>> kernel(lambda x: 2 * x)(3)
+    6
     """
     return _compile(function, _nrt=False)
 
 
 def inline(function: F) -> F:
-    """Compile a small ``kernel`` into the kernels that call it."""
+    """Compile a small ``function`` as a ``kernel`` does, into the kernels that call it.
+
+    >>> double = inline(lambda x: 2 * x)
+    >>> kernel(lambda x: double(x) + 1)(3)
+    7
+    """
     return _compile(function, _nrt=False, forceinline=True)
 
 
@@ -66,7 +78,11 @@ def as_in_kernels(function: Callable[..., Any], compiled: Any) -> None:
 
 
 def record_dtype(fields: Sequence[Any]) -> np.dtype[np.void]:
-    """Make a structured dtype whose fields a kernel reads as attributes, compiled or not."""
+    """Make a dtype whose ``fields`` a kernel reads as attributes, compiled or not.
+
+    >>> record_dtype([("age", "i8"), ("price", "f8")]).names
+    ('age', 'price')
+    """
     dtype = np.dtype(list(fields), align=True)
     return np.dtype((_PlainRecord, dtype)) if numba.config.DISABLE_JIT else dtype
 

@@ -71,12 +71,19 @@ def progress_bar(
 
     Parameters
     ----------
+    title
+        What is being done.
     total
         The amount of work, or None if it is unknown. The time taken is shown in either case.
     shown
         None is for set-up, which stays silent for its first three seconds. A run that the user
         asked for passes its ``progress`` argument: True draws the bar at once, and False silences
         this bar and all inside it.
+
+    Examples
+    --------
+    >>> with progress_bar("Tuning", total=1) as advance:
+    ...     advance(1)
     """
     with progress_allowed(shown is None or bool(shown)):
         task = _Task(title, total, asked_for=bool(shown), began=monotonic())

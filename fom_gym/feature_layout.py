@@ -43,6 +43,11 @@ class FeatureLayout(EnvSettings):
     A feature belongs to the market, to each slot, or to each pair of slots (``pair_weight``, with
     ``pairs="any"``). docs/environment.md says what each one means.
 
+    Parameters
+    ----------
+    slots, pairs, observation, announce
+        The env's keywords.
+
     Examples
     --------
     >>> features = FeatureLayout(slots=3, observation="full")
@@ -94,7 +99,7 @@ class FeatureLayout(EnvSettings):
         return tuple(names)
 
     def index(self, name: str, slot: int | tuple[int, int] | None = None) -> int:
-        """Give a feature's index. ``slot`` is one slot, or two for ``pair_weight``."""
+        """Give the index of feature ``name`` at a ``slot``, or at two for ``pair_weight``."""
         place = self._place(name)
         if isinstance(place, int):
             if slot is not None:
@@ -157,10 +162,10 @@ class FeatureLayout(EnvSettings):
         return parts
 
     def group(self, obs: Any, slot_mask: bool = False) -> dict[str, Any]:
-        """Give the features by their shape, as ``StructuredObservation`` shows them.
+        """Give the features of ``obs`` by their shape, as ``StructuredObservation`` shows them.
 
         The last axes of ``market`` and ``slots`` follow ``market_names`` and ``slot_names``. With
-        ``pairs="any"``, ``pairs`` is the matrix ``pair_weight``. The arguments are ``split``'s.
+        ``pairs="any"``, ``pairs`` is the matrix ``pair_weight``. ``slot_mask`` is as for ``split``.
         """
         parts, stack = self.split(obs, slot_mask), _library_of(obs).stack
         others = {"pairs": _PAIR, _SLOT_MASK: _SLOT_MASK}

@@ -27,7 +27,12 @@ def check_limit(what: str, size: int, field: str = "") -> None:
 
 
 def check_memory(size: float, subject: str, advice: str) -> None:
-    """Refuse work that would take ``size`` more bytes, if this process cannot have them."""
+    """Refuse work that would take ``size`` more bytes, if this process cannot have them.
+
+    The error names the ``subject``, and ends with the ``advice``.
+
+    >>> check_memory(8e6, "a table of prices", "use fewer types")
+    """
     if size > _NEVER_REFUSED and size > (room := _room()):
         raise ValueError(
             f"{subject} would take about {size / 1e9:,.1f} GB of memory, but this process can "

@@ -59,11 +59,26 @@ class HindsightRatio(_WithVectorForm, gym.Wrapper[Any, Any, Any, Any], RecordCon
     """Put ``opt`` and ``ratio`` into each episode's last ``info``.
 
     ``opt`` is the hindsight optimum and ``ratio`` is the env's own total reward over it, whatever
-    other wrappers do to rewards. The ratio is NaN where the optimum is 0. With ``every_step``, each
-    earlier ``info`` has both as NaN, for recorders such as Minari that need the same keys in all.
+    other wrappers do to rewards. The ratio is NaN where the optimum is 0.
 
     On a vector env each is an array, with NaN where Gymnasium's ``_opt`` and ``_ratio`` are False.
     Under ``autoreset_mode="SameStep"`` the last ``info`` is ``info["final_info"]``.
+
+    Parameters
+    ----------
+    env
+        A single env, or the native vector env.
+    every_step
+        Put both keys, as NaN, into each earlier ``info`` too. Recorders such as Minari need that.
+
+    Examples
+    --------
+    >>> env = HindsightRatio(gym.make("fom_gym/Tiny-v0", horizon=10))
+    >>> obs, info = env.reset(seed=0)
+    >>> for step in range(10):
+    ...     obs, reward, terminated, truncated, info = env.step(0)
+    >>> info["ratio"]
+    0.0
     """
 
     def __init__(self, env: gym.Env[Any, Any], every_step: bool = False):
@@ -90,9 +105,20 @@ class HindsightRatio(_WithVectorForm, gym.Wrapper[Any, Any, Any, Any], RecordCon
 class MaskedObservation(
     _WithVectorForm, gym.ObservationWrapper[Any, Any, Array], RecordConstructorArgs
 ):
-    """Observe a dictionary of the observation and the mask.
+    """Observe a dictionary of the observation and the action mask.
 
-    The default ``keys`` are RLlib's. Tianshou's are ``("obs", "mask")``.
+    Parameters
+    ----------
+    env
+        A single env, or the native vector env.
+    keys
+        The names of the two. The default is RLlib's, and Tianshou's are ``("obs", "mask")``.
+
+    Examples
+    --------
+    >>> obs, info = MaskedObservation(gym.make("fom_gym/Tiny-v0")).reset(seed=0)
+    >>> sorted(obs)
+    ['action_mask', 'observations']
     """
 
     def __init__(
@@ -126,6 +152,17 @@ class StructuredObservation(
     ``pairs`` [K, K], the symmetric matrix of scaled weights. With ``observation="full"`` the first
     two are [5] and [K, 8], and ``announce=True`` adds a column to ``slots``. The env's
     ``features`` names the columns.
+
+    Parameters
+    ----------
+    env
+        A single env, or the native vector env.
+
+    Examples
+    --------
+    >>> obs, info = StructuredObservation(gym.make("fom_gym/Tiny-v0", slots=3)).reset(seed=0)
+    >>> obs["market"].shape, obs["slots"].shape
+    ((2,), (3, 4))
     """
 
     def __init__(self, env: gym.Env[Any, Any]):

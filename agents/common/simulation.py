@@ -1,4 +1,7 @@
-"""Tuning an agent by simulation, on traces that no evaluation draws."""
+"""Tuning an agent by simulation, on traces that no evaluation draws.
+
+A trace lasts at least six of the longest mean sojourns, up to the horizon or 12,000 arrivals.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar

@@ -61,11 +61,21 @@ class LEARNED(PlanningAgent[PoolValue | Inputs]):
     on the instance, in seconds, and plays by it if that earns more than the generalist's pair
     network. On a scenario for which a specialist ships, it plays that network.
 
+    Its training is limited by a count of operations and not by the clock, so a busy machine gives
+    the same result. Another processor may round differently, and give another value of the same
+    quality.
+
     Parameters
     ----------
     weights
         A pair network to play instead: a file from ``fom-gym train``, or the name of shipped
         weights, which is a scenario or "generalist".
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> round(fom_gym.evaluate(LEARNED(), "Tiny", episodes=2)["LEARNED"].ecr, 1)
+    0.9
     """
 
     pairs = "any"
@@ -86,7 +96,7 @@ class LEARNED(PlanningAgent[PoolValue | Inputs]):
         return network, outcome if value else record | outcome, value is not None
 
     def training_record(self, instance: Instance) -> dict[str, Any]:
-        """Tell how the network that plays this instance was trained, with the command.
+        """Tell how the network that plays ``instance`` was trained, with the command.
 
         Where the generalist plays by default, "pool_value" says why. On a schedule this is for the
         day's mean demand. If the value wins there, it has a trial for each period too.

@@ -78,6 +78,7 @@ def command_sweep(workers: int | None, cluster: str | None, store: Path | None) 
     """Yield a command's sweep. The block evaluates and writes the command's output.
 
     Without ``store``, pieces wait in the user's cache until the block ends with no failed policy.
+    It then deletes those that it used, even if an interrupted command has some in common with it.
     """
     sweep = _CommandSweep(workers, cluster, store or _usable_cache())
     try:

@@ -61,7 +61,9 @@ class FullyOnlineMatchingEnv(MarketEnv, gym.Env[Array, Any]):
     ``invalid_actions``, and in continuous time also ``clock`` and ``waited``.
 
     ``announce=True`` adds ``info["leaving"]``, and the same K flags at the observation's end: this
-    is the last step at which that participant can be matched.
+    is the last step at which that participant can be matched. At the last arrival all are leaving,
+    so a replayed trace's end shows. Nothing is announced of those who wait unseen, and the hazard
+    features stay the chances given the age alone.
 
     Reward
     ------
@@ -76,7 +78,7 @@ class FullyOnlineMatchingEnv(MarketEnv, gym.Env[Array, Any]):
     ----------
     instance
         An ``Instance``, or a function from an integer seed to one for a new instance each
-        episode. By default it is the scenario's.
+        episode. The default slots then suit its seeds 0 to 7. By default it is the scenario's.
     pairs
         "newcomer": only the newcomer can be matched, and time moves on after every action.
         "any": any two slots can be matched, and time moves on after action 0.
@@ -93,6 +95,15 @@ class FullyOnlineMatchingEnv(MarketEnv, gym.Env[Array, Any]):
         Tell the policy who is leaving. This is the one thing of the future that it can be shown.
     scenario, **recipe
         The scenario's name, which an env id sets, and its recipe's keywords.
+
+    Examples
+    --------
+    >>> import gymnasium as gym
+    >>> env = gym.make("fom_gym/Tiny-v0", slots=4)
+    >>> obs, info = env.reset(seed=0)
+    >>> obs, reward, terminated, truncated, info = env.step(0)
+    >>> obs.shape, info["time"]
+    ((18,), 1)
     """
 
     metadata: dict[str, Any] = frames.METADATA
@@ -167,6 +178,12 @@ class FullyOnlineMatchingEnv(MarketEnv, gym.Env[Array, Any]):
         The arrivals are new, and each remaining sojourn is drawn given its age, and all of it
         given what has been announced. The fork is ready for ``step``, holds nothing else of the
         true future, and costs the same at any horizon.
+
+        It has no wrappers and keeps no ``trace``. It ends at the instance's horizon, even if this
+        env replays a trace of another length. From the horizon on it ends at once, or one arrival
+        later if someone was announced to stay. In continuous time the next arrival's time is drawn
+        given the announcements. If a replay shows some that the instance gives no chance, it is
+        drawn without regard to them, with a warning.
         """
         if not self._running:
             raise gym.error.ResetNeeded("fork needs an episode in play; call reset")

@@ -29,9 +29,27 @@ class FullyOnlineMatchingVectorEnv(MarketEnv, VectorEnv[Array, Array, Array]):
 
     Under ``reset(seed=s)``, sub-env i equals a single env under seed s + i, across episode ends.
     ``reset`` takes the options ``reset_mask`` (a bool for each sub-env) and ``trace`` (one for all
-    or a list). The arguments are ``FullyOnlineMatchingEnv``'s, with ``num_envs``,
-    ``autoreset_mode``, which is any of Gymnasium's three, and ``max_episode_steps``, which
-    truncates episodes as ``TimeLimit`` does.
+    or a list).
+
+    Parameters
+    ----------
+    num_envs
+        The number of markets.
+    instance, pairs, slots, strict, render_mode, observation, announce, scenario, **recipe
+        As for ``FullyOnlineMatchingEnv``.
+    autoreset_mode
+        Any of Gymnasium's three.
+    max_episode_steps
+        Truncates episodes as ``TimeLimit`` does.
+
+    Examples
+    --------
+    >>> import gymnasium as gym
+    >>> envs = gym.make_vec("fom_gym/Tiny-v0", 8, slots=4)
+    >>> obs, info = envs.reset(seed=0)
+    >>> obs, rewards, terminated, truncated, info = envs.step(info["action_mask"][:, 1])
+    >>> obs.shape
+    (8, 18)
     """
 
     metadata: dict[str, Any] = frames.METADATA

@@ -83,6 +83,12 @@ def evaluate(
     A subclass of ``Instance`` with its own ``sample()`` is played on the traces that this gives,
     and has no ceiling and no guarantees. Each policy gets its own copy of the instance's arrays.
     Threads take turns with a policy that they share. More episodes extend the same list of seeds.
+
+    Examples
+    --------
+    >>> report = evaluate({"greedy": "GRD", "idle": lambda obs, info: 0}, "OneThird", episodes=20)
+    >>> report["greedy"].ecr, report["idle"].ecr
+    (1.0, 0.0)
     """
     given = None if traces is None else [traces] if isinstance(traces, Trace) else list(traces)
     options = EvaluationOptions(episodes, seed, given, pairs, slots, lp, batch_size, ceiling)
@@ -103,7 +109,21 @@ def evaluate_many(
     sweep: Sweep | None = None,
     progress: bool = True,
 ) -> Study:
-    """Run ``evaluate`` on each of a family of instances, as one sweep."""
+    """Run ``evaluate`` on each of a family of instances, as one sweep.
+
+    Parameters
+    ----------
+    instances
+        A list of what ``evaluate`` takes as its ``instance``. A mapping or a pandas Series names
+        them by its labels, and a repeated name gets a number.
+    policies, episodes, seed, pairs, slots, lp, ceiling, batch_size, sweep, progress
+        As for ``evaluate``.
+
+    Examples
+    --------
+    >>> list(evaluate_many(["SAM", "GRD"], ["Tiny", "TwoThirds"], episodes=2))
+    ['Tiny', 'TwoThirds']
+    """
     options = EvaluationOptions(episodes, seed, None, pairs, slots, lp, batch_size, ceiling)
     return Study(reports_for(policies, as_targets(instances), options, sweep, progress))
 
@@ -119,14 +139,24 @@ def online_bound(
     """Find an upper bound on the mean reward of every online policy.
 
     It is the exact optimum where that takes seconds. Otherwise it is the lower of a proven bound by
-    decomposition and one estimated by information relaxation, and its ``kind`` says which. The
-    arguments are ``evaluate``'s, and so are the traces. It does not bound a policy that is told who
-    is leaving, even if ``instance`` is an env with ``announce=True``.
+    decomposition and one estimated by information relaxation, and its ``kind`` says which. It does
+    not bound a policy that is told who is leaving, even on an env with ``announce=True``.
+
+    Parameters
+    ----------
+    instance, episodes, seed, sweep, progress
+        As for ``evaluate``, whose traces it uses.
 
     Raises
     ------
     ValueError
         Where the bound does not apply. The message says why.
+
+    Examples
+    --------
+    >>> bound = online_bound("OneThird")
+    >>> bound.kind, bound.value
+    ('exact', 0.5)
     """
     plan = EvaluationPlan(
         as_target(instance, "instance"), {}, EvaluationOptions(episodes, seed, ceiling=True)

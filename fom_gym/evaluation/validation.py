@@ -53,7 +53,7 @@ class Validation:
         return [each.trace(instance) for instance, episodes in self._runs for each in episodes]
 
     def ratio(self, policy: Any) -> Estimate:
-        """Give a policy's ratio to the hindsight optimum: its ``value``, and its 95% ``ci``.
+        """Give the ratio of ``policy`` to the hindsight optimum, as ``value`` and 95% ``ci``.
 
         The policy is any that ``evaluate`` takes. On a generator this is the mean of the episodes'
         ratios, so that markets with heavy weights count no more than the others. An episode whose

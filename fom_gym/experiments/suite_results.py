@@ -37,6 +37,11 @@ def read_record(source: PathLike | Mapping[str, Any]) -> AbstractContextManager[
 class Suite:
     """What ``evaluate_suite`` returns. ``print`` shows the table.
 
+    Parameters
+    ----------
+    record
+        What was measured, as ``save`` writes it. ``evaluate_suite`` and ``load`` supply it.
+
     Attributes
     ----------
     methods, scenarios
@@ -115,11 +120,11 @@ class Suite:
         return self._runs[method, scenario]
 
     def runs(self, method: str, scenario: str) -> Floats:
-        """Give each training run's ratio."""
+        """Give the ratio of each training run of ``method`` on ``scenario``."""
         return self._runs_on(method, scenario).ratios()
 
     def ratio(self, method: str, scenario: str) -> Estimate:
-        """Give the mean ratio over the runs, with a 95% interval for runs and traces together."""
+        """Average the runs of ``method`` on ``scenario``, with an interval for runs and traces."""
         return mean_ratio(self._runs_on(method, scenario))
 
     def compare(
@@ -130,7 +135,7 @@ class Suite:
         *,
         aggregate: str | None = None,
     ) -> Estimate:
-        """Give a method's ratio on a scenario minus a baseline's, paired by trace.
+        """Give the ratio of ``method`` on ``scenario`` minus that of ``baseline``, paired by trace.
 
         With no scenario, give the difference of their scores. ``aggregate`` is then ``score``'s.
         """
@@ -142,7 +147,7 @@ class Suite:
         return mean_ratio(self._runs_on(method, scenario), self._runs_on(baseline, scenario))
 
     def score(self, method: str, aggregate: str = "iqm") -> Estimate:
-        """Combine all the runs' ratios, with a 95% interval for runs and traces together.
+        """Combine all the ratios of ``method``, with a 95% interval for runs and traces together.
 
         Parameters
         ----------
@@ -251,7 +256,7 @@ class Suite:
         return _written(self._table().latex(), path)
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a row for each method and scenario, and one for each of a method's scores."""
+        """Write to ``path`` a row for each method and scenario, and one for each score."""
         remarks = {each["name"]: each.get("remarks", ()) for each in self._record["scenarios"]}
         flags = ["published", *MARKS] if self.track else []
         scores = _CSV_ROWS | ({"lowest": _TITLES["lowest"]} if self._is_unseen else {})
@@ -282,7 +287,7 @@ class Suite:
         write_csv(path, rows)
 
     def plot(self, path: PathLike) -> None:
-        """Draw each run, each scenario's ratio and the mean score, over any learning curves."""
+        """Draw each run, each scenario's ratio, the mean score and any curves, to ``path``."""
         from ..plots.suite_panels import Panel, plot_suite
 
         curves = self._record.get("curves", {})
@@ -305,14 +310,18 @@ class Suite:
         plot_suite(path, [panel(*column) for column in columns], self._measure())
 
     def save(self, path: PathLike) -> None:
-        """Write every run's reward on every trace, as versioned JSON."""
+        """Write every run's reward on every trace to ``path``, as versioned JSON."""
         has_groups = any("groups" in entry for entry in self._record["scenarios"])
         is_new = "notes" in self._record or self.track or has_groups
         write_document(path, "suite", 2 if is_new else 1, self._record)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read a suite that ``save`` or ``fom-gym suite`` wrote."""
+        """Read a suite that ``save`` or ``fom-gym suite`` wrote to ``path``.
+
+        In a file of version 1, the k-th runs of all scenarios are taken to share a training seed.
+        An interval is then too narrow only if related runs were listed in different orders.
+        """
         with read_record(path) as record:
             return cls(record)
 

@@ -22,7 +22,11 @@ Seeds = int | Sequence[int] | None
 
 @inline
 def uniform(streams: Array, row: int) -> float:
-    """Draw from [0, 1) on the row's own SplitMix64 stream, so that rows never affect each other."""
+    """Draw from [0, 1) on one ``row`` of the SplitMix64 ``streams``, leaving the others alone.
+
+    >>> 0 <= uniform(np.zeros(1, np.uint64), 0) < 1
+    True
+    """
     streams[row] += np.uint64(0x9E3779B97F4A7C15)
     bits = streams[row]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -35,6 +39,14 @@ class Agent:
 
     A subclass fills in ``_decide``, and ``_prepare`` and ``_clear`` if it needs them. They run on
     copies of the agent, so that each thread that calls ``reset`` has an episode of its own.
+
+    >>> class Patient(Agent):
+    ...     def _decide(self, instance, seen, info, actions):
+    ...         actions[:] = seen.ages[:, 1] >= 2
+    >>> agent = Patient()
+    >>> agent.reset(Instance([[1]], [1], sojourns=4, horizon=9))
+    >>> agent.act(None, {"types": [0, 0], "ages": [0, 2], "time": 2})
+    1
     """
 
     pairs = "newcomer"
@@ -137,7 +149,16 @@ class Agent:
 
 
 class NoteTaker(Agent):
-    """An agent that keeps a number for each participant, written when that participant arrives."""
+    """An agent that keeps a number for each participant, written when that participant arrives.
+
+    >>> class Counter(NoteTaker):
+    ...     def _decide(self, instance, seen, info, actions):
+    ...         self._notes_for(seen)[0, seen.time[0]] = (seen.types[0] >= 0).sum()
+    >>> agent = Counter()
+    >>> agent.reset(Instance([[1]], [1], sojourns=4, horizon=9))
+    >>> agent.act(None, {"types": [0, 0], "ages": [0, 2], "time": 2})
+    0
+    """
 
     def _clear(self, rows: int, slots: int) -> None:
         self._notes = np.zeros((rows, 0))

@@ -3,6 +3,12 @@
 The rate is the model's unless the arrivals in some recent window refute that. It is then the rate
 over the longest window that agrees with all shorter ones. Rates are rounded to levels that
 are a factor of 2 apart, so that an agent needs only a few plans.
+
+On a schedule the model's demand is that of a quarter of a mean sojourn ahead. A window refutes it
+if its log-likelihood ratio exceeds 17 against every rate within a factor of 1.5. The instance's own
+arrivals do that with a chance below one in a million at each arrival, which is the one way in which
+PRIORITY departs from the rule that its guarantee is proven for. An agent must see every arrival of
+an episode, and after a gap it starts counting anew.
 """
 
 from typing import NamedTuple

@@ -9,7 +9,20 @@ from .._arrays import Floats
 
 
 class Estimate(NamedTuple):
-    """A value and its 95% interval (low, high). NaN marks what is undefined."""
+    """A value and its 95% interval (low, high). NaN marks what is undefined.
+
+    Parameters
+    ----------
+    value
+        The estimate itself.
+    ci
+        The two ends of its interval.
+
+    Examples
+    --------
+    >>> print(Estimate(0.5, (0.48, 0.52)))
+    0.500 ± 0.020
+    """
 
     value: float
     ci: tuple[float, float]
@@ -33,9 +46,13 @@ class Estimate(NamedTuple):
 def ratio_of_sums(
     tops: Floats, bottoms: Floats, low: float = -math.inf, high: float = math.inf
 ) -> Estimate:
-    """Estimate E[top] / E[bottom] from paired episodes, by the delta method with Student's t.
+    """Estimate the mean of ``tops`` over the mean of ``bottoms``, from paired episodes.
 
-    The interval is cut to [low, high], and is undefined for one episode.
+    The interval is by the delta method with Student's t. It is cut to [``low``, ``high``], and is
+    undefined for one episode.
+
+    >>> ratio_of_sums(np.array([1.0, 2.0]), np.array([2.0, 4.0]))
+    Estimate(value=0.5, ci=(0.5, 0.5))
     """
     from scipy.special import stdtrit
 

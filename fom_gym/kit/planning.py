@@ -19,6 +19,16 @@ class PlanningAgent(Agent, Generic[Plan]):
 
     A subclass fills in ``_plan`` and ``_play``. An episode that outlasts the instance's horizon
     goes on under a plan for a long one.
+
+    >>> class HalfWay(PlanningAgent):
+    ...     def _plan(self, instance):
+    ...         return instance.mean_sojourn_steps.mean() / 2
+    ...     def _play(self, plan, seen, rows, actions):
+    ...         actions[rows] = seen.ages[rows, 1] >= plan
+    >>> agent = HalfWay()
+    >>> agent.reset(Instance([[1]], [1], sojourns=4, horizon=9))
+    >>> agent.act(None, {"types": [0, 0], "ages": [0, 2], "time": 2})
+    1
     """
 
     def _plan(self, instance: Instance) -> Plan:

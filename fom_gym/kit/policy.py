@@ -35,7 +35,8 @@ class Policy(Protocol):
         The env's keywords that it needs. Otherwise ``evaluate``'s arguments and the defaults hold.
     announce
         True to be told who is leaving, as an env with ``announce=True`` does. A policy that does
-        not ask is never told, and reports keep those that do apart.
+        not ask is never told, and reports keep those that do apart. A wrapped env that disagrees
+        with this attribute is refused. A ``plays_in`` env with ``announce=True`` counts as asking.
     plays_in
         An env of your own to play through, with its wrappers: an id, an env, or a function that
         makes one.
@@ -50,6 +51,16 @@ class Policy(Protocol):
         What it uses of the instance, in a few words, for the leaderboard.
     tunes
         True if it fits itself to each instance before it plays. A track's table marks it.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> class Greedy:
+    ...     batched = True
+    ...     def act(self, obs, info):
+    ...         return info["action_mask"][:, 1]
+    >>> fom_gym.evaluate({"mine": Greedy(), "GRD": "GRD"}, "Tiny", 2).compare("mine", "GRD").value
+    0.0
     """
 
     pairs: str | None = None
@@ -64,10 +75,10 @@ class Policy(Protocol):
     tunes: bool = False
 
     def act(self, obs: Any, info: Info) -> Any:
-        """Choose an action."""
+        """Choose an action, given the ``obs`` and ``info`` that the env returned."""
 
     def reset(self, instance: Instance, seed: Any) -> None:
-        """Get ready for an episode. The seed is for the policy's own randomness.
+        """Get ready for an episode of ``instance``. ``seed`` is for the policy's own randomness.
 
         Arguments of other names get the two in this order, and either may be left out. But on a
         callable with no ``act``, such as a network, ``reset()`` or ``reset(rows=1, device=None)``
@@ -75,18 +86,26 @@ class Policy(Protocol):
         """
 
     def check_instance(self, instance: Instance) -> None:
-        """Raise ``ValueError`` for an instance that it cannot play, before anything is played."""
+        """Raise ``ValueError`` for an ``instance`` that it cannot play, before any is played."""
 
     def check_slots(self, slots: int) -> None:
-        """Raise ``ValueError`` for a number of slots that ``evaluate`` was asked for."""
+        """Raise ``ValueError`` for a number of ``slots`` that ``evaluate`` was asked for."""
 
     def guarantee(self, instance: Instance) -> Guarantee:
-        """Give its proven bound on the instance, or the reason that it has none."""
+        """Give its proven bound on ``instance``, or the reason that it has none."""
         return NO_THEOREM
 
 
 class Training(Protocol):
-    """A run that ``fom-gym train`` drives, from the entry point group ``fom_gym.trainers``."""
+    """A run that ``fom-gym train`` drives, from the entry point group ``fom_gym.trainers``.
+
+    It trains on ``instance``, or on random ones if that is None, for so many ``rounds`` from a
+    ``seed``, in ``workers`` processes. Its files go in ``folder``.
+
+    >>> from importlib.metadata import entry_points
+    >>> entry_points(group="fom_gym.trainers").names
+    {'LEARNED'}
+    """
 
     rounds: int
     curve: list[Estimate]  # the validation ratio before the first round, and after each
@@ -95,7 +114,7 @@ class Training(Protocol):
     def __init__(
         self, instance: Instance | None, folder: Path, rounds: int, seed: int, workers: int
     ):
-        """Start, or resume from the folder. Without an instance, it trains on random ones."""
+        """Start, or resume from the folder."""
 
     @property
     def rounds_done(self) -> int: ...

@@ -16,9 +16,12 @@ _RANGES = {  # a user's own small training seeds lie below all of them
 
 
 def derive_seeds(purpose: str, seed: int, count: int) -> list[int]:
-    """Give the first ``count`` seeds for a purpose.
+    """Give the first ``count`` seeds for a ``purpose``, such as "tuning", under a user's ``seed``.
 
     A policy's seeds are apart from its traces', so its random numbers tell nothing of the future.
+
+    >>> [len(str(seed)) for seed in derive_seeds("tuning", seed=0, count=2)]
+    [13, 13]
     """
     if purpose == "validation":  # agents that tune themselves use the streams from 0 up
         return derive_seeds("tuning", -1 - seed, count)

@@ -85,14 +85,24 @@ def replay(
         As for ``fit``. With ``fit_first``, only the later episodes become traces.
     instance
         An instance in seconds, or its file, to use instead of fitting one. Its sojourns serve
-        unless ``patience`` is given.
+        unless ``patience`` is given. Its types are found by their full or plain names, and one that
+        it lacks has no edges. Edges within a side or across queues are removed, with a warning.
+        A schedule's edges are read as seconds of the day.
     unseen
-        "keep" or "drop" the arrivals of types that the fit never saw.
+        "keep" or "drop" the arrivals of types that the fit never saw. The instance lists those
+        that are kept, with their weights and an arrival probability of 0.
     ties
         The order of equal times: "random", which makes the order of the rows irrelevant, or
         "file". The hindsight optimum is the same in either.
     seed
         For that order, each patience that has to be drawn, the clustering and the jitter.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> log = pd.DataFrame({"at": ["2024-03-04 08:00", "2024-03-04 08:01"], "elo": [1500, 1520]})
+    >>> replay(log, time="at", rating="elo", tolerance=100, patience="2min").traces
+    (<Trace of 2 timed arrivals>,)
     """
     check_keys(options, (), LogOptions.flags())
     result, notes = replay_log(

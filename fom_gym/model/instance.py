@@ -38,7 +38,9 @@ class Instance(Immutable):
         The paper's p: the chance that an arrival is of each type.
     sojourns
         One for each type, or one for all: an integer, a scipy distribution or
-        ``fom_gym.empirical(...)``.
+        ``fom_gym.empirical(...)``. A distribution's parameters are single numbers. scipy's newer
+        objects serve too, with a warning if their moments seem to diverge, but it is slow to draw
+        from a ``Mixture`` with a truncated component.
     horizon
         The paper's T: the number of arrivals in an episode.
     names
@@ -141,7 +143,7 @@ class Instance(Immutable):
         return np.array([rows[law] for law in self._laws])
 
     def sample(self, seed: Seed = None) -> Trace:
-        """Draw a trace. A seed gives the trace that ``env.reset(seed=seed)`` plays."""
+        """Draw a trace. A ``seed`` gives the trace that ``env.reset(seed=seed)`` plays."""
         random = generator(seed)
         if self.arrival_rate is not None:
             return sample_timed(self, random.random((self.horizon, 3)))
@@ -163,7 +165,7 @@ class Instance(Immutable):
             raise ValueError("the trace has times, but the instance has no arrival_rate")
 
     def replace(self, **changes: Any) -> Self:
-        """Make a copy with some of the constructor's arguments changed."""
+        """Make a copy in which the keywords ``changes`` replace the constructor's arguments."""
         arguments = self._arguments()
         check_keys(changes, (), arguments)
         if isinstance(schedule := changes.get("schedule"), Schedule):  # it brings its own means
@@ -233,12 +235,12 @@ class Instance(Immutable):
         weight: str = "weight",
         arrival_rate: float | None = None,
     ) -> Self:
-        """Make an instance whose types are the nodes of an undirected graph.
+        """Make an instance whose types are the nodes of an undirected ``graph``.
 
         ``arrival_probs`` and ``sojourns`` are in node order or keyed by node. What is not given
         comes from the node attributes ``arrival_prob`` and ``sojourn`` and the graph attributes
-        ``horizon``, ``arrival_rate`` and ``schedule``. If no edge has the attribute ``"weight"``,
-        each weighs 1.
+        ``horizon``, ``arrival_rate`` and ``schedule``. ``weight`` names the edges' attribute. If no
+        edge has the default one, each weighs 1. Node labels other than integers become text.
         """
         given = {"horizon": horizon, "arrival_rate": arrival_rate, "schedule": None}
         return cls(**convert.from_graph(graph, arrival_probs, sojourns, weight, given))
@@ -248,12 +250,12 @@ class Instance(Immutable):
         return convert.to_graph(**self._arguments())
 
     def save(self, path: PathLike) -> None:
-        """Write the instance as versioned JSON. Warn if a sojourn has to be approximated."""
+        """Write the instance to ``path`` as JSON. Warn if a sojourn has to be approximated."""
         write_document(path, "instance", *convert.to_body(**self._arguments()))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read an instance file. Nothing in it is executed."""
+        """Read the instance file at ``path``, in UTF-8 or UTF-16. Nothing in it is executed."""
         with convert.read_file(path) as arguments:
             return cls(**arguments)
 
@@ -289,7 +291,11 @@ def once_per_instance(function: Callable[[Instance], T]) -> Callable[[Instance],
 
 
 def sojourns_of(instance: Instance) -> tuple[Sojourn, ...]:
-    """Give each type's sojourn distribution."""
+    """Give the sojourn distribution of each type of ``instance``.
+
+    >>> sojourns_of(Instance([[1]], [1], sojourns=4, horizon=9))[0].moments
+    (4.0, 0.0)
+    """
     return instance._laws
 
 
@@ -329,7 +335,12 @@ def sample_timed(instance: Instance, uniforms: Floats, after: float | None = Non
 
 
 def steady_in(instance: Instance, period: int | None = None) -> Instance:
-    """Give the market whose demand is always as in one period, or else as on average."""
+    """Give ``instance`` with demand that is always as in one ``period``, or else as on average.
+
+    >>> day = Schedule([0, 1, 2], rates=[2, 6])
+    >>> steady_in(Instance([[1]], [1], 1, 9, schedule=day), period=1).arrival_rate
+    6.0
+    """
     if (day := periods_of(instance.schedule)) is None:
         return instance
     rate, probs = day.mean_rate, instance._probs
@@ -340,7 +351,11 @@ def steady_in(instance: Instance, period: int | None = None) -> Instance:
 
 
 def steady(instance: Instance, rate: float | None, probs: Floats, horizon: int) -> Instance:
-    """Give the instance under another, steady demand. The two share their weights."""
+    """Give ``instance`` with a steady ``rate``, ``probs`` and ``horizon``, sharing its weights.
+
+    >>> steady(Instance([[1]], [1], 1, 9, arrival_rate=1), 5.0, np.ones(1), 20).arrival_rate
+    5.0
+    """
     twin = object.__new__(Instance)
     shared = {name: vars(instance)[name] for name in ("_weights", "_laws", "names")}
     vars(twin).update(shared, _probs=probs, arrival_rate=rate, horizon=horizon, schedule=None)

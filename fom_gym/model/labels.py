@@ -1,6 +1,11 @@
 """Reading by label what is keyed by label: mappings, and pandas' series and data frames.
 
 pandas is never imported here. Its objects, and those of xarray, are known by their attributes.
+
+A missing, repeated or unknown label is an error, and ``.to_numpy()`` reads by position instead.
+Where ``names`` is a column of a table, that table's index serves as labels too. pandas' default
+index 0, 1, 2, ... stands for positions, unless those numbers are the labels to be matched. If they
+are, in another order, it is read by label with a warning.
 """
 
 import reprlib

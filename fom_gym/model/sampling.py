@@ -1,4 +1,9 @@
-"""Turning plain uniforms into types and sojourns by inverse CDF."""
+"""Turning plain uniforms into types and sojourns by inverse CDF.
+
+NumPy does not promise that its samplers' streams stay the same, so none is used. A draw from an
+unbounded distribution is cut at the horizon or 4,096 steps above its least value, whichever is
+more, which changes no episode.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple

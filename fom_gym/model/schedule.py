@@ -75,7 +75,7 @@ class Schedule(Immutable):
         return self._periods.mean_rate
 
     def rate_at(self, clock: ArrayLike) -> Floats:
-        """Give the arrival rate at each of some times."""
+        """Give the arrival rate at each of the times in ``clock``."""
         return self._rates[self._periods.period_at(clock)]
 
     @cached_property

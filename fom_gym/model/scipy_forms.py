@@ -2,6 +2,14 @@
 
 An encoding is the stored form of scipy's newer objects and of its histograms. ``stats.exp(X)`` is
 ``{"distribution": "exp", "of": <the encoding of X>}``. Building one calls only the steps below.
+
+- ``Normal``, ``Uniform``, ``Logistic``, ``Binomial``: the class of that name, with its parameters.
+- ``make_distribution``: ``family`` and its parameters.
+- ``histogram``: ``counts`` and ``edges``, and optionally ``density``, ``loc`` and ``scale``.
+- ``Mixture``: ``components`` and ``weights``.
+- With ``of``, the encoding of X: ``exp``, ``log``, ``abs`` and ``reciprocal_of``; ``truncate``
+  (``lb``, ``ub``, both optional), ``affine`` (X * ``scale`` + ``loc``), ``power`` (X **
+  ``exponent``), ``power_of`` (``base`` ** X) and ``order_statistic`` (``r``, ``n``).
 """
 
 import inspect

@@ -1,4 +1,10 @@
-"""A sojourn as an instance file holds it: exactly if it can be, and otherwise as a table."""
+"""A sojourn as an instance file holds it: exactly if it can be, and otherwise as a table.
+
+A user's discrete class is stored as its first 100,000 masses, the last taking the tail's. If that
+is all its mass, it loads with the same survival function but another fingerprint. A continuous
+class is stored as a histogram whose survival function is within about 1e-6. A pickle is always
+exact.
+"""
 
 import math
 import warnings

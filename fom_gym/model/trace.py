@@ -131,7 +131,7 @@ class Trace(Immutable):
         return f"<Trace of {len(self)} {'arrivals' if self.times is None else 'timed arrivals'}>"
 
     def save(self, path: PathLike) -> None:
-        """Write the trace as versioned JSON."""
+        """Write the trace to ``path`` as versioned JSON."""
         body = {"types": self.types.tolist(), "sojourns": self.sojourns.tolist()}
         if self.times is not None:
             body["times"] = self.times.tolist()
@@ -139,6 +139,6 @@ class Trace(Immutable):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read a trace that ``save`` wrote."""
+        """Read a trace that ``save`` wrote to ``path``."""
         with read_document(path, "trace", FORMAT_VERSION, ["types", "sojourns"], ["times"]) as body:
             return cls(**body)

@@ -25,8 +25,8 @@ def check_optimality(instance: Instance, trace: Trace, result: "HindsightOptimum
 
     Parameters
     ----------
-    instance : Instance
-    trace : Trace
+    instance, trace
+        As they were given to `hindsight_opt`.
     result : HindsightOptimum
         From ``hindsight_opt(instance, trace, duals=True)``.
 
@@ -34,6 +34,13 @@ def check_optimality(instance: Instance, trace: Trace, result: "HindsightOptimum
     ------
     ValueError
         Naming the first condition that fails.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> instance = fom_gym.scenario("Tiny")
+    >>> trace = instance.sample(seed=0)
+    >>> check_optimality(instance, trace, fom_gym.hindsight_opt(instance, trace, duals=True))
     """
     instance = pristine(instance)
     instance.check_trace(trace)

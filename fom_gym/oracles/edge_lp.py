@@ -16,13 +16,20 @@ _THREADED = 2000  # types, above which a dense factorisation is large enough for
 
 
 def check_lp_memory(types: int, matrices: float) -> None:
-    """Refuse a stage of an LP that holds so many more square matrices, if they do not fit."""
+    """Refuse a stage of an LP if so many more ``matrices`` of ``types`` squared do not fit.
+
+    >>> check_lp_memory(types=100, matrices=4)
+    """
     advice = "use fewer types, or pass lp=False and leave out SAM, COLLINA and RCP"
     check_memory(8 * matrices * types**2, f"the LP of {types:,} types", advice)
 
 
 def lp_threads(types: int) -> AbstractContextManager[None]:
-    """Keep BLAS on one thread for an LP that is not large."""
+    """Keep BLAS on one thread for an LP with few ``types``.
+
+    >>> with lp_threads(types=100):
+    ...     inverse = np.linalg.inv(np.eye(100))
+    """
     import scipy.linalg  # noqa: F401, it has a BLAS of its own, which must be loaded to be limited
 
     return one_blas_thread() if types <= _THREADED else nullcontext()
@@ -40,6 +47,11 @@ class EdgeLP:
         Each x[i, j] is at most ``caps[i, j]``, which is 0 if w[i, j], p[i] or p[j] is.
     needs_waiting
         Whether each cap is multiplied by a[i] / p[i], the share of type i that is left waiting.
+
+    Examples
+    --------
+    >>> EdgeLP(np.ones((1, 1)), np.ones(1), caps=np.ones((1, 1))).solve().round(3).tolist()
+    [[0.5]]
     """
 
     weights: Floats

@@ -60,6 +60,10 @@ class HindsightOptimum:
 def hindsight_opt(instance: Instance, trace: Trace, *, duals: bool = False) -> HindsightOptimum:
     """Find the best matching of a trace, knowing every arrival and sojourn (the paper's OPT).
 
+    The solver rounds each connected component's weights up to a grid no coarser than 2⁻⁵⁹ of its
+    heaviest edge. Nothing is rounded if they lie within a factor of 128, or are all integers below
+    2⁶⁰. ``value`` is the correctly rounded sum of the pairs' original weights.
+
     Parameters
     ----------
     instance : Instance
@@ -105,12 +109,21 @@ def prefix_opt(instance: Instance, trace: Trace) -> Floats:
     Parameters
     ----------
     instance : Instance
+        Gives the weights.
     trace : Trace
+        Of any length.
 
     Returns
     -------
     float array, shape (T,)
-        Entry t is the optimum of arrivals 0 to t. It never falls.
+        Entry t is the optimum of arrivals 0 to t. It never falls. Its relative error is at most
+        about 2⁻⁴⁷ for each of those arrivals.
+
+    Examples
+    --------
+    >>> instance = Instance([[0, 3], [3, 1]], [0.5, 0.5], sojourns=1, horizon=3)
+    >>> prefix_opt(instance, Trace(types=[1, 1, 0], sojourns=[1, 1, 0])).tolist()
+    [0.0, 1.0, 3.0]
     """
     instance = _checked(instance, trace)
     values, end = np.empty(len(trace)), len(trace)

@@ -56,6 +56,12 @@ def solve_by_columns(
     under a ``guess`` of the duals, and gains those whose weight exceeds their two duals until
     there are none. That gives a vertex. If the rounds take more than ``budget`` edges in all, or
     their duals prove too little, the problem's own method solves it.
+
+    ``restricted`` solves ``problem`` on some of its edges, as the type ``Restricted`` says.
+
+    >>> problem = EdgeLP(np.ones((1, 1)), np.ones(1), caps=np.ones((1, 1)))
+    >>> solve_by_columns(problem, partial(_solve_edges, problem), lambda: np.zeros(1), 9).tolist()
+    [[0.5]]
     """
     weights, usable, rates = problem.weights, problem.caps > 0, np.zeros(problem.caps.shape)
     if not usable.any():
@@ -107,9 +113,13 @@ def _leading(scores: Floats, allowed: Bools, count: int) -> Bools:
 def settle_duals(
     instance: Instance, is_too_low: Callable[[slice, Floats, Floats], Bools]
 ) -> Floats:
-    """Guess the duals: move each up or down by shrinking steps.
+    """Guess the duals of the types of ``instance``: move each up or down by shrinking steps.
 
     ``is_too_low`` gets some of the types, their edges' surpluses, and their duals.
+
+    >>> instance = Instance([[2]], [1], sojourns=1, horizon=9)
+    >>> settle_duals(instance, lambda x, surpluses, duals: surpluses[:, 0] > 0).round(1).tolist()
+    [1.0]
     """
     weights = instance.weights
     duals, rows = weights.max(axis=1) / 4, max(_BLOCK // len(weights), 1)
@@ -122,9 +132,12 @@ def settle_duals(
 
 
 def maximise(gains: Floats, rows: Any, limits: Floats) -> tuple[Floats, Floats]:
-    """Maximise ``gains @ v`` with ``rows @ v <= limits`` and v in [0, 1]; return v and the duals.
+    """Maximise ``gains`` @ v with ``rows`` @ v <= ``limits`` and v in [0, 1]. Give v and the duals.
 
     The rows should be scaled so that their entries are about 1 at most.
+
+    >>> maximise(np.array([1.0, 2.0]), np.ones((1, 2)), np.array([1.5]))[0].tolist()
+    [0.5, 1.0]
     """
     from scipy.optimize import linprog
 
@@ -144,6 +157,15 @@ def solve_lp(instance: Instance) -> LPSolution:
     """Solve LP (2). In continuous time, D counts the arrivals during a sojourn.
 
     The LP assumes steady demand, so an instance with a schedule is refused.
+
+    HiGHS solves it, or Newton's method on the dual if it uses very many edges. The answer is
+    checked against a dual bound to one part in a million. If no answer passes, HiGHS's is used with
+    a warning, or there is an error. That has been seen with mean sojourns of a million arrivals.
+
+    Parameters
+    ----------
+    instance
+        The market, an ``Instance``.
 
     Examples
     --------
@@ -185,6 +207,11 @@ def degree_rows(probs: Floats, x: Ints, y: Ints, most: Floats) -> Any:
     """Give each type's use by each edge at its rate ``most``, as a share of the type's arrivals.
 
     This is constraint (2a) divided by p[x]. A self-loop's two entries add up.
+
+    The edges join the types ``x`` and ``y``, and ``probs`` is p.
+
+    >>> degree_rows(np.ones(1), np.array([0]), np.array([0]), np.array([0.25])).toarray().tolist()
+    [[0.5]]
     """
     from scipy.sparse import csc_array
 

@@ -17,7 +17,13 @@ _LONG_TABLE = 2**22  # entries, past which a discrete sojourn is asked for its q
 
 
 class Ageing(NamedTuple):
-    """Each type's sojourn, cut into ``BINS`` equal spans of age."""
+    """Each type's sojourn, cut into ``BINS`` equal spans of age.
+
+    >>> from fom_gym import kit
+    >>> values = kit.solve_values(Instance([[1]], [1], sojourns=4, horizon=100))
+    >>> values.ages.hazards[0, :5].tolist()
+    [0.0, 0.0, 0.0, 0.0, 1.0]
+    """
 
     per_time: Floats  # [m] spans in a unit of time
     arrivals: Floats  # [m] arrivals in a span
@@ -70,26 +76,38 @@ def ageing(instance: Instance) -> Ageing:
 
 @inline
 def age_of(ages: Array, waited: Floats, row: int, slot: int) -> float:
-    """Give a slot's age in the instance's unit of time. Only continuous time has ``waited``."""
+    """Give the age at a ``row`` and ``slot``: from ``waited`` in continuous time, else ``ages``.
+
+    >>> age_of(np.array([[0, 3]]), np.zeros((1, 0)), 0, 1)
+    3.0
+    """
     return float(waited[row, slot] if waited.shape[1] else ages[row, slot])
 
 
 @inline
 def even_age_bin(per_time: float, age: float) -> int:
-    """Give an age's bin by its span alone, so that a newcomer may share one with those who stayed.
+    """Give the bin of an ``age``, with ``per_time`` bins in a unit of time.
 
-    The released observations, the ceiling and LEARNED's weights of version 1 depend on this choice.
-    New code should use ``age_bin``.
+    A newcomer may share one with those who stayed. The released observations, the ceiling and
+    LEARNED's weights of version 1 depend on this choice. New code should use ``age_bin``.
+
+    >>> even_age_bin(0.5, 7.0)
+    3
     """
     return int(min(age * per_time + 1e-9, BINS - 1.0))
 
 
 @inline
 def age_bin(ages: Ageing, x: int, age: float) -> int:
-    """Give the bin of a participant of type x.
+    """Give the bin in ``ages`` of a participant of type ``x`` at an ``age``.
 
     Where some leave at once, the first bin's risk is the newcomer's alone, however wide the bin.
     So one who has stayed at all is in a later bin.
+
+    >>> from fom_gym import kit
+    >>> values = kit.solve_values(Instance([[1]], [1], sojourns=4, horizon=100))
+    >>> age_bin(values.ages, 0, 3.0)
+    3
     """
     kind = np.uintp(x)
     return max(even_age_bin(ages.per_time[kind], age), int(ages.leaves_at_once[kind] & (age > 0)))

@@ -17,13 +17,16 @@ class PairSearch(NamedTuple):
     """Each env's floors, and room for one search. The floors only ever save time.
 
     Invariant: an env's floors hold among the types whose ``met`` is its count of searches.
+
+    >>> blank_search(rows=2, types=3, slots=4).floors.shape
+    (2, 3)
     """
 
     floors: Floats  # [n, m]
     met: Ints  # [n, m] the last search at which the type was in the pool
     searches: Ints  # [n]
     place_of: Ints  # [m] among the types in the pool, which the rest is indexed by
-    types: Ints
+    types: Ints  # [K] those in the pool
     asks: Floats  # [2, K] the lowest price of each type, and the next lowest
     slots: Ints  # [2, K] of those two
     near: Floats  # [K] the floors
@@ -32,6 +35,11 @@ class PairSearch(NamedTuple):
 
 
 def blank_search(rows: int, types: int, slots: int) -> PairSearch:
+    """Make room to search ``rows`` envs, of so many ``types`` and ``slots``.
+
+    >>> blank_search(rows=2, types=3, slots=4).prices.shape
+    (4,)
+    """
     return PairSearch(
         np.zeros((rows, types)),
         np.full((rows, types), -1),
@@ -87,6 +95,12 @@ def best_pair(
     """Give the slots of the largest positive surplus in an env's pool, or (0, 0).
 
     ``kinds`` and ``prices`` are by slot, and an empty slot's type is negative.
+
+    ``all_weights`` is by type, and the env is at ``row`` of ``search``.
+
+    >>> weights, kinds = np.array([[0.0, 3.0], [3.0, 1.0]]), np.array([1, 1, 0], np.int32)
+    >>> best_pair(weights, kinds, np.ones(3), blank_search(1, 2, 3), 0)
+    (0, 2)
     """
     count = np.uintp(_list_types(kinds, prices, search, row))
     types, asks, slots, floors = search.types, search.asks[0], search.slots[0], search.near

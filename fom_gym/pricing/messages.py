@@ -23,9 +23,14 @@ def offer_elsewhere(offers: Floats, node: np.uintp, other: np.uintp) -> float:
 def pass_messages(ends: Array, surpluses: Floats, messages: Floats, offers: Floats) -> None:
     """Fill in ``messages`` and ``offers`` for the edges that ``surpluses`` has.
 
-    ``ends[edge]`` is two nodes, and ``messages[edge]`` what each gets without that edge.
-    ``offers`` has a row for each node: its best two offers, or 0, and the partner who makes the
-    best, or the node itself.
+    A row of ``ends`` is an edge's two nodes, and that of ``messages`` what each gets without that
+    edge. ``offers`` has a row for each node: its best two offers, or 0, and the partner who makes
+    the best, or the node itself.
+
+    >>> offers = np.zeros((2, 3))
+    >>> pass_messages(np.array([[0, 1]]), np.array([5.0]), np.zeros((1, 2)), offers)
+    >>> offers[:, BEST].tolist()
+    [5.0, 5.0]
     """
     for edge in range(len(surpluses)):
         messages[edge, 0] = messages[edge, 1] = 0.0

@@ -62,6 +62,11 @@ def priority_values(instance: Instance) -> Floats:
     (1 - exp(-ρ_l)) / ρ_l. Then v[x] = D[x] Σ_y p[y] Σ z_l, over the l from x's place on. On a
     schedule, p and D are the day's means.
 
+    Parameters
+    ----------
+    instance
+        The market, an ``Instance``.
+
     Examples
     --------
     >>> priority_values(Instance([[1]], [1], sojourns=1, horizon=10)).round(4).tolist()

@@ -15,15 +15,20 @@ LEVELS = 64  # cells of a gain curve, whose edges are evenly spaced in the squar
 
 
 class WaitingValues(NamedTuple):
-    """An instance under steady demand, as kernels read it, with its values of waiting."""
+    """An instance under steady demand, as kernels read it, with its values of waiting.
 
-    weights: Array
-    probs: Floats
+    >>> values = solve_values(Instance([[1]], [1], sojourns=4, horizon=100))
+    >>> values.waiting.shape
+    (1, 128)
+    """
+
+    weights: Array  # [m, m]
+    probs: Floats  # [m]
     rate: float  # arrivals in a unit of time
-    horizon: int
+    horizon: int  # T
     mean_stays: Floats  # [m] in arrivals, up to the horizon
     usual_stay: float  # their mean
-    ages: Ageing
+    ages: Ageing  # the grid of ages
     waiting: Floats  # [m, BINS] V[x, age]
     fresh: Array  # [m] V[x, 0]
     gains: Floats  # [m, LEVELS + 1] Σ_y p[y] max(0, w[x, y] - V[y, 0] - level)
@@ -32,7 +37,14 @@ class WaitingValues(NamedTuple):
 
 @inline
 def gain_at(curve: Floats, top: float, level: float) -> tuple[float, float]:
-    """Give what one arrival adds to holding ``level``, and the chance that it adds anything."""
+    """Give what one arrival adds to holding ``level``, and the chance that it adds anything.
+
+    ``curve`` and ``top`` are one type's ``gains`` and ``tops`` in ``WaitingValues``.
+
+    >>> values = solve_values(Instance([[1]], [1], sojourns=4, horizon=100))
+    >>> gain_at(values.gains[0], values.tops[0], 1.0)
+    (0.0, 0.0)
+    """
     if not level < top:
         return 0.0, 0.0
     cell = min(int(np.sqrt(max(level, 0.0) / top) * LEVELS), LEVELS - 1)
@@ -99,7 +111,14 @@ def _iterate(values: WaitingValues) -> None:
 
 @lru_cache(maxsize=4)
 def solve_values(instance: Instance) -> WaitingValues:
-    """Solve V[x, a] = s[x, a] (V[x, a+1] + Σ_y p[y] max(0, w[x, y] - V[y, 0] - V[x, a+1]))."""
+    """Solve V[x, a] = s[x, a] (V[x, a+1] + Σ_y p[y] max(0, w[x, y] - V[y, 0] - V[x, a+1])).
+
+    That is for a steady ``instance``, in which s is the chance of staying a step.
+
+    >>> values = solve_values(Instance([[1]], [1], sojourns=4, horizon=100))
+    >>> values.fresh.round(1).tolist()
+    [0.5]
+    """
     weights, probs = instance.weights, instance.arrival_probs
     values = WaitingValues(
         weights=weights,
@@ -120,13 +139,22 @@ def solve_values(instance: Instance) -> WaitingValues:
 
 
 def scaled_values(values: WaitingValues, factors: Floats) -> WaitingValues:
-    """Multiply each type's values by its factor. The gain curves stay as they are."""
+    """Multiply each type's ``values`` by its entry of ``factors``. The gain curves stay the same.
+
+    >>> values = solve_values(Instance([[1]], [1], sojourns=4, horizon=100))
+    >>> scaled_values(values, np.array([2.0])).fresh.round(1).tolist()
+    [1.0]
+    """
     waiting = values.waiting * factors[:, None]
     return values._replace(waiting=waiting, fresh=waiting[:, 0].astype(values.fresh.dtype))
 
 
 def usual_stay(instance: Instance) -> float:
-    """Give the mean number of arrivals that a participant waits for."""
+    """Give the mean number of arrivals that a participant of ``instance`` waits for.
+
+    >>> usual_stay(Instance([[1]], [1], sojourns=4, horizon=100))
+    4.0
+    """
     stays = np.minimum(instance.mean_sojourn_steps, instance.horizon)
     return float((instance.arrival_probs * stays).sum())
 
@@ -139,6 +167,11 @@ def fading_steps(values: WaitingValues) -> float:
 
 @inline
 def share_of_value_left(values: WaitingValues, time: int, horizon: int) -> float:
-    """Fade values out over the last arrivals. A trace past its horizon has no known end."""
+    """Fade ``values`` out as ``time`` nears the ``horizon``. A trace past it has no known end.
+
+    >>> values = solve_values(Instance([[1]], [1], sojourns=4, horizon=100))
+    >>> share_of_value_left(values, 98, 100)
+    0.5
+    """
     left = horizon - 1 - time
     return 1.0 if left < 0 else min(left / fading_steps(values), 1.0)

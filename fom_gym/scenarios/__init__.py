@@ -52,6 +52,13 @@ def short_name(name: str) -> str:
 def scenario(name: str, /, **keywords: Any) -> Instance:
     """Give the instance of a scenario, from its name or env id and its recipe's keywords.
 
+    Parameters
+    ----------
+    name
+        Such as "RidePooling" or "fom_gym/RidePooling-v0".
+    **keywords
+        Its parameters. ``fom-gym list`` shows them with their defaults.
+
     Examples
     --------
     >>> scenario("Matchmaking", bands=10)

@@ -39,6 +39,11 @@ def paper_instance(
         Fixes the graph, the arrival probabilities and the sojourns' parameters.
     types, horizon
         The paper's m and T.
+
+    Examples
+    --------
+    >>> len(paper_instance(density=5, sojourn="poisson", parameter=10, types=20).names)
+    20
     """
     if sojourn not in FIGURE_1_PARAMETERS:
         raise ValueError(unknown("sojourn", sojourn, FIGURE_1_PARAMETERS))

@@ -70,6 +70,20 @@ def random_instance(seed: int, *, continuous: bool = False, horizon: int = 3000)
     It has 4 to 150 types. Weights are savings on shared rides, closeness in rating, lognormal, or
     a sparse graph's. Sojourns are Poisson, geometric, binomial, uniform or fixed, or in continuous
     time gamma or fixed, and their usual mean is 2 to 50 arrivals.
+
+    Parameters
+    ----------
+    seed
+        Any whole number from 0.
+    continuous
+        Use continuous time, at an arrival rate of 1.
+    horizon
+        The number of arrivals in an episode.
+
+    Examples
+    --------
+    >>> random_instance(seed=0, continuous=True).arrival_rate
+    1.0
     """
     draws = Draws(seed)
     types = round(draws.between(4, 150) if draws.below(4) == 0 else draws.between(30, 150))
@@ -86,5 +100,9 @@ def random_instance(seed: int, *, continuous: bool = False, horizon: int = 3000)
 
 
 def mixed_instance(seed: int) -> Instance:
-    """Draw a random instance, in continuous time for one seed in four."""
+    """Draw a random instance, in continuous time for one ``seed`` in four.
+
+    >>> mixed_instance(0).arrival_rate, mixed_instance(3).arrival_rate
+    (None, 1.0)
+    """
     return random_instance(seed, continuous=seed % 4 == 3)

@@ -50,6 +50,11 @@ _SHAPE_AT = {shape: (place + 0.5) / len(_SHAPES) for place, shape in enumerate(_
 
 
 def dimensions(types: int) -> int:
+    """Count the coordinates of a point for so many ``types``.
+
+    >>> dimensions(2)
+    9
+    """
     return types * (types + 1) // 2 + 3 * types
 
 
@@ -60,10 +65,14 @@ def _parts(point: Floats) -> list[Floats]:
 
 
 def instance_at(point: Sequence[float] | Floats, horizon: int, patient: bool = False) -> Instance:
-    """Give a point's instance. Its numbers have three digits, so that a reader can retype them.
+    """Give the instance of a ``point``, at a ``horizon``.
 
-    Mean sojourns are from 1 to 30, or with ``patient`` to 1,000. LEARNED's checkpoints name their
-    training instances by points, so a point's instance never changes.
+    Its numbers have three digits, so that a reader can retype them. Mean sojourns are from 1 to 30,
+    or with ``patient`` to 1,000. LEARNED's checkpoints name their training instances by points, so
+    a point's instance never changes.
+
+    >>> instance_at([0.5] * dimensions(2), horizon=100)
+    <Instance of 2 types, 3 edges, horizon 100>
     """
     edges, rarities, stays, shapes = _parts(np.array(point))
     types = len(stays)
@@ -103,7 +112,10 @@ RESTRICTIONS = {
 
 
 def searched_instance(point: Point | Floats, within: str | None = None) -> Instance:
-    """Give the search's instance: scarce types wait up to 300, at a horizon with no warning."""
+    """Give the search's instance: scarce types wait up to 300, at a horizon with no warning.
+
+    That horizon is the shortest of ``_HORIZONS`` at which Theorem 4.6's note has none.
+    """
     scaled = np.array(point, float)
     _, rarities, stays, _ = _parts(scaled)
     masses = 10 ** (_RARITY_DECADES * rarities)
@@ -160,7 +172,13 @@ def random_point(types: int, random: np.random.Generator) -> Point:
 
 
 def hard_points() -> list[Point]:
-    """Give the shipped hard instances. One that names no shapes of sojourn comes in each."""
+    """Give the shipped hard instances. One that names no shapes of sojourn comes in each.
+
+    An entry of hard_instances.json has ``edges`` as [x, y, weight] with x <= y, ``arrival_probs``
+    within a factor of 300 of each other, ``means``, and optionally ``shapes``, which are keys of
+    ``_SHAPES``. Weights are from 1e-5 to 1. A mean is from 1 to 300, and at most 30 over the type's
+    probability.
+    """
     stored = json.loads((resources.files(__package__) / "hard_instances.json").read_text())
     with read_document(stored, "hard instances", FORMAT_VERSION, ["instances"]) as body:
         entries = body["instances"]

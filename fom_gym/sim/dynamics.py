@@ -27,6 +27,12 @@ class State(NamedTuple):
     Invariant: a filled slot gives the place in the pool of someone unmatched.
     Invariant: if HAS_EDGE is 0, nobody who waits has an edge to the newcomer.
     Invariant: a finished market has TIME == LENGTH and is empty.
+
+    >>> from fom_gym import kit
+    >>> tiny = kit.scenario("Tiny")
+    >>> markets = kit.Markets.playing(tiny, [tiny.sample(0)], kit.EnvSettings(slots=4))
+    >>> markets.state.slots.tolist()
+    [[0, -1, -1, -1]]
     """
 
     cursor: Ints  # [n, CURSOR_COLUMNS]; RULES and TRACE name rows of the next two arrays
@@ -34,11 +40,19 @@ class State(NamedTuple):
     arrivals: Array  # [traces, T, 2]; the future, which only this file reads
     pool: Array  # [n, capacity, 3]
     slots: Array  # [n, K]
-    scratch: Scratch
+    scratch: Scratch  # working space for ordering the slots
 
 
 @inline
 def is_finished(state: State, i: int) -> bool:
+    """Tell whether market ``i`` of ``state`` is past its last arrival.
+
+    >>> from fom_gym import kit
+    >>> tiny = kit.scenario("Tiny")
+    >>> markets = kit.Markets.playing(tiny, [tiny.sample(0)], kit.EnvSettings(slots=4))
+    >>> is_finished(markets.state, 0)
+    False
+    """
     return state.cursor[i, TIME] >= state.cursor[i, LENGTH]  # type: ignore[no-any-return]
 
 
@@ -140,7 +154,11 @@ def slots_of(action: int, slots: int) -> tuple[int, int]:
 
 @inline
 def action_of(first: int, second: int, slots: int) -> int:
-    """Invert ``slots_of``. The slots may come in either order."""
+    """Give the action that matches ``first`` and ``second``, in either order, of ``slots`` slots.
+
+    >>> action_of(1, 2, 4)
+    4
+    """
     low, high = min(first, second), max(first, second)
     return low * (2 * slots - low - 1) // 2 + high - low
 
@@ -155,7 +173,16 @@ def is_legal(state: State, i: int, action: int) -> bool:
 
 @inline
 def play(state: State, i: int, action: int, any_pair: bool) -> float:
-    """Apply an action from the action space to an unfinished market and return the reward."""
+    """Apply an ``action`` of the action space to the unfinished market ``i`` of ``state``.
+
+    Return the reward. With ``any_pair``, a match does not move time on.
+
+    >>> from fom_gym import kit
+    >>> tiny = kit.scenario("Tiny")
+    >>> markets = kit.Markets.playing(tiny, [tiny.sample(0)], kit.EnvSettings(slots=4))
+    >>> play(markets.state, 0, 0, False)
+    0.0
+    """
     first, second = slots_of(action, state.slots.shape[1])
     reward = match(state, i, first, second)
     state.cursor[i, INVALID] += (reward == 0) & (action != 0)
@@ -166,7 +193,14 @@ def play(state: State, i: int, action: int, any_pair: bool) -> float:
 
 @inline
 def copy_market(source: State, target: State, i: int) -> None:
-    """Put the target's market i where the source's is. Both must hold the same trace."""
+    """Put market ``i`` of ``target`` where that of ``source`` is. Both must hold the same trace.
+
+    >>> from fom_gym import kit
+    >>> tiny = kit.scenario("Tiny")
+    >>> markets = kit.Markets.playing(tiny, [tiny.sample(0)], kit.EnvSettings(slots=4))
+    >>> twin = kit.Markets.playing(tiny, [tiny.sample(0)], markets.settings)
+    >>> copy_market(markets.state, twin.state, 0)
+    """
     for column in range(CURSOR_COLUMNS):
         target.cursor[i, column] = source.cursor[i, column]
     for place in range(source.cursor[i, SIZE]):

@@ -2,6 +2,11 @@
 
 All of it is tabulated from the instance by type and age, so nothing here reads the future. A
 schedule has tables for each of its rates and mixes, as if that demand were to last.
+
+``waiting_value`` and the hazards are tabulated on 128 equal spans of age that cover 99.9% of each
+sojourn, and the last span stands for all later ages. A hazard is exact where a span is one step,
+and otherwise approximate. The tables are solved once for each instance, so an instance generator
+pays for them at every reset. The basic features use the day's means.
 """
 
 from functools import lru_cache

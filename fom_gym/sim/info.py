@@ -27,7 +27,14 @@ def _info(view: View, rows: Any, counters: Any, timing: Any) -> Info:
 
 
 def batch_info(view: View) -> Info:
-    """Arrange a view as a vector env's ``info``."""
+    """Arrange a ``view`` as a vector env's ``info``.
+
+    >>> from fom_gym import kit
+    >>> tiny = kit.scenario("Tiny")
+    >>> markets = kit.Markets.playing(tiny, [tiny.sample(0)], kit.EnvSettings(slots=4))
+    >>> batch_info(markets.observe())["action_mask"].tolist()
+    [[1, 0, 0, 0]]
+    """
     waited = view.waited
     timing = waited.size and (waited[:, :-1].copy(), waited[:, -1].copy())
     return _info(view, ..., view.counters, timing)

@@ -127,6 +127,13 @@ class Markets:
     With ``shared``, all play one instance. With ``slots_only``, a view leaves out the observation
     and the mask, whose size is quadratic in the slots under ``pairs="any"``. It keeps the flags of
     the slots, such as ``leaving``.
+
+    ``instance`` sets the sizes, ``settings`` the view, and ``strict`` refuses illegal actions.
+
+    >>> instance = Instance([[2]], [1], sojourns=4, horizon=9)
+    >>> markets = Markets.playing(instance, [instance.sample(0)], EnvSettings(slots=4))
+    >>> [markets.step(np.array([action]))[1].item() for action in (0, 1)]
+    [0.0, 2.0]
     """
 
     def __init__(

@@ -33,7 +33,14 @@ _MEAN_WEIGHT, _SOJOURN, _AGE_SCALE = range(3)
 
 
 class Features(NamedTuple):
-    """What the observation needs beside the state."""
+    """What the observation needs beside the state.
+
+    >>> from fom_gym import kit
+    >>> tiny = kit.scenario("Tiny")
+    >>> markets = kit.Markets.playing(tiny, [tiny.sample(0)], kit.EnvSettings(slots=4))
+    >>> markets.features.of_type.shape
+    (1, 3, 3)
+    """
 
     of_market: Floats  # [instances, 2]
     of_type: Array  # [instances, m, 3]
@@ -42,16 +49,23 @@ class Features(NamedTuple):
 
 
 class View(NamedTuple):
-    """The arrays that one step returns. They start as zeros, and one not wanted has no columns."""
+    """The arrays that one step returns. They start as zeros, and one not wanted has no columns.
 
-    obs: Array
-    mask: Array
-    types: Array
-    ages: Array
+    >>> from fom_gym import kit
+    >>> tiny = kit.scenario("Tiny")
+    >>> markets = kit.Markets.playing(tiny, [tiny.sample(0)], kit.EnvSettings(slots=4))
+    >>> markets.observe().obs.shape
+    (1, 18)
+    """
+
+    obs: Array  # [n, features]
+    mask: Array  # [n, actions]
+    types: Array  # [n, K]
+    ages: Array  # [n, K]
     waited: Floats  # [n, K + 1] in continuous time: each slot's wait, then the clock
     counters: Ints  # [3, n]: time, hidden, invalid actions
     # The rest are flags, [n, K]. Each name is a feature in ``BLOCKS`` and a key of ``info``.
-    leaving: Bools
+    leaving: Bools  # whose last step this is
 
 
 FIRST_FLAG = View._fields.index("leaving")
@@ -181,7 +195,13 @@ def write_rest(state: State, features: Features, view: View) -> None:
 
 @kernel
 def observe(state: State, features: Features, view: View) -> None:
-    """Write every market into its row of the view."""
+    """Write every market of ``state`` into its row of ``view``, scaled by ``features``.
+
+    >>> from fom_gym import kit
+    >>> tiny = kit.scenario("Tiny")
+    >>> markets = kit.Markets.playing(tiny, [tiny.sample(0)], kit.EnvSettings(slots=4))
+    >>> observe(markets.state, markets.features, markets.observe())
+    """
     empty_slots(view)
     for i in range(len(state.cursor)):
         write_market(state, features, view, i)

@@ -25,11 +25,15 @@ _FINE, _BAD_TIME, _BAD_TYPE, _FOREIGN_TYPE, _BAD_AGE, _BAD_WAIT = range(len(_FAU
 
 
 class Seen(NamedTuple):
-    """A row for each env, and in all but ``time`` a column for each slot."""
+    """A row for each env, and in all but ``time`` a column for each slot.
 
-    types: Array
-    ages: Array
-    time: Ints
+    >>> seen = Seen(np.array([[0, -1]]), np.array([[0, 0]]), np.array([3]), np.zeros((1, 0)))
+    >>> rows, slots = seen.types.shape
+    """
+
+    types: Array  # -1 in an empty slot
+    ages: Array  # in arrivals
+    time: Ints  # the current arrival's index
     waited: Floats  # has no columns in discrete time
 
 
@@ -52,7 +56,13 @@ def _fault(seen: Seen, types: int) -> int:
 
 
 def entry(info: Info, key: str, dtype: np.dtype[Any], ndim: int) -> Array:
-    """Read an entry of ``info`` as a batch, and refuse it if that would change a number."""
+    """Read ``info`` at ``key`` as a batch of a ``dtype`` with ``ndim`` axes.
+
+    It is refused if that would change a number.
+
+    >>> entry({"ages": [0, 2]}, "ages", np.dtype("i4"), ndim=2).tolist()
+    [[0, 2]]
+    """
     try:
         given = np.asarray(info[key])
         array = np.array(given, dtype, ndmin=ndim, order="C", copy=None)
@@ -65,7 +75,12 @@ def entry(info: Info, key: str, dtype: np.dtype[Any], ndim: int) -> Array:
 
 
 def seen_in(info: Info, instance: Instance) -> Seen:
-    """Read and check ``info``. A single env's becomes a batch of one."""
+    """Read ``info``, and check it against ``instance``. A single env's becomes a batch of one.
+
+    >>> info = {"types": [0, -1], "ages": [0, 0], "time": 3}
+    >>> seen_in(info, Instance([[1]], [1], sojourns=4, horizon=9)).types.tolist()
+    [[0, -1]]
+    """
     types, ages = entry(info, "types", _INT32, 2), entry(info, "ages", _INT32, 2)
     time, is_timed = entry(info, "time", _INT64, 1), info.get("waited") is not None
     waited = entry(info, "waited", _FLOAT64, 2) if is_timed else _NO_WAITS
@@ -85,7 +100,12 @@ def seen_in(info: Info, instance: Instance) -> Seen:
 
 
 def clocks_in(info: Info, seen: Seen) -> Floats:
-    """Give each env's time now, in continuous time."""
+    """Read from ``info`` the time now in each env of ``seen``, in continuous time.
+
+    >>> seen = Seen(np.array([[0, -1]]), np.array([[0, 0]]), np.array([3]), np.zeros((1, 0)))
+    >>> clocks_in({"clock": 7.5}, seen).tolist()
+    [7.5]
+    """
     clocks = entry(info, "clock", _FLOAT64, 1)
     if clocks.shape != seen.time.shape or not np.isfinite(clocks).all():
         raise ValueError('info["clock"] must be a finite number for each env')
@@ -93,7 +113,12 @@ def clocks_in(info: Info, seen: Seen) -> Floats:
 
 
 def leaving_in(info: Info, seen: Seen, agent: object) -> Bools:
-    """Read and check ``info["leaving"]``, as a flag for each of ``seen.types``."""
+    """Read from ``info`` whether each slot of ``seen`` is leaving. An error names ``agent``.
+
+    >>> seen = Seen(np.array([[0, -1]]), np.array([[0, 0]]), np.array([3]), np.zeros((1, 0)))
+    >>> leaving_in({"leaving": [True, False]}, seen, "my agent").tolist()
+    [[True, False]]
+    """
     if info.get("leaving") is None:
         raise ValueError(f"{agent!r} needs an env made with announce=True")
     leaving = entry(info, "leaving", _BOOL, 2)

@@ -14,10 +14,13 @@ CHOICES = {"pairs": ("newcomer", "any"), "observation": ("basic", "full")}  # th
 
 @dataclass(frozen=True)
 class EnvSettings:
-    """The env's keywords that decide what a policy sees and can do.
+    """An env's ``slots``, ``pairs``, ``observation`` and ``announce``: what a policy sees and does.
 
     Envs, policies and models have them as attributes of the same names. A field that is added has
     a default under which everything is as it was.
+
+    >>> action_count(EnvSettings(slots=4, pairs="any"))
+    7
     """
 
     slots: int
@@ -38,7 +41,11 @@ SETTING_NAMES = tuple(each.name for each in fields(EnvSettings))
 
 
 def check_setting(name: str, value: Any) -> Any:
-    """Return one setting's value, or refuse it by name."""
+    """Return ``value`` as the setting ``name``, or refuse it by name.
+
+    >>> check_setting("slots", 4.0)
+    4
+    """
     if name == "slots":
         return whole(name, value, 1)
     if name in CHOICES:

@@ -15,9 +15,12 @@ _SHARES = np.append(np.arange(1, 120) / 128, 1 - 2.0 ** -np.arange(4, 30, 0.25))
 
 
 def default_slots(instance: Instance) -> int:
-    """Find the least size that a pool with no matches exceeds with chance below 1e-9 a step.
+    """Find the least size that the pool of ``instance`` exceeds with chance below 1e-9 a step.
 
-    On a schedule that holds at the time of day at which the pool is largest.
+    That is with no matches, and on a schedule at the time of day at which the pool is largest.
+
+    >>> default_slots(Instance([[1]], [1], sojourns=4, horizon=9))
+    5
     """
     instance = pristine(instance)
     if instance.arrival_rate is not None:

@@ -33,6 +33,12 @@ _CHANGED = (
 class Sweep:
     """Where an evaluation runs and where it keeps finished pieces. Results do not depend on it.
 
+    An agent's set-up, such as SAM's LP, happens once for each instance on each worker. A policy
+    that cannot be pickled runs in this process, and one that holds a lock, a generator or an open
+    file is not stored, each with a notice. A policy whose seed does not decide its play is never
+    resumed. A damaged piece is computed again, and a reused one reports the seconds of its first
+    run.
+
     Parameters
     ----------
     workers
@@ -69,7 +75,7 @@ class Sweep:
                 raise ValueError("give workers or cluster, not both: a cluster has its own workers")
 
     def run(self, pieces: Sequence[Job], progress: bool, title: str = "Evaluating") -> list[Result]:
-        """Give each job's result, in order. ``evaluate`` calls this."""
+        """Run the jobs ``pieces`` for ``evaluate``, with ``progress`` under a ``title``."""
         with progress_bar(title, len(pieces), progress) as advance:
             run = Run(pieces, advance, _say if progress else lambda _: None)
             self._complete(run)

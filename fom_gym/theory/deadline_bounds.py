@@ -2,6 +2,9 @@
 
 Each holds on every trace, in expectation over the agent's own draws. So continuous time, a schedule
 and a short horizon take nothing from them.
+
+Only pairs that can occur count: a type that never arrives or has no partner is left out, and so is
+an edge between two types of sojourn 0.
 """
 
 import numpy as np
@@ -23,6 +26,11 @@ def _possible_pairs(instance: Instance) -> Bools:
 
 def postponed_bound(instance: Instance) -> Guarantee:
     """Give 1/4 where all who can be matched have one fixed sojourn, and so leave in order.
+
+    Parameters
+    ----------
+    instance
+        The market, an ``Instance``.
 
     Examples
     --------
@@ -60,6 +68,11 @@ def _is_bipartite(edges: Bools) -> bool:
 
 def ranking_bound(instance: Instance) -> Guarantee:
     """Give 0.5211 where all possible pairs weigh the same, or 0.5671 if they are bipartite too.
+
+    Parameters
+    ----------
+    instance
+        The market. A type that can be matched with its own kind makes it not bipartite.
 
     Examples
     --------

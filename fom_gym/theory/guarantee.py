@@ -23,7 +23,21 @@ class _ValueAndNote(NamedTuple):
 
 
 class Guarantee(_ValueAndNote):
-    """A pair: a bound and a note on its source, or None and the reason that there is none."""
+    """A pair: a bound and a note on its source, or None and the reason that there is none.
+
+    Parameters
+    ----------
+    value
+        The share of the optimum that is proven, or None.
+    note
+        Its source, or the assumption that fails.
+
+    Examples
+    --------
+    >>> value, note = Guarantee(0.25, "by my own theorem")
+    >>> value
+    0.25
+    """
 
     source = GuaranteeSource.OTHER
 

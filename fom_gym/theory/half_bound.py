@@ -18,6 +18,15 @@ def priority_bound(instance: Instance) -> Guarantee:
     It needs steady demand in continuous time, and sojourns whose expected remainder never exceeds
     their mean.
 
+    In discrete time the optimum can exceed twice Σ p v, as on TwoThirds. The sojourns' assumption
+    holds for families whose hazard never falls, and is checked exactly for discrete ones. Any other
+    is checked numerically, and the note says so.
+
+    Parameters
+    ----------
+    instance
+        The market, an ``Instance``.
+
     Examples
     --------
     >>> timed = Instance([[1]], [1], sojourns=1, horizon=3000, arrival_rate=1)

@@ -40,6 +40,18 @@ def theorem_4_6(instance: Instance, gamma: float = SAM_GAMMA) -> Guarantee:
     C is the least (D - Var) / D², and every D must be at least 1. In continuous time this is the
     remark that ends Section 4: C is C', the least -Var / D², and D may be anything.
 
+    Lemma 4.3 needs D >= 1 only to make 1 - γ/D a probability. In continuous time a waiting
+    participant is taken at a rate of at most γ/D, so it is unmatched at age s with probability at
+    least exp(-γs/D), for any D > 0. Integrating over its sojourn, with 1 - exp(-x) >= x - x²/2,
+    gives at least D (1 - γ/2 + γC'/2). A type with D = 0 never waits, and is left out of C'.
+
+    Parameters
+    ----------
+    instance
+        The market, an ``Instance``.
+    gamma
+        SAM's γ, above 0 and up to 1.
+
     Examples
     --------
     >>> round(theorem_4_6(Instance([[1]], [1], sojourns=4, horizon=3000)).value, 4)
@@ -61,7 +73,20 @@ def _theorem_4_6(instance: Instance, gamma: float) -> Guarantee:
 
 
 def sam_guarantee(instance: Instance, gamma: float = SAM_GAMMA) -> float | None:
-    """Give Theorem 4.6's bound for SAM(γ), or None where its assumption fails."""
+    """Give Theorem 4.6's bound for SAM(γ), or None where its assumption fails.
+
+    Parameters
+    ----------
+    instance
+        The market, an ``Instance``.
+    gamma
+        SAM's γ, above 0 and up to 1.
+
+    Examples
+    --------
+    >>> round(sam_guarantee(Instance([[1]], [1], sojourns=4, horizon=3000)), 3)
+    0.163
+    """
     return theorem_4_6(instance, gamma).value
 
 
@@ -79,7 +104,20 @@ def least_mean_reward(instance: Instance, gamma: float) -> float:
 
 
 def corollary_4_7(instance: Instance, gamma: float = (7 - math.sqrt(17)) / 8) -> Guarantee:
-    """Bound the ratio by γ (1 - γ) (1 - γ/2)², the paper's 0.155, if D >= 1 and D >= Var."""
+    """Bound the ratio by γ (1 - γ) (1 - γ/2)², the paper's 0.155, if D >= 1 and D >= Var.
+
+    Parameters
+    ----------
+    instance
+        The market, an ``Instance``.
+    gamma
+        SAM's γ, above 0 and up to 1.
+
+    Examples
+    --------
+    >>> round(corollary_4_7(Instance([[1]], [1], sojourns=4, horizon=3000)).value, 3)
+    0.155
+    """
     instance, gamma = _checked(instance, gamma)
     failure = _short_mean(instance) or _wide(instance, instance.mean_sojourns, "Var <= D")
     if refusal := _refusal("Corollary 4.7", instance, failure):
@@ -88,7 +126,20 @@ def corollary_4_7(instance: Instance, gamma: float = (7 - math.sqrt(17)) / 8) ->
 
 
 def corollary_4_8(instance: Instance, gamma: float = 0.373) -> Guarantee:
-    """Bound the ratio by (1 - γ) (1 - γ/2) (1 - exp(-γ)), the paper's 0.159, for fixed sojourns."""
+    """Bound the ratio by (1 - γ) (1 - γ/2) (1 - exp(-γ)), the paper's 0.159, for fixed sojourns.
+
+    Parameters
+    ----------
+    instance
+        The market, an ``Instance``.
+    gamma
+        SAM's γ, above 0 and up to 1.
+
+    Examples
+    --------
+    >>> round(corollary_4_8(Instance([[1]], [1], sojourns=4, horizon=3000)).value, 3)
+    0.159
+    """
     instance, gamma = _checked(instance, gamma)
     failure = _other_law(instance, instance.sojourn_variances > 0, "fixed sojourns")
     if refusal := _refusal("Corollary 4.8", instance, failure):
@@ -98,7 +149,21 @@ def corollary_4_8(instance: Instance, gamma: float = 0.373) -> Guarantee:
 
 
 def corollary_4_9(instance: Instance, gamma: float = 0.35) -> Guarantee:
-    """Bound the ratio for geometric sojourns from 1: about 0.122 + 0.066 p for the least p."""
+    """Bound the ratio for geometric sojourns from 1: about 0.122 + 0.066 p for the least p.
+
+    Parameters
+    ----------
+    instance
+        The market, an ``Instance``.
+    gamma
+        SAM's γ, above 0 and up to 1.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(corollary_4_9(Instance([[1]], [1], stats.geom(0.2), horizon=3000)).value, 3)
+    0.135
+    """
     instance, gamma = _checked(instance, gamma)
     failure = _other_family(instance, "geom", "geometric sojourns from 1")
     if refusal := _refusal("Corollary 4.9", instance, failure):
@@ -107,7 +172,21 @@ def corollary_4_9(instance: Instance, gamma: float = 0.35) -> Guarantee:
 
 
 def corollary_4_10(instance: Instance, gamma: float = 0.4) -> Guarantee:
-    """Bound the ratio for binomial sojourns of D >= 1: about 0.154 + 0.038 / n for the most n."""
+    """Bound the ratio for binomial sojourns of D >= 1: about 0.154 + 0.038 / n for the most n.
+
+    Parameters
+    ----------
+    instance
+        The market, an ``Instance``.
+    gamma
+        SAM's γ, above 0 and up to 1.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(corollary_4_10(Instance([[1]], [1], stats.binom(20, 0.25), horizon=3000)).value, 3)
+    0.156
+    """
     instance, gamma = _checked(instance, gamma)
     failure = _other_family(instance, "binom", "binomial sojourns") or _short_mean(instance)
     if refusal := _refusal("Corollary 4.10", instance, failure):
@@ -120,6 +199,18 @@ def journal_bound(instance: Instance, gamma: float = 1 - 1 / math.sqrt(3)) -> Gu
 
     This is from the authors' 2023 journal manuscript, not from the AAAI paper. It is 0.192 at the
     default γ if Var <= D + D², and otherwise the note names a type that makes it less.
+
+    Parameters
+    ----------
+    instance
+        The market, an ``Instance``.
+    gamma
+        SAM's γ, above 0 and up to 1.
+
+    Examples
+    --------
+    >>> round(journal_bound(Instance([[1]], [1], sojourns=4, horizon=3000)).value, 3)
+    0.192
     """
     instance, gamma = _checked(instance, gamma)
     if refusal := _refusal(_JOURNAL, instance, _short_mean(instance)):
@@ -139,6 +230,13 @@ def best_gamma(
     """Find the γ at which a bound is highest, or None if it holds at none.
 
     The γ with the best guarantee is not the one with the best mean reward, which is often larger.
+
+    Parameters
+    ----------
+    instance
+        The market, an ``Instance``.
+    bound
+        One of this module's bounds on SAM.
 
     Examples
     --------

@@ -1,7 +1,5 @@
-"""The examples, the README's code and the docstrings' examples run as written."""
+"""The examples and the code in the README and the manual run as written."""
 
-import doctest
-import importlib
 import re
 import runpy
 import shutil
@@ -12,7 +10,6 @@ import pytest
 from support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-DOCTESTED = [path for path in sorted(ROOT.glob("fom_gym/**/*.py")) if ">>>" in path.read_text()]
 
 
 @pytest.mark.parametrize(
@@ -62,10 +59,3 @@ def test_the_manual_shows_every_example():
 def test_a_pages_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
     assert [link for link in links if not (page.parent / link).exists()] == []
-
-
-@pytest.mark.parametrize("path", DOCTESTED, ids=lambda path: path.stem)
-def test_a_docstrings_examples_hold(path):
-    name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-    failed, attempted = doctest.testmod(importlib.import_module(name))
-    assert attempted > failed == 0

@@ -152,11 +152,11 @@ class Guarded:
         return name, fitting[name]
 
     def check_instance(self, instance: Instance) -> None:
-        """Refuse an instance that the reference cannot play."""
+        """Refuse an ``instance`` that the reference cannot play."""
         _placed(self._reference(instance)[1], instance)
 
     def guarantee(self, instance: Instance) -> Guarantee:
-        """Give ``share`` of the reference's bound, or say what holds where that has none."""
+        """Give ``share`` of the reference's bound on ``instance``, or else say what does hold."""
         name, reference = self._reference(instance)
         value, note = reference.guarantee(instance)
         if self._keywords(reference).get("slots", np.inf) < default_slots(instance):
@@ -171,7 +171,10 @@ class Guarded:
         return Guarantee(None, f"{name} has none here, but {holds}")
 
     def reset(self, instance: Instance, seed: Seeds = None) -> None:
-        """Get ready for an episode. In a batch, env i gets ``seed + i``, or ``seed[i]``."""
+        """Get ready for an episode of ``instance``, with ``seed`` for its own randomness.
+
+        In a batch, env i gets ``seed + i``, or ``seed[i]``.
+        """
         seed = secrets.randbits(63) if seed is None else seed
         self._instance, self._counts_up = pristine(instance), np.ndim(seed) == 0
         self._seeds = [whole("seed", each) for each in np.atleast_1d(np.array(seed, object))]
@@ -194,7 +197,7 @@ class Guarded:
         return self._episodes
 
     def act(self, obs: Any, info: Info) -> Any:
-        """Choose an action, or an array of them for a vector env's batch."""
+        """Choose an action from ``obs`` and ``info``, or an array for a vector env's batch."""
         if (episodes := self._episodes) is None:
             raise RuntimeError("call Guarded.reset(instance) before act")
         seen = seen_in(info, self._instance)

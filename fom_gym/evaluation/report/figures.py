@@ -31,6 +31,12 @@ class OnlineBound:
     kind
         "exact" if the best online policy earns ``value``, "proven" if none earns more, and
         "sampled" if ``value`` is itself an estimate.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> print(fom_gym.online_bound("OneThird"))
+    1.000 ± 0.000 (exact)
     """
 
     value: float
@@ -51,6 +57,10 @@ class PolicyResult:
     ----------
     rewards
         The total reward of each episode.
+    description, pairs, slots
+        What the policy is, and the settings of the env that it played.
+    outcome
+        What was measured in each episode. Its class may change.
     ecr, ci
         The empirical competitive ratio, Σ rewards / Σ optima, and its 95% interval.
         ``ratio`` holds both. The ratio is NaN where every optimum is 0.
@@ -76,6 +86,13 @@ class PolicyResult:
         For a ``Guarded`` policy, the share of steps at which the guard changed its action.
     seconds
         The run time over all episodes, with set-up but without Numba's compilation.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> result = fom_gym.evaluate("SAM", "Tiny", episodes=5)["SAM"]
+    >>> result.rewards.shape, result.ci[0] < result.ecr < result.ci[1], result.clears
+    ((5,), True, True)
     """
 
     description: str

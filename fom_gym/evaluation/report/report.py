@@ -42,6 +42,13 @@ class Report(Mapping[str, PolicyResult]):
         The policies that raised, by name. They have no result.
     record
         What was measured in each episode, as ``save`` writes it. Its class may change.
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> report = fom_gym.evaluate(["SAM", "GRD"], "Tiny", episodes=5)
+    >>> list(report), report.opt.shape, report.compare("GRD", "SAM").value > 0
+    (['SAM', 'GRD'], (5,), True)
     """
 
     def __init__(self, record: ReportRecord | Mapping[str, Any]):
@@ -90,7 +97,7 @@ class Report(Mapping[str, PolicyResult]):
         return report_text(self._figures, details)
 
     def compare(self, name: str, baseline: str = BASELINE) -> Estimate:
-        """Give the difference of two policies' ratios, with its interval from paired episodes."""
+        """Give the ratio of the policy ``name`` minus that of ``baseline``, paired by episode."""
         return self._figures.lead(self[name], self[baseline])
 
     def rows(self) -> list[dict[str, Any]]:
@@ -117,16 +124,19 @@ class Report(Mapping[str, PolicyResult]):
         plot_standings(path, {self.name: self._figures}, self._figures.ranked())
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a row for each policy. An undefined figure is an empty cell."""
+        """Write a row for each policy to ``path``. An undefined figure is an empty cell."""
         write_csv(path, self.rows())
 
     def save(self, path: PathLike) -> None:
-        """Write everything, down to each episode's rewards, as versioned JSON."""
+        """Write everything, down to each episode's rewards, to ``path`` as versioned JSON.
+
+        Any path in fom-gym may also be a pipe or a device, such as /dev/stdout.
+        """
         write_document(path, "report", self.record.version, stored_report(self))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read a report that ``save`` or ``fom-gym evaluate --json`` wrote."""
+        """Read a report that ``save`` or ``fom-gym evaluate --json`` wrote to ``path``."""
         optional = ["summary", *OPTIONAL_KEYS]
         with read_document(path, "report", FORMAT_VERSION, REQUIRED_KEYS, optional) as body:
             return cls(body)

@@ -25,8 +25,17 @@ def unused_name(name: str, taken: Container[str]) -> str:
 class Study(Mapping[str, Report]):
     """What ``evaluate_many`` returns: a mapping from each instance's name to its report.
 
-    It is made of a list of reports, or a mapping from new names to them. A name that is taken
-    already gets a number, as in "instance (2)".
+    Parameters
+    ----------
+    reports
+        A list of reports, or a mapping from new names to them. A name that is taken already gets a
+        number, as in "instance (2)".
+
+    Examples
+    --------
+    >>> import fom_gym
+    >>> Study([fom_gym.evaluate("GRD", name, 2) for name in ("Tiny", "TwoThirds")]).worst("GRD")[0]
+    'Tiny'
     """
 
     def __init__(self, reports: Iterable[Report] | Mapping[str, Report]):
@@ -55,7 +64,7 @@ class Study(Mapping[str, Report]):
         return len(self._reports)
 
     def worst(self, policy: str) -> tuple[str | None, Estimate]:
-        """Give the instance on which a policy's ratio is lowest, and that ratio.
+        """Give the instance on which the ratio of the named ``policy`` is lowest, and that ratio.
 
         This is the empirical counterpart of a competitive ratio, which can only be lower.
         Instances with an undefined ratio are passed over, and if all are, the name is None.
@@ -110,17 +119,17 @@ class Study(Mapping[str, Report]):
         plot_standings(path, {name: each._figures for name, each in self.items()}, chosen)
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a row for each instance and policy."""
+        """Write a row for each instance and policy to ``path``."""
         write_csv(path, [row for report in self.values() for row in report.rows()])
 
     def save(self, path: PathLike) -> None:
-        """Write every report as one versioned JSON file."""
+        """Write every report to ``path``, as one versioned JSON file."""
         reports = list(map(stored_report, self.values()))
         version = max((report.record.version for report in self.values()), default=1)
         write_document(path, "study", version, {"reports": reports})
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read a study that ``save`` or ``fom-gym evaluate --json`` wrote."""
+        """Read a study that ``save`` or ``fom-gym evaluate --json`` wrote to ``path``."""
         with read_document(path, "study", FORMAT_VERSION, ["reports"]) as body:
             return cls(map(Report, body["reports"]))

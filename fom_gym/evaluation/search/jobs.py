@@ -56,6 +56,9 @@ class SearchJob(Job):
 
     The score is the policy's ratio to the hindsight optimum or, with ``is_online``, to the best
     online policy.
+
+    It includes 1.5 standard errors, which keeps the search from instances on which a rare prize
+    happened to be missed.
     """
 
     shared: ClassVar[Mapping[str, int]] = {"player": 32}

@@ -61,6 +61,12 @@ class WorstCase:
         it was played. The report's own ratios are always to the hindsight optimum.
     policy, candidates
         The policy's name in the report, and how many instances were tried.
+
+    Examples
+    --------
+    >>> worst = worst_case("GRD", candidates=1, episodes=5)
+    >>> worst.ratio < worst.report["SAM"].ecr
+    True
     """
 
     instance: Instance
@@ -132,7 +138,8 @@ def worst_case(
         Fixes the search and the traces.
     against
         "hindsight" takes the ratio to the hindsight optimum. "online" takes it to the best online
-        policy on the same traces, and keeps to instances that ``online_opt`` solves quickly.
+        policy on the same traces, and keeps to instances that ``online_opt`` solves quickly. That
+        policy may match any pair and sees all who wait, whatever ``pairs`` and ``slots`` are.
     candidates
         About how many instances to try. The time is in proportion. The known hard instances are
         tried however few these are.
@@ -143,6 +150,11 @@ def worst_case(
         and the same for all, "equal-weights", or "bipartite", which has equal weights too.
     pairs, slots, sweep, progress
         As for ``evaluate``.
+
+    Examples
+    --------
+    >>> worst_case("GRD", candidates=1, episodes=5).ratio < 0.1
+    True
     """
     (name, given), *others = named_policies(policy).items()
     if others:
@@ -170,6 +182,11 @@ class Search:
     """Score many starts, descend from the lowest, and choose among the best on longer traces.
 
     ``hard`` has more starts, and gains the point at which ``run`` ends.
+
+    Three tenths of the candidates are starts, each scored on up to 16 traces of 2/15 of its
+    horizon. Differential evolution descends from the six lowest, and then again from the two
+    lowest. The best 12, and the four lowest of the hard instances, are then scored on new traces of
+    the full horizon.
     """
 
     player: Player

@@ -1,6 +1,8 @@
 """Types made from the rows' positions or ratings, by k-means on the fitting rows.
 
 Rows are first sorted into strata, which no type crosses: a queue, a side and a class of worth.
+
+k-means starts from Ward's clusters, on a sample of the rows if they are many.
 """
 
 import warnings

@@ -1,6 +1,9 @@
 """Where the arrival rate changes: the change points of a penalised quasi-Poisson likelihood.
 
 Each day has a level of its own, and all share one shape. Likelihoods are in nats.
+
+A period costs 5 + ln(bins) nats, times the dispersion. The periods must gain ``LEAST_GAIN`` nats an
+arrival, as a rate that varies by 14% does.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""From a log's arrivals to a schedule on the time of day, where the data call for one."""
+"""From a log's arrivals to a schedule on the time of day, where the data call for one.
+
+An episode that passes midnight runs its clock on past 86,400, as the edges may. At a change of
+summer time the clock does not jump: it agrees with the local time at the episode's middle arrival.
+"""
 
 import math
 from typing import NamedTuple

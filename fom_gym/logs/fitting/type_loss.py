@@ -1,4 +1,8 @@
-"""What it costs to give each row the weights of its type instead of its own."""
+"""What it costs to give each row the weights of its type instead of its own.
+
+It is measured on four runs of up to 1,000 consecutive rows, held out if any are. The optimum at the
+types' weights is often above the true one, since two rows of one type look identical.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -3,6 +3,8 @@
 In values of one shape, the date, the time of day and the zone stand at the same places. Dates and
 zones repeat, so pandas parses each distinct date once. That is several times faster than giving
 it whole values in any format but ISO's, and lets every order of day and month be tried.
+
+Two-digit years from 69 are of the 1900s.
 """
 
 import re

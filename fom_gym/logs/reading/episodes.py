@@ -1,4 +1,7 @@
-"""Moving rows in time, by ``--jitter`` and ``--overlay``, and cutting them into episodes."""
+"""Moving rows in time, by ``--jitter`` and ``--overlay``, and cutting them into episodes.
+
+An overlay counts only days with rows, and leaves out the days that are left over at the end.
+"""
 
 import numpy as np
 

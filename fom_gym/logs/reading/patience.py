@@ -1,4 +1,10 @@
-"""How long participants wait: fixed, a named distribution, or estimated from a column."""
+"""How long participants wait: fixed, a named distribution, or estimated from a column.
+
+If the longest wait is censored, the mass left after the last departure goes to that wait. The tail
+is then too short, and a note says by how much. A replayed wait beyond the whole estimate stays as
+logged. A distribution of over 200 values is merged into at most 200, with the same mean. A column's
+name wins over a duration that it looks like.
+"""
 
 import datetime
 import math

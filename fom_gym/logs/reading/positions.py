@@ -1,4 +1,11 @@
-"""Reading positions, and checking their order, missing ones written as zeros, and far ones."""
+"""Reading positions, and checking their order, missing ones written as zeros, and far ones.
+
+A position in one cell follows its column's name, and otherwise has the latitude first if it can. A
+zero is missing only if no other position is within 50 km, so Greenwich is safe. By default "far" is
+50 km, or 25 times the radius, the median trip or the median distance from the others if more. A
+wrong order shows in the columns' names, a median latitude outside 60° S to 80° N, or trips that
+another order makes twenty times shorter.
+"""
 
 import math
 import re

@@ -1,4 +1,7 @@
-"""Faults that no single row shows: identical rows, stray days and a coarse clock."""
+"""Faults that no single row shows: identical rows, stray days and a coarse clock.
+
+In a log with one type and no other column, copies cannot be told from people who arrive together.
+"""
 
 import numpy as np
 

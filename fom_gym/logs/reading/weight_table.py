@@ -1,4 +1,9 @@
-"""A table of weights: an edge list or a labelled matrix."""
+"""A table of weights: an edge list or a labelled matrix.
+
+An edge list of three columns may have any header or none. With more it needs ``a``, ``b`` and
+``weight``. A matrix has its names along the top and the left, and need not be square with sides or
+arcs. Its corner may name the side of its rows. A pair with two different weights is refused.
+"""
 
 import re
 from typing import Any, NamedTuple

@@ -1,4 +1,9 @@
-"""A table that gives each zone's coordinates."""
+"""A table that gives each zone's coordinates.
+
+Its header names the positions, as in ``lon,lat``, ``easting,northing``, ``lat_lon`` or
+``geometry``. The zones are in the column that has the log's, or if several do, the one named
+``zone``.
+"""
 
 import re
 

@@ -33,6 +33,14 @@ class Replay:
         Enough for everyone who waits at once in the fitting episodes, were nobody matched.
     notes
         What was read, assumed and left out, a sentence or two each.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from fom_gym import logs
+    >>> log = pd.DataFrame({"at": ["2024-03-04 08:00", "2024-03-04 08:01"], "elo": [1500, 1520]})
+    >>> logs.replay(log, time="at", rating="elo", tolerance=100, patience="2min").labels
+    ('2024-03-04',)
     """
 
     instance: Instance

@@ -103,13 +103,19 @@ def max_weight_matching(weights: Floats, types: Ints, last_steps: Ints) -> tuple
     weights : float64 array, shape (m, m)
         Symmetric and finite, as an instance's are. Only a call from Python checks this.
     types, last_steps : int64 arrays, shape (n,)
+        Each vertex's row of ``weights``, and the last vertex that it meets.
 
     Returns
     -------
     mate : int64 array, shape (n,)
         Each vertex's partner, or -1.
     vertex_duals : float64 array, shape (n,)
-        Each vertex's dual plus half the duals of the blossoms around it.
+        Each vertex's dual plus half the duals of the blossoms around it. They are not unique.
+
+    Examples
+    --------
+    >>> max_weight_matching(np.ones((1, 1)), np.zeros(3, np.int64), np.array([0, 2, 2]))[0].tolist()
+    [-1, 2, 1]
     """
     _check_array("weights", weights, np.float64, 2)
     _check_array("types", types, np.int64, 1)

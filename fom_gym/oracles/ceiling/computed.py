@@ -1,4 +1,9 @@
-"""Ceilings that are computed and not sampled, and the choice between them and the charges."""
+"""Ceilings that are computed and not sampled, and the choice between them and the charges.
+
+A market is solved whole if it has at most 200,000 states, or up to a million at a short horizon.
+That stops after 200,000,000 states times steps. If the values have not settled by then, the result
+is proven but not exact.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -28,6 +33,10 @@ class ComputedBound(NamedTuple):
 
     Its ratio to a sampled hindsight optimum would be noisy, so each trace gets a figure that has
     ``value`` as its mean and follows the trace's luck.
+
+    In that figure each arrival counts for its type's mean hindsight dual. An exact bound mixes this
+    with the best policy's reward on the trace. Both are fitted on other traces, and change only the
+    interval's width. A policy's own luck stays in its ``to_ceiling``.
     """
 
     value: float

@@ -5,6 +5,14 @@ lives in one part. Every part may use every visitor, for a price that the bound 
 each arrival. Two residents of different parts never meet, but each may be given up at any time for
 its own price, and their two prices cover their edge. So each part can copy its share of any
 policy's matches, and the bound holds whatever the prices and the parts are.
+
+Two visitors meet in a part of their own, and pay both prices. Residents share a part if the LP of
+``queue_prices`` matches them, the most valuable flows first, while the part has at most 100,000
+states. Each part's optimum is bounded from above, to within 0.01% if the work allows. There is no
+bound unless 200 steps of the parts fit in 300,000,000 states times steps.
+
+A sojourn that can pass 12 steps is replaced by the geometric one with its least hazard, unless that
+is over four times as long. A policy does no worse with it, since it may treat participants as gone.
 """
 
 import math

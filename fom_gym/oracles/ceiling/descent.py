@@ -1,4 +1,10 @@
-"""Tuning: lowering the bound by stochastic subgradient descent."""
+"""Tuning: lowering the bound by stochastic subgradient descent.
+
+It has three stages, each on traces of its own. A survey adjusts each type's price by its mean
+hindsight dual, and picks the reference rules by their reward. Adam then lowers the bound, with the
+planner's solution as the subgradient. A check keeps the charges only if they lower the bound by
+more than one standard error.
+"""
 
 import itertools
 from collections import deque

@@ -9,6 +9,9 @@ past alone:
 
 Only ``_outcome`` looks past the step, and only the two ``_measure`` functions use what it saw.
 They must take each mean over the very numbers that they pick the outcome from.
+
+In continuous time a chance of staying is conditional on the gap to the next arrival. That makes it
+a ratio of two values of the survival function, with no integral to approximate.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""The planner, who sees the whole trace but pays a charge for each hold."""
+"""The planner, who sees the whole trace but pays a charge for each hold.
+
+Matching two participants earns their weight and spares all their later charges. Each pair takes the
+step at which that sum is greatest, and the blossom solver finds the best matching on those sums.
+"""
 
 import math
 from functools import cached_property

@@ -3,6 +3,9 @@
 Each matches any two whose weight exceeds their prices, the largest surplus first. They play the
 trace on their own, so no action of the policy that is charged changes them. Each multiplies each
 participant's price by some noise, so that they disagree wherever a decision is close.
+
+The charged policy's own pool cannot be used, since the planner's problem would no longer be a
+matching. One whom they have all matched still counts a little, since the planner may have kept it.
 """
 
 import itertools

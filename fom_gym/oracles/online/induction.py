@@ -82,6 +82,15 @@ def online_opt(instance: Instance) -> OnlineOptimum:
     Sojourns may be bounded, geometric or a mix; any other is bounded by the horizon. The value is
     exact to about twelve digits. It does not bound a policy that is told who is leaving.
 
+    Participants with geometric sojourns are only counted by type, and the counts are capped where a
+    pool with no matches would pass them with a chance below 1e-15 a step. The result's ``agent``
+    takes one env or a batch. With fewer than the default slots it plays legally, but may earn less.
+
+    Parameters
+    ----------
+    instance
+        A small market in discrete time.
+
     Raises
     ------
     ValueError

@@ -37,6 +37,15 @@ class RatioCallback(BaseCallback):
         A dictionary for each measurement: ``steps``, and ``ratio`` and ``baseline`` with the ends
         of their 95% intervals, such as ``ratio_low``. The logger gets them under ``validation/``,
         with the baseline's name in place of ``baseline``.
+
+    Examples
+    --------
+    >>> from stable_baselines3 import PPO
+    >>> from fom_gym.sb3 import make_vec_env
+    >>> model = PPO("MlpPolicy", make_vec_env("Tiny", slots=4), n_steps=64)
+    >>> callback = RatioCallback(episodes=2, baseline="GRD")
+    >>> model.learn(64, callback=callback).num_timesteps == callback.history[-1]["steps"]
+    True
     """
 
     def __init__(

@@ -29,9 +29,24 @@ def load_policy(
         The file, with or without its ``.zip``.
     normalize
         As for ``ModelPolicy``. By default, a model that needs statistics gets them from a file
-        beside it, such as ``NAME_vecnormalize.pkl`` for ``NAME.zip``.
+        beside it. For ``NAME.zip`` that is the first of ``CheckpointCallback``'s name,
+        ``NAME_vecnormalize.pkl``, ``NAME.vecnormalize.pkl``, ``NAME/vecnormalize.pkl``,
+        ``NAME.pkl`` and ``vecnormalize.pkl``, also spelt ``vec_normalize``. The last could be
+        another model's, so it gives a warning unless both were saved at the same step.
     env, mask
-        As for ``ModelPolicy``. A file does not hold its env's wrappers.
+        As for ``ModelPolicy``. A file does not hold its env's wrappers. Nor does it record
+        ``learn(use_masking=False)``, so load such a MaskablePPO with ``mask=False``.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from stable_baselines3 import PPO
+    >>> from fom_gym.sb3 import make_vec_env
+    >>> model = PPO("MlpPolicy", make_vec_env("Tiny", slots=4), n_steps=64)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.save(f"{folder}/ppo")
+    ...     load_policy(f"{folder}/ppo").slots
+    4
     """
     file = Path(path)
     if not file.is_file() and not (file := Path(f"{file}.zip")).is_file():

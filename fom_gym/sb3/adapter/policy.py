@@ -41,6 +41,18 @@ class ModelPolicy:
     changes nothing here. It works for PPO, A2C, DQN and sb3-contrib's MaskablePPO, RecurrentPPO,
     TRPO and QRDQN.
 
+    Where two actions are close enough for a batch's rounding to matter, that observation is scored
+    again alone, so results do not depend on the batch size. A recurrent model plays episodes
+    singly.
+
+    Monitors and step limits are left out of the copied env. Observation or action wrappers in a
+    ``SubprocVecEnv``, a closed one, and wrappers that cannot be copied are refused without ``env``.
+    Other unknown wrappers there, or a ``VecEnv`` subclass of your own, are left out with a warning.
+
+    A model's last observation shows whether it was trained on normalised ones. That check is blind
+    to a bare ``model.policy``, and to a DQN or QRDQN loaded with a new env. A PPO loaded so is
+    refused even if its ``VecNormalize`` scaled only rewards: pass ``normalize=False``.
+
     Parameters
     ----------
     model
@@ -60,6 +72,14 @@ class ModelPolicy:
     ----------
     slots, pairs, ...
         Each setting of the env it was trained on, which ``evaluate`` plays it in.
+
+    Examples
+    --------
+    >>> from stable_baselines3 import PPO
+    >>> from fom_gym.sb3 import make_vec_env
+    >>> model = PPO("MlpPolicy", make_vec_env("Tiny", slots=4), n_steps=64)
+    >>> ModelPolicy(model, mask=True).slots
+    4
     """
 
     batched = True

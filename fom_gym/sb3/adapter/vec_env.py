@@ -47,6 +47,11 @@ def make_vec_env(
         As for ``gym.make``, directly or in ``env_kwargs``: the env's keywords, the scenario's and
         ``max_episode_steps``. The other arguments of Stable-Baselines3's function need single
         envs, and are refused.
+
+    Examples
+    --------
+    >>> make_vec_env("Tiny", n_envs=8, slots=4).reset().shape
+    (8, 18)
     """
     for name, instead in _NEED_SINGLE_ENVS.items():
         if kwargs.pop(name, None):
@@ -88,8 +93,20 @@ def registered_keywords(env_id: str) -> dict[str, Any]:
 class FullyOnlineMatchingVecEnv(VecEnv):
     """Many markets stepped in one call, as a Stable-Baselines3 ``VecEnv``.
 
-    It returns what a ``DummyVecEnv`` of ``Monitor``-wrapped single envs returns. The arguments
-    after ``n_envs`` are ``FullyOnlineMatchingEnv``'s.
+    It returns what a ``DummyVecEnv`` of ``Monitor``-wrapped single envs returns. It holds no single
+    envs, so Gymnasium wrappers and ``set_attr`` do not apply.
+
+    Parameters
+    ----------
+    n_envs
+        The number of markets.
+    **kwargs
+        As for ``FullyOnlineMatchingEnv``.
+
+    Examples
+    --------
+    >>> FullyOnlineMatchingVecEnv(8, scenario="Tiny", slots=4).reset().shape
+    (8, 18)
     """
 
     def __init__(self, n_envs: int = 1, **kwargs: Any):

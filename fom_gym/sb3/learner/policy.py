@@ -77,14 +77,27 @@ class PairPolicy(MaskableActorCriticPolicy):
     and honours a mask too. It refuses observations that a wrapper has normalised or otherwise
     changed, and it cannot be traced or exported.
 
+    A wrapper that leaves the range, the share of slots filled and the newcomer's slot alone passes,
+    as ``VecNormalize(env, norm_obs=False)`` does.
+
     Parameters
     ----------
+    observation_space, action_space, lr_schedule
+        The model passes these.
     width
         The units in each of the two layers that read a slot, in the actor and in the critic.
     pair_width
         The units in the layer that reads a pair.
     optimizer_class, optimizer_kwargs
         As for any Stable-Baselines3 policy.
+
+    Examples
+    --------
+    >>> from sb3_contrib import MaskablePPO
+    >>> from fom_gym.sb3 import make_vec_env
+    >>> env = make_vec_env("Tiny", observation="full")
+    >>> MaskablePPO(PairPolicy, env, policy_kwargs={"width": 16}).policy.width
+    16
     """
 
     def __init__(

@@ -56,6 +56,18 @@ class TunedPPO(MaskablePPO):
 
     It records what the control variates need, draws its traces from the training seeds, and learns
     on one thread, which makes a seed's result the same on any number of cores.
+
+    Its arguments are MaskablePPO's. Each call of ``learn`` runs the learning rate and ``ent_coef``
+    down to their ends: from the start, or with ``reset_num_timesteps=False`` from the share of all
+    steps that is left. ``MaskablePPO.load`` reads the same files, but its model trains on without
+    the control variates, and warns of that.
+
+    Examples
+    --------
+    >>> import io
+    >>> tuned_ppo("Tiny", n_envs=16).save(file := io.BytesIO())
+    >>> TunedPPO.load(io.BytesIO(file.getvalue()), env=tuned_ppo("Tiny").get_env()).n_envs
+    64
     """
 
     _scheduled_ent_coef: float | None = None  # ``ent_coef`` falls until someone else sets it
@@ -126,6 +138,10 @@ def tuned_ppo(
     from the instance, and its control variates use the instance's weights and distributions. It
     sees no future arrival and no hidden sojourn. docs/tuned-ppo.md says how it learns.
 
+    Rewards are float32, so a usual weight outside 1e-30 to 1e30 is refused. Within that range the
+    scale of the weights does not matter. ``rollout_buffer_kwargs={"charges": False}`` turns the
+    control variates off, and an ``ent_coef`` that you set stays fixed.
+
     Parameters
     ----------
     instance
@@ -140,6 +156,11 @@ def tuned_ppo(
         ``make_vec_env``: ``slots``, ``pairs``, ``announce``, a scenario's keywords and so on. With
         ``pairs="any"`` there are at most 64 slots by default, and a warning says if participants
         may then wait unseen.
+
+    Examples
+    --------
+    >>> tuned_ppo("Tiny", seed=0, n_envs=16).learn(512).num_timesteps
+    512
     """
     for name in ("policy", "env"):
         if name in keywords:
