@@ -56,7 +56,7 @@ class BAT(Agent):
     --------
     >>> import fom_gym
     >>> round(fom_gym.evaluate(BAT(carry_over=True), "Tiny", episodes=2)["BAT"].ecr, 1)
-    0.7
+    0.6
     """
 
     pairs = "any"

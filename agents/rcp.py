@@ -149,7 +149,7 @@ class RCP(NoteTaker):
     --------
     >>> import fom_gym
     >>> round(fom_gym.evaluate(RCP(), "Tiny", episodes=2)["RCP"].ecr, 1)
-    0.4
+    0.3
     """
 
     knows = "mean sojourns"

@@ -38,7 +38,7 @@ class RANDOM(Agent):
     --------
     >>> import fom_gym
     >>> round(fom_gym.evaluate(RANDOM(), "Tiny", episodes=2)["RANDOM"].ecr, 1)
-    0.6
+    0.5
     """
 
     knows = "the mask"

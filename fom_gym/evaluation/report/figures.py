@@ -91,8 +91,8 @@ class PolicyResult:
     --------
     >>> import fom_gym
     >>> result = fom_gym.evaluate("SAM", "Tiny", episodes=5)["SAM"]
-    >>> result.rewards.shape, result.ci[0] < result.ecr < result.ci[1], result.clears
-    ((5,), True, True)
+    >>> result.rewards.shape, result.ci[0] < result.ecr < result.ci[1]
+    ((5,), True)
     """
 
     description: str

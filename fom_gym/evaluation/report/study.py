@@ -34,8 +34,9 @@ class Study(Mapping[str, Report]):
     Examples
     --------
     >>> import fom_gym
-    >>> Study([fom_gym.evaluate("GRD", name, 2) for name in ("Tiny", "TwoThirds")]).worst("GRD")[0]
-    'Tiny'
+    >>> reports = [fom_gym.evaluate("GRD", name, 2) for name in ("Tiny", "Matchmaking")]
+    >>> Study(reports).worst("GRD")[0]
+    'Matchmaking'
     """
 
     def __init__(self, reports: Iterable[Report] | Mapping[str, Report]):

@@ -120,11 +120,11 @@ class ModelPolicy:
         return f"ModelPolicy({kind}, {settings}{flags})"
 
     def reset(self, instance: Instance | None = None, seed: Any = None) -> None:
-        """Clear a recurrent model's memory."""
+        """Clear a recurrent model's memory. It has no use for ``instance`` or ``seed``."""
         self._memory = None
 
     def check_slots(self, slots: int) -> None:
-        """Refuse a number of slots that ``evaluate`` was asked for, unless it is the model's."""
+        """Refuse a number of ``slots`` that ``evaluate`` was asked for, unless it is its own."""
         if slots != self._features.slots:
             raise ValueError(
                 f"the model was trained with slots={self._features.slots}, but the env has "
@@ -132,7 +132,7 @@ class ModelPolicy:
             )
 
     def act(self, obs: Any, info: Info) -> Any:
-        """Choose an action, or an array of them for a vector env's batch."""
+        """Choose an action from ``obs`` and ``info``, or an array for a vector env's batch."""
         masks = np.atleast_2d(info["action_mask"]).astype(np.bool_)
         is_batch = np.ndim(info["action_mask"]) == 2
         rows = _each(obs, lambda part: np.asarray(part) if is_batch else np.asarray(part)[None])
