@@ -110,7 +110,7 @@ class FeatureLayout(EnvSettings):
         if not isinstance(slot, tuple | list) or len(slot) != 2 or slot[0] == slot[1]:
             raise ValueError(f"{name} needs two different slots, as in slot=(0, 1), got {slot!r}")
         first, second = map(self._checked, slot)
-        numbering = getattr(action_of, "py_func", action_of)  # compiled, only kernels can call it
+        numbering = getattr(action_of, "py_func", action_of)  # not worth compiling
         return int(place.start + numbering(first, second, self.slots) - 1)
 
     def _place(self, name: str) -> int | slice:

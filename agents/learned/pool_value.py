@@ -37,7 +37,6 @@ _FEW_TYPES = 24  # present; with more, a pair's loss is the sum of its members'
 _PASSED_UP = 0.3  # of the pairs, in exploring; or a stock valued below 0 would never be tried
 _TICKS = np.float32(2**30)  # in a value of 1
 FLOORS = np.array([-np.inf] + [0] * (UNITS - 1), np.float32)
-_Index = int | np.int64  # a kernel would be compiled anew for each plain constant
 Reading = tuple[int, int, float]  # the numbers of members and of their types, and the value
 
 
@@ -136,9 +135,7 @@ def write_term(network: PoolValue, x: int, age: int, term: Array) -> None:
 
 
 @kernel
-def read_members(
-    network: PoolValue, seen: Seen, row: int, first: _Index, pool: ValuedPool
-) -> Reading:
+def read_members(network: PoolValue, seen: Seen, row: int, first: int, pool: ValuedPool) -> Reading:
     """Read the slots from ``first`` on."""
     layer, outputs, none, count = pool.layer, network.layers[OUTPUTS], pool.terms[-1], 0
     for unit in range(len(layer)):
@@ -174,7 +171,7 @@ def read_members(
 
 @inline
 def _best_by_sums(
-    network: PoolValue, pool: ValuedPool, row: _Index, count: int, worth: float
+    network: PoolValue, pool: ValuedPool, row: int, count: int, worth: float
 ) -> tuple[int, int]:
     for place in range(count):
         pool.search.prices[place] = worth * max(pool.costs[place], 0.0)
@@ -187,7 +184,7 @@ def _best_by_sums(
 def best_match(
     network: PoolValue,
     pool: ValuedPool,
-    row: _Index,
+    row: int,
     read: Reading,
     fade: float,
     explores: bool | np.bool_,
@@ -225,10 +222,10 @@ def match_by_value(
 ) -> None:
     """Choose the action in each of some envs."""
     for row in rows:
-        read = read_members(network, seen, row, np.int64(0), pool)
+        read = read_members(network, seen, row, 0, pool)
         fade = share_of_value_left(network.values, seen.time[row], network.values.horizon)
         left = network.values.horizon - seen.time[row]
         if network.ending > 0 and left > 0:
             fade *= -np.expm1(-left / network.ending)
-        first, second = best_match(network, pool, row, read, fade, np.bool_(False))
+        first, second = best_match(network, pool, row, read, fade, False)
         actions[row] = action_of(first, second, seen.types.shape[1])

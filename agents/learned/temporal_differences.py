@@ -129,12 +129,12 @@ def _play_round(
     while not is_finished(market.state, 0) and pool.work[0] < _ROUND_WORK:
         seen = look(market)
         time, slots = seen.time[0], seen.types[0]
-        read = read_members(network, seen, 0, np.int64(1), pool)
+        read = read_members(network, seen, 0, 1, pool)
         error -= _arrival_luck(network, pool, read, slots[0])
         explores = uniform(pool.stream, 0) < exploring
         while True:
-            read = read_members(network, seen, 0, np.int64(0), pool)
-            first, second = best_match(network, pool, np.int64(0), read, 1.0, explores)
+            read = read_members(network, seen, 0, 0, pool)
+            first, second = best_match(network, pool, 0, read, 1.0, explores)
             if first == second:
                 break
             error += (

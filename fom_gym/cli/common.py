@@ -86,7 +86,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         if not self.said and is_cacheable(started.data["dispatcher"].py_func):
             self.said = True
             say(
-                "Compiling Numba kernels. This takes about half a minute, and they are then cached."
+                "Compiling Numba kernels. This takes up to half a minute, and they are then cached."
             )
 
     def on_end(self, _: object) -> None:

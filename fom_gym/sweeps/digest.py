@@ -17,6 +17,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+from numba.extending import is_jitted
 
 from .installed import OUR_PACKAGES, is_users, package_stamp, users_code_by_value
 
@@ -74,7 +75,7 @@ class _Digester(cloudpickle.Pickler):  # type: ignore[misc]
             return object, (), value.func
         if kind.__name__ == "_lru_cache_wrapper":
             return object, (), vars(value)
-        if kind.__module__.startswith("numba.") and hasattr(value, "py_func"):
+        if is_jitted(value):
             return object, (), (value.py_func, repr(value.targetoptions))
         return super().reducer_override(value)
 

@@ -1,5 +1,7 @@
 """The first duals and the order of the searches, which together keep the searches local."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._arrays import Floats
@@ -57,7 +59,7 @@ def _admit(state: SolverState, vertex: int) -> int:
     """Add the next vertex with the least dual that covers its edges, and return that dual."""
     graph, dual = state.graph, 0
     for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        other = np.intp(graph.neighbours[edge])
+        other: Any = np.intp(graph.neighbours[edge])
         if other > vertex:
             break
         dual = max(dual, graph.weights[edge] - level(state.vertices, other))

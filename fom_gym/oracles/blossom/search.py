@@ -4,6 +4,8 @@ As the clock runs, even groups' duals fall and odd groups' duals rise. The searc
 vertex reaches dual 0, and may stay unmatched, or gets a tight edge to an unmatched group.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..._arrays import Array
@@ -99,7 +101,7 @@ def _scan(state: SolverState, vertex: int) -> bool:
     least, nearest, leaves = NEVER, NONE, False
     search.scans += 1
     for edge in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        other = np.intp(graph.neighbours[edge])
+        other: Any = np.intp(graph.neighbours[edge])
         if vertices[other].group == anchor:
             continue
         leaves = True
