@@ -70,18 +70,20 @@ def test_a_generalist_trains_on_the_curriculum(tmp_path, monkeypatch):
 
 
 def test_a_generalist_beats_its_start_on_an_instance_that_it_never_met(tmp_path, monkeypatch):
-    """Its start plays as PRICE does. The curriculum is cut down to markets that learn quickly."""
+    """The curriculum is cut down to markets that learn quickly."""
     unseen = fom_gym.scenario("Tiny", horizon=600)
     tilts = np.linspace(1, 1.3, len(unseen.names))
     bank = [unseen.replace(weights=unseen.weights * np.outer(t, t)) for t in (tilts, 5 / tilts)]
     monkeypatch.setattr("fom_agents.learned.training.training_instance", lambda n: bank[n % 2])
     run = PolicyIteration(None, tmp_path, rounds=20, seed=0, workers=1)
+    run.save_weights("a test")
+    start = LEARNED(run.weights_path)
     for _ in range(run.rounds):
         run.run_round()
     run.save_weights("a test")
-    agents = {"trained": LEARNED(run.weights_path), "PRICE": "PRICE"}
+    agents = {"trained": LEARNED(run.weights_path), "start": start}
     report = fom_gym.evaluate(agents, unseen, 150, lp=False)
-    assert report.compare("trained", "PRICE").ci[0] > 0
+    assert report.compare("trained", "start").ci[0] > 0
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,8 @@ def test_the_published_rows_are_on_todays_markets_and_traces(track):
     [
         ("classic", "RidePooling", ["SAM", "GRD", "BAT", "RCP"]),  # its LP has one optimum
         ("hard", "Reserve", ["GRD", "PRICE"]),
-        ("unseen", "age 3", ["GRD", "PRICE", "LEARNED"]),
+        ("unseen", "age 3", ["GRD", "PRICE"]),
+        ("classic", "HeavyTail", ["LEARNED"]),  # where it trains, rounding changes the network
     ],
 )
 def test_a_replay_earns_the_published_rewards(track, market, agents):

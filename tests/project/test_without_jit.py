@@ -47,6 +47,8 @@ def learner_weights():
 
 
 @patch("fom_agents.common.simulation._TRACES", (2, 2))  # tuning would take minutes
+@patch.multiple("fom_agents.learned.trial", _ARRIVALS=160, _ARRIVALS_A_TYPE=0, _PLAYS=2)
+@patch("fom_agents.learned.temporal_differences._ARRIVALS", (80, 80, 80))
 @patch.object(descent, "effort_for", lambda _: Effort(10, survey=2, descent=4, kept=2, check=0))
 @patch.object(descent, "_is_lower", lambda *_: True)  # keep the charges, however poor
 def figures():
