@@ -32,6 +32,7 @@ def _compile(function: F, **options: Any) -> F:
     if numba.config.DISABLE_JIT:  # compiled arithmetic wraps and divides by zero with no warning
         return np.errstate(all="ignore")(function)
     options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options.setdefault("forceinline", False)  # or it is inherited from an ``inline`` caller
     if is_cacheable(function) and (dispatcher := _quick_dispatcher()):
         compiled = dispatcher(function, {}, options)
     else:
@@ -99,10 +100,14 @@ class _PlainRecord(np.void):  # type: ignore[misc]
 
 
 class Pinned:
-    """A kernel whose argument types are worked out at its first call only.
+    """Call a compiled ``function``, and work out its argument types at the first call only.
 
     Typing a few named tuples takes Numba ten times as long as a small step itself. The owner must
     always pass the same types. A copy or a pickle works them out anew.
+
+    >>> double = Pinned(kernel(lambda x: 2 * x))
+    >>> double.call(3)
+    6
     """
 
     def __init__(self, function: Any):

@@ -8,7 +8,7 @@ from .._arrays import Array, Bools, Floats, Info, Ints
 from .._blas import one_blas_thread
 from .._checks import finite_array, whole, within
 from .._files import PathLike, check_keys, read_document, write_document
-from .._jit import inline, jit, kernel, record_dtype
+from .._jit import Pinned, inline, jit, kernel, record_dtype
 from .._terminal import progress_bar
 from .._version import __version__
 from ..limits import check_memory
@@ -78,7 +78,7 @@ __all__ = [  # noqa: RUF022
     "EnvSettings", "Markets", "batch_info", "State", "Features", "View", "copy_market",
     "is_finished", "observe", "play", "steady", "steady_in", "sojourns_of",
     # Kernels, arguments and files
-    "jit", "kernel", "inline", "record_dtype", "one_blas_thread",
+    "jit", "kernel", "inline", "Pinned", "record_dtype", "one_blas_thread",
     "Array", "Bools", "Floats", "Info", "Ints",
     "check_setting", "check_memory", "finite_array", "whole", "within",
     "PathLike", "check_keys", "read_document", "write_document", "progress_bar", "__version__",

@@ -15,26 +15,27 @@ _MOST_STEPS = 5000  # about a hundred are usual
 
 
 @jit
-def _worth(weights: Floats, probs: Floats, stays: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Give the right side of the values' equation, and how fast it falls as each value rises."""
+def _add_worth(
+    weights: Floats, probs: Floats, stays: Floats, values: Floats, worth: Floats, slopes: Floats
+) -> None:
+    """Sum the values' equation but for its factor D, and how fast it falls as each value rises."""
     size = len(values)
-    worth, slopes = np.zeros(size), np.zeros(size)
-    partners, surpluses, rates = np.empty(size, np.int64), np.empty(size), np.empty(size)
-    for y in np.flatnonzero(probs):
+    partners, deficits = np.empty(size, np.int64), np.empty(size, np.float64)
+    rates = np.empty(size, np.float64)
+    for y in range(size):
         count = 0
-        for x in range(size):
-            partners[count], surpluses[count] = x, weights[y, x] - values[x] - values[y]
-            count += surpluses[count] > 0
-        order, present = np.argsort(-surpluses[:count]), 0.0
+        for x in range(size if probs[y] else 0):
+            partners[count], deficits[count] = x, -(weights[y, x] - values[x] - values[y])
+            count += deficits[count] < 0
+        order, present = np.argsort(deficits[:count]), 0.0
         for place in order:
             present += probs[partners[place]] * stays[partners[place]]
             rates[place] = -np.expm1(-present) / present if present > 0 else 1.0
         total = below = 0.0
         for place in order[::-1]:
-            total, below = total + (surpluses[place] - below) * rates[place], surpluses[place]
+            total, below = total + (-deficits[place] - below) * rates[place], -deficits[place]
             worth[partners[place]] += probs[y] * total
             slopes[partners[place]] += probs[y] * rates[place]
-    return worth * stays, slopes * stays
 
 
 @lru_cache(maxsize=4)
@@ -45,7 +46,9 @@ def _solved(instance: Instance) -> Floats:
     tops, safe = instance.weights.max(axis=1), 1 / (2 + 2 * stays)
     values, steps, last = tops / 4 * (stays > 0), safe, np.zeros(len(tops))
     for _ in range(_MOST_STEPS):
-        worth, slopes = _worth(instance.weights, instance.arrival_probs, stays, values)
+        sums = np.zeros((2, len(values)))
+        _add_worth(instance.weights, instance.arrival_probs, stays, values, *sums)
+        worth, slopes = sums * stays
         if (np.abs(worth - values) <= _TOLERANCE * tops * (1 + slopes)).all():
             return np.asarray(values * (worth > 0))
         steps = steps * np.where(np.sign(worth - values) * last < 0, 0.5, 1.2)

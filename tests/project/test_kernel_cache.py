@@ -147,9 +147,21 @@ def test_a_callee_is_compiled_once_and_python_can_still_call_it(load):
     assert (module.outer(INTS), module.doubled(INTS)) == (3, 6) and gc.isenabled()
     assert len(module.inner._callee.signatures) == 1 and not module.inner.signatures
     assert module.inner(INTS) == 3
-    assert load().doubled(FLOATS) == 6
-    module = load()
-    assert module.outer(FLOATS) == 3 and module.inner._callee.stats.cache_hits
+
+
+def test_what_a_users_kernel_calls_is_cached(load):
+    def theirs_on(outer):
+        return _jit.kernel(lambda values: outer(values) + 1)
+
+    first, second = load(), load()
+    assert [theirs_on(module.outer)(INTS) for module in (first, second)] == [4, 4]
+    assert second.outer._callee.stats.cache_hits and not second.inner._callee.signatures
+
+
+def test_a_kernel_is_not_inlined_for_having_an_inline_caller(load):
+    inner = load().inner
+    assert _jit.inline(lambda values: inner(values))(INTS) == 3
+    assert [result.fndesc.inline for result in inner._callee.overloads.values()] == [False]
 
 
 def test_kernels_run_where_numbas_compiler_has_changed(load, monkeypatch, caplog):
