@@ -1,45 +1,57 @@
 """BAT: the batching algorithm of Ashlagi et al. (2019)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fom_gym.kit import (
-    Agent,
-    Floats,
-    Info,
-    Instance,
-    Ints,
-    Seen,
-    jit,
-    max_weight_matching,
-)
+from fom_gym.kit import Agent, Info, Instance, Ints, Pinned, Seen, kernel, max_weight_matching
 
 from .common.pending import PendingPairs, blank_pending, needs_plan, next_action, plan_matching
 
 
-@jit
-def _match_batches(
-    weights: Floats, rule: tuple[int, int, bool], seen: Seen, pending: PendingPairs, actions: Ints
-) -> None:
+class Batches(NamedTuple):
+    """The members of the batches that have just ended, env after env, as one graph."""
+
+    slots: Ints
+    types: Ints
+    last_members: Ints  # of each member's batch, so that it meets no other env's
+    starts: Ints  # env i has the members starts[i]:starts[i + 1]
+
+
+@kernel
+def _gather(
+    rule: tuple[int, int, bool], seen: Seen, pending: PendingPairs, batches: Batches, actions: Ints
+) -> int:
+    """List the members and count them. An env with none to match gets its action at once."""
     batch, horizon, carry_over = rule
-    size = seen.types.shape[1]
-    slots, types = np.empty(size, np.int64), np.empty(size, np.int64)
-    last_steps = np.empty(size, np.int64)
     for row in range(len(actions)):
-        time, members = seen.time[row], 0
+        time = seen.time[row]
+        start = end = batches.starts[row]
         if needs_plan(pending, seen, row) and ((time + 1) % batch == 0 or time + 1 == horizon):
-            for slot in range(size):
+            for slot in range(seen.types.shape[1]):
                 if seen.types[row, slot] >= 0 and (
                     carry_over or seen.ages[row, slot] <= time % batch
                 ):
-                    slots[members], types[members] = slot, seen.types[row, slot]
-                    members += 1
-        if members > 1:
-            last_steps[:members] = members - 1
-            mates, _ = max_weight_matching(weights, types[:members], last_steps[:members])
-            plan_matching(pending, row, slots[:members], mates, size)
-        actions[row] = next_action(pending, row)
+                    batches.slots[end], batches.types[end] = slot, seen.types[row, slot]
+                    end += 1
+        if end - start < 2:
+            end, actions[row] = start, next_action(pending, row)
+        for member in range(start, end):
+            batches.last_members[member] = end - 1
+        batches.starts[row + 1] = end
+    return batches.starts[-1]  # type: ignore[no-any-return]
+
+
+@kernel
+def _plan(batches: Batches, mates: Ints, size: int, pending: PendingPairs, actions: Ints) -> None:
+    for row in range(len(actions)):
+        start, end = batches.starts[row], batches.starts[row + 1]
+        if start < end:
+            for member in range(start, end):
+                mates[member] -= start
+            plan_matching(pending, row, batches.slots[start:end], mates[start:end], size)
+            actions[row] = next_action(pending, row)
 
 
 class BAT(Agent):
@@ -80,10 +92,18 @@ class BAT(Agent):
 
     def _clear(self, rows: int, slots: int) -> None:
         self._pending = blank_pending(rows, slots)
+        members = np.zeros((3, rows * slots), np.int64)
+        self._batches = Batches._make([*members, np.zeros(rows + 1, np.int64)])
+        self._gather, self._plan = Pinned(_gather), Pinned(_plan)
 
     def _decide(self, instance: Instance, seen: Seen, info: Info, actions: Ints) -> None:
         rule = (self._batch, instance.horizon, bool(self.carry_over))
-        _match_batches(instance.weights, rule, seen, self._pending, actions)
+        batches, pending = self._batches, self._pending
+        if size := self._gather.call(rule, seen, pending, batches, actions):
+            # Called from a kernel, the solver would be compiled a second time.
+            types, last_members = batches.types[:size], batches.last_members[:size]
+            mates, _ = max_weight_matching(instance, types, last_members)
+            self._plan.call(batches, mates, seen.types.shape[1], pending, actions)
 
 
 def bat_carry() -> BAT:

@@ -74,7 +74,7 @@ class Prices(NamedTuple):
 def sampled_scarcity(instance: Instance) -> Floats:
     """Measure ``scarcity`` on tuning traces."""
     solved = (
-        (trace.types, max_weight_matching(instance.weights, trace.types, trace.last_steps)[1])
+        (trace.types, max_weight_matching(instance, trace.types, trace.last_steps)[1])
         for trace in TuningTraces(instance, 48_000).draw()
     )
     return scarcity(solve_values(instance), solved)

@@ -226,6 +226,8 @@ def test_one_compiled_solver_serves_python_and_kernels():
         mate, duals = matching_in_a_kernel(instance.weights, trace.types, trace.last_steps)
         writable = instance.weights.copy(), trace.types.copy(), trace.last_steps + 0
         np.testing.assert_equal(max_weight_matching(*writable), (mate, duals))
+        np.testing.assert_equal(max_weight_matching(instance, *writable[1:]), (mate, duals))
+        assert all(array.flags.writeable for array in writable)
         pairs = [(i, j) for i, j in enumerate(mate) if i < j]
         assert pairs == hindsight_opt(instance, trace).pairs
         assert all(mate[j] == i for i, j in pairs)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Array, Floats, Ints
-from ..._checks import refuse_any, whole
+from ..._checks import read_only, refuse_any, whole
 from ..._jit import as_in_kernels, inline, jit
 from ...limits import check_limit
+from ...model.instance import Instance, pristine
 from .graph import Adjacency, listed_graph, trace_graph
 from .nesting import open_blossom
 from .passes import optimise_prefixes, optimise_whole
@@ -92,7 +93,9 @@ def prefix_values(weights: Floats, types: Ints, last_steps: Ints) -> Floats:
     return values
 
 
-def max_weight_matching(weights: Floats, types: Ints, last_steps: Ints) -> tuple[Ints, Floats]:
+def max_weight_matching(
+    weights: Floats | Instance, types: Ints, last_steps: Ints
+) -> tuple[Ints, Floats]:
     """Find a maximum-weight matching, from Python or from inside a ``jit`` kernel.
 
     Vertices i < j are joined if ``j <= last_steps[i]`` and ``weights[types[i], types[j]] > 0``.
@@ -100,8 +103,9 @@ def max_weight_matching(weights: Floats, types: Ints, last_steps: Ints) -> tuple
 
     Parameters
     ----------
-    weights : float64 array, shape (m, m)
-        Symmetric and finite, as an instance's are. Only a call from Python checks this.
+    weights : float64 array, shape (m, m), or Instance
+        Symmetric and finite. Only a call from Python checks this, and it may give an instance
+        instead, whose weights need no check.
     types, last_steps : int64 arrays, shape (n,)
         Each vertex's row of ``weights``, and the last vertex that it meets.
 
@@ -117,13 +121,18 @@ def max_weight_matching(weights: Floats, types: Ints, last_steps: Ints) -> tuple
     >>> max_weight_matching(np.ones((1, 1)), np.zeros(3, np.int64), np.array([0, 2, 2]))[0].tolist()
     [-1, 2, 1]
     """
-    _check_array("weights", weights, np.float64, 2)
     _check_array("types", types, np.int64, 1)
     _check_array("last_steps", last_steps, np.int64, 1)
-    refuse_any("weights", weights, ~np.isfinite(weights), "must be finite")
-    if not np.array_equal(weights, weights.T):
-        raise ValueError("weights must be square and symmetric")
-    return _solve(trace_graph(weights, types, last_steps), WHOLE)[:2]
+    if isinstance(weights, Instance):
+        weights = pristine(weights).weights
+    else:
+        _check_array("weights", weights, np.float64, 2)
+        refuse_any("weights", weights, ~np.isfinite(weights), "must be finite")
+        if not np.array_equal(weights, weights.T):
+            raise ValueError("weights must be square and symmetric")
+    # Locked as a trace's are, so that one compiled version serves both.
+    graph = trace_graph(weights, read_only(types[:]), read_only(last_steps[:]))
+    return _solve(graph, WHOLE)[:2]
 
 
 def match_edges(size: int, ends: Ints, weights: Floats) -> tuple[Ints, Floats]:
