@@ -18,7 +18,8 @@ class MarketEnv(SerialisableSpec):
 
     def _open(self, markets: Markets) -> None:
         self._markets, keywords = markets, keywords_of(markets.settings)
-        vars(self).update(keywords)
+        for name, value in keywords.items():  # touching vars(self) would slow every step
+            setattr(self, name, value)
         self.features = FeatureLayout(**keywords)
 
 

@@ -156,7 +156,7 @@ class FullyOnlineMatchingEnv(MarketEnv, gym.Env[Array, Any]):
         self._markets.load(0, self._instance, self._trace)
         self._started, self._running, self._earned = True, True, 0.0
         view = self._markets.observe()
-        return view.obs[0], single_info(view, 0)
+        return view.obs[0], single_info(view)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
         if not self._running:
@@ -170,7 +170,7 @@ class FullyOnlineMatchingEnv(MarketEnv, gym.Env[Array, Any]):
         reward = rewards.item()
         self._running = not endings
         self._earned += reward
-        return view.obs[0], reward, not self._running, False, single_info(view, 0)
+        return view.obs[0], reward, not self._running, False, single_info(view)
 
     def fork(self, seed: int | None = None) -> Self:
         """Give an env with this one's past, and a new future that ``seed`` decides.
@@ -212,7 +212,7 @@ class FullyOnlineMatchingEnv(MarketEnv, gym.Env[Array, Any]):
         if self.render_mode is None:
             return None
         self._check_started("render")
-        info = single_info(self._markets.observe(), 0)
+        info = single_info(self._markets.observe())
         return frames.draw(self.render_mode, self._instance, info, self._earned)
 
     def _follow(self, instance: Instance, markets: Markets, trace: Trace | None) -> None:

@@ -15,7 +15,7 @@ from .._checks import whole
 from ..limits import check_memory
 from ..model.instance import Instance, generator
 from ..model.trace import Trace
-from ..sim.info import batch_info, single_info
+from ..sim.info import batch_info, split_info
 from ..sim.observation import View
 from . import frames
 from .base import MarketEnv
@@ -237,9 +237,9 @@ class FullyOnlineMatchingVectorEnv(MarketEnv, VectorEnv[Array, Array, Array]):
         if self.render_mode is None:
             return None
         self._check_started("render")
-        view = self._markets.observe()
+        infos = split_info(batch_info(self._markets.observe()), slice(None))
         return tuple(
-            frames.draw(self.render_mode, instance, single_info(view, i), self._earned[i])
+            frames.draw(self.render_mode, instance, infos[i], self._earned[i])
             for i, instance in enumerate(self._instances)
         )
 

@@ -2,28 +2,21 @@
 
 from typing import Any
 
-from .._arrays import Bools, Info
+from .._arrays import Array, Bools, Info
 from .observation import FIRST_FLAG, View
 
 _FLAGS = tuple(enumerate(View._fields))[FIRST_FLAG:]
 
 
-def _info(view: View, rows: Any, counters: Any, timing: Any) -> Info:
-    """Name the parts of a view. ``rows`` is one market's number, or ``...`` for all."""
-    info = {
-        "action_mask": view.mask[rows],
-        "types": view.types[rows],
-        "ages": view.ages[rows],
+def _info(mask: Array, types: Array, ages: Array, counters: Any) -> Info:
+    return {
+        "action_mask": mask,
+        "types": types,
+        "ages": ages,
         "time": counters[0],
         "hidden": counters[1],
         "invalid_actions": counters[2],
     }
-    if timing:
-        info["waited"], info["clock"] = timing
-    for field, name in _FLAGS:
-        if view[field].size:
-            info[name] = view[field][rows]
-    return info
 
 
 def batch_info(view: View) -> Info:
@@ -35,16 +28,24 @@ def batch_info(view: View) -> Info:
     >>> batch_info(markets.observe())["action_mask"].tolist()
     [[1, 0, 0, 0]]
     """
-    waited = view.waited
-    timing = waited.size and (waited[:, :-1].copy(), waited[:, -1].copy())
-    return _info(view, ..., view.counters, timing)
+    info, waited = _info(view.mask, view.types, view.ages, view.counters), view.waited
+    if waited.size:
+        info["waited"], info["clock"] = waited[:, :-1].copy(), waited[:, -1].copy()
+    for field, name in _FLAGS:
+        if view[field].size:
+            info[name] = view[field]
+    return info
 
 
-def single_info(view: View, i: int) -> Info:
-    """Arrange one row of a view as a single env's ``info``."""
-    waited = view.waited
-    timing = waited.size and (waited[i, :-1], float(waited[i, -1]))
-    return _info(view, i, view.counters[:, i].tolist(), timing)
+def single_info(view: View) -> Info:
+    """Arrange the view of one market as a single env's ``info``."""
+    info = _info(view.mask[0], view.types[0], view.ages[0], view.counters.ravel().tolist())
+    if view.waited.size:
+        info["waited"], info["clock"] = view.waited[0, :-1], float(view.waited[0, -1])
+    for field, name in _FLAGS:
+        if view[field].size:
+            info[name] = view[field][0]
+    return info
 
 
 def split_info(info: Info, rows: Bools | slice, extra: Info | None = None) -> list[Info]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, Bools, Floats, Info, Ints
-from .._jit import kernel
+from .._jit import Pinned, kernel
 from ..limits import LIMITS
 from ..model.instance import Instance
 
@@ -55,6 +55,9 @@ def _fault(seen: Seen, types: int) -> int:
     return _FINE
 
 
+_FAULT = Pinned(_fault)  # ``entry`` gives it the same types each time
+
+
 def entry(info: Info, key: str, dtype: np.dtype[Any], ndim: int) -> Array:
     """Read ``info`` at ``key`` as a batch of a ``dtype`` with ``ndim`` axes.
 
@@ -94,7 +97,7 @@ def seen_in(info: Info, instance: Instance) -> Seen:
         shapes = ", ".join(f'"{key}" {np.shape(info[key])}' for key in keys)
         raise ValueError(f"info's entries disagree on the envs or the slots: {shapes}")
     seen = Seen(types, ages, time, waited)
-    if fault := _fault(seen, len(instance.names)):
+    if fault := _FAULT.call(seen, len(instance.names)):
         raise ValueError(_FAULTS[fault])
     return seen
 

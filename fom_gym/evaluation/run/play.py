@@ -175,7 +175,7 @@ def ask(player: Player, markets: Markets, view: View, own: OwnEnv | None = None)
     if player.batched:
         shown = view.obs, batch_info(view)
         return markets.as_actions(player.act(*(own.show(*shown) if own else shown)))
-    return np.array([as_action(player.act(view.obs[0], single_info(view, 0)))], np.int64)
+    return np.array([as_action(player.act(view.obs[0], single_info(view)))], np.int64)
 
 
 def _in_own_env(
