@@ -46,7 +46,7 @@ test-bounds: $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(abspath $(VENV))/checked-kernels $(BIN)/pytest -n 2 --dist loadfile
 
 benchmark: $(VENV)/.test
-	for script in envs optimum evaluation pools lp logs guard; do $(BIN)/python benchmarks/$$script.py || exit 1; done
+	for script in envs optimum evaluation pools lp logs guard first_run; do $(BIN)/python benchmarks/$$script.py || exit 1; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,6 @@
 """Steps a second of our envs as ratios to CartPole, timed in turns in one run on one core.
 
-The full observation is timed against the basic one, and with --against the vector env is timed
+The full observation is timed against the basic one, and with --against the envs are timed
 against another version of fom-gym. Resets and trace sampling are included. Actions are drawn
 beforehand.
 """
@@ -15,18 +15,19 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from versions import importable
 
 import fom_gym
 
 ID = "fom_gym/FullyOnlineMatching-v0"
 ROUNDS = 7
 ENVS = 256
-USUAL, CROWDED = "256 envs", "256 envs, complete graph, mean sojourn 20, never matching"
+SINGLE, USUAL = "`gym.make` env", "256 envs"
+CROWDED = "256 envs, complete graph, mean sojourn 20, never matching"
 Run = Callable[[], float]
 
 
@@ -80,7 +81,9 @@ def compare(
 
 @cache
 def markets(work: str, clock: Run) -> Run:
-    """Set up USUAL or CROWDED, with calls that every version of fom-gym has."""
+    """Set up SINGLE, USUAL or CROWDED, with calls that every version of fom-gym has."""
+    if work == SINGLE:
+        return single(gym.make(ID), clock)
     if work == USUAL:
         envs: Any = gym.make_vec(ID, ENVS)
         return vector(envs, envs.single_action_space.n, clock)
@@ -89,23 +92,10 @@ def markets(work: str, clock: Run) -> Run:
     return vector(gym.make_vec(ID, ENVS, instance=dense), 1, clock)
 
 
-def checkout_of(version: str, folder: Path) -> Path:
-    """Give a folder that holds a version's fom_gym: the one named, or a git revision's copy."""
-    if (Path(version) / "fom_gym").is_dir():
-        return Path(version).resolve()
-    command = ["git", "-C", str(Path(__file__).parent.parent), "archive", version, "fom_gym"]
-    archive = subprocess.run(command, capture_output=True, check=False)
-    if archive.returncode:
-        sys.exit(f"--against: {version} is neither a checkout of fom-gym nor a git revision")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return folder.resolve()
-
-
 @contextmanager
 def other_version(version: str) -> Iterator[Callable[[str], float]]:
     """Run this script on another fom_gym, with the same libraries. It idles until asked to work."""
-    with tempfile.TemporaryDirectory() as folder:
-        root = checkout_of(version, Path(folder))
+    with importable(version) as root, tempfile.TemporaryDirectory() as folder:
         settings = {"PYTHONPATH": str(root), "NUMBA_CACHE_DIR": folder}
         command = [sys.executable, "-B", __file__, *sys.argv[1:], "--serve"]
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -149,13 +139,13 @@ def main() -> None:
     if options.serve:
         return serve(clock)
     with other_version(options.against) if options.against else nullcontext() as other:
-        ours, cartpole = (single(gym.make(name), clock) for name in (ID, "CartPole-v1"))
-        compare("`gym.make` env", 1, ours, cartpole)
+        cartpole = single(gym.make("CartPole-v1"), clock)
         cartpoles = vector(gym.make_vec("CartPole-v1", ENVS), 2, clock)
-        for work, target in ((USUAL, 4), (CROWDED, 1)):
-            compare(work, target, markets(work, clock), cartpoles)
+        peers = (SINGLE, 1, cartpole), (USUAL, 4, cartpoles), (CROWDED, 1, cartpoles)
+        for work, target, peer in peers:
+            compare(work, target, markets(work, clock), peer)
             if other:
-                compare(work, 4 / 3, markets(work, clock), partial(other, work), options.against)
+                compare(work, 1, markets(work, clock), partial(other, work), options.against)
     for name in () if options.basic else ("FullyOnlineMatching", "RidePooling"):
         for pairs in ("newcomer", "any"):
             full_against_basic(name, pairs, clock)

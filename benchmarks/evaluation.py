@@ -1,11 +1,9 @@
-"""The time of a whole evaluation, of start-up and of cold compilation, and memory over episodes."""
+"""The time of a whole evaluation and of start-up, and memory over episodes."""
 
-import os
 import resource
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 
 import gymnasium as gym
@@ -21,10 +19,10 @@ FIRST_STEP = (
 )
 
 
-def seconds(*arguments: str, **environment: str) -> float:
+def seconds(*arguments: str) -> float:
     start = time.perf_counter()
     command = [sys.executable, *arguments]
-    subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True)
     return time.perf_counter() - start
 
 
@@ -46,12 +44,6 @@ def start_up() -> None:
     warm = sorted([seconds("-c", FIRST_STEP) for _ in range(6)][1:])
     print(
         f"| Import, make, a first step | 2 s | {warm[2]:.2f} s ({warm[0]:.2f} to {warm[-1]:.2f}) |"
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        cold = seconds("-m", "fom_gym", "evaluate", NUMBA_CACHE_DIR=cache)
-        again = seconds("-m", "fom_gym", "evaluate", NUMBA_CACHE_DIR=cache)
-    print(
-        f"| The demo with an empty cache | 45 s | {cold:.1f} s, and {again:.1f} s the next time |"
     )
 
 
