@@ -4,8 +4,7 @@ Numba optimises each function and makes machine code of it, and then does both a
 function above it. Here a kernel that another kernel calls stays unoptimised LLVM code, so that work
 is done once, for the kernel that Python calls.
 
-This extends Numba's private classes. Where they differ, importing this module fails, and ``_jit``
-uses Numba's own dispatchers.
+This extends Numba's private classes, so ``_jit`` uses it only with the versions that were tested.
 """
 
 import gc
@@ -14,26 +13,13 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from numba import types
-from numba.core.codegen import CPUCodegen, JITCodeLibrary
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from ._kernel_cache import OUR_PACKAGES, attach_cache
 
-_USED = {
-    JITCodeLibrary: (
-        "_optimize_functions",
-        "_optimize_final_module",
-        "_finalize_final_module",
-        "_get_module_for_linking",
-    ),
-    CPUCodegen: ("_create_empty_module", "_pass_builder"),
-    CPUDispatcher: ("_numba_type_", "compile", "get_call_template"),
-    getattr(llvm, "NewPassManager", None): ("add_sroa_pass",),
-}
-if not all(hasattr(base, name) for base, names in _USED.items() for name in names):
-    raise ImportError("this version of Numba has other private classes")
 _OURS = tuple(f"_ZN{len(package)}{package}" for package in OUR_PACKAGES)  # as Numba mangles them
 
 

@@ -16,15 +16,18 @@ import numpy as np
 from ._kernel_cache import attach_cache, is_cacheable
 
 F = TypeVar("F", bound=Callable[..., Any])
+QUICK_NUMBAS = (0, 62), (0, 68)  # the first and last on which the tests pass with ``_dispatchers``
 
 
 @cache
 def _quick_dispatcher() -> Any:
-    try:
-        from ._dispatchers import Kernel
-    except ImportError as error:
-        logging.getLogger("fom_gym").info("fom-gym compiles more slowly, because %s", error)
+    first, last = QUICK_NUMBAS
+    if not first <= numba.version_info.short <= last:
+        message = "fom-gym compiles more slowly with Numba %s than with %d.%d to %d.%d"
+        logging.getLogger("fom_gym").info(message, numba.__version__, *first, *last)
         return None
+    from ._dispatchers import Kernel
+
     return Kernel
 
 

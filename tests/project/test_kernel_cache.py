@@ -89,6 +89,9 @@ def make(table):
     return kernel(size)
 """
 INTS, FLOATS = np.array([1, 2]), np.array([1.0, 2.0])
+with_quick_compiling = pytest.mark.skipif(
+    not _jit._quick_dispatcher(), reason="this version of Numba uses its own dispatchers"
+)
 
 
 @pytest.fixture
@@ -142,6 +145,7 @@ def test_a_constant_set_from_outside_is_honoured_and_spoils_no_later_run(load):
     assert module.outer(FLOATS) == 9
 
 
+@with_quick_compiling
 def test_a_callee_is_compiled_once_and_python_can_still_call_it(load):
     module = load()
     assert (module.outer(INTS), module.doubled(INTS)) == (3, 6) and gc.isenabled()
@@ -149,6 +153,7 @@ def test_a_callee_is_compiled_once_and_python_can_still_call_it(load):
     assert module.inner(INTS) == 3
 
 
+@with_quick_compiling
 def test_what_a_users_kernel_calls_is_cached(load):
     def theirs_on(outer):
         return _jit.kernel(lambda values: outer(values) + 1)
@@ -158,15 +163,15 @@ def test_what_a_users_kernel_calls_is_cached(load):
     assert second.outer._callee.stats.cache_hits and not second.inner._callee.signatures
 
 
+@with_quick_compiling
 def test_a_kernel_is_not_inlined_for_having_an_inline_caller(load):
     inner = load().inner
     assert _jit.inline(lambda values: inner(values))(INTS) == 3
     assert [result.fndesc.inline for result in inner._callee.overloads.values()] == [False]
 
 
-def test_kernels_run_where_numbas_compiler_has_changed(load, monkeypatch, caplog):
-    monkeypatch.delattr("numba.core.codegen.CPUCodeLibrary._get_module_for_linking")
-    monkeypatch.delitem(sys.modules, "fom_gym._dispatchers")
+def test_kernels_run_on_a_numba_that_is_not_known(load, monkeypatch, caplog):
+    monkeypatch.setattr(_jit, "QUICK_NUMBAS", ((0, 1), (0, 2)))
     monkeypatch.setattr(_jit, "_quick_dispatcher", _jit._quick_dispatcher.__wrapped__)
     with caplog.at_level("INFO", "fom_gym"):
         module = load()

@@ -53,7 +53,13 @@ def plot_standings(
             entries = [*zip(names, points, strict=True), *keys.items()]
         if entries:
             texts, handles = zip(*entries, strict=True)
-            drawing.legend(handles, texts, loc="outside upper center", ncols=4, fontsize=9)
+            # Named afterwards, since Matplotlib 3.8 drops a label that starts with an underscore.
+            blanks = [" "] * len(texts)
+            legend = drawing.legend(
+                handles, blanks, loc="outside upper center", ncols=4, fontsize=9
+            )
+            for label, text in zip(legend.get_texts(), texts, strict=True):
+                label.set_text(text)
 
 
 def _draw_lane(

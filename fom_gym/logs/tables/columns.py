@@ -50,7 +50,7 @@ class TextColumn(NamedTuple):
 
     @property
     def cells(self) -> Array:
-        return self.values[self.codes]
+        return self.values[self.codes.astype(np.intp)]  # NumPy 2.0 garbles text by other indices
 
     def in_seconds(self) -> "TextColumn":
         """Drop the unit that ``with_unit`` gives a typed duration, where a number is wanted."""
