@@ -161,7 +161,7 @@ def shapes(horizon):
     def near_ties(types):
         return 1 + 1e-6 * rng.random((types, types))
 
-    # Two riders with one destination save the longer trip, less the way between them.
+    # Two riders with one destination save the longer trip minus the way between them.
     origins = rng.normal(size=(500, 2))
     trips, detours = np.abs(origins).sum(1), np.abs(origins[:, None] - origins).sum(2)
     savings = np.maximum(0, np.maximum.outer(trips, trips) - detours)

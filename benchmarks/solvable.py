@@ -2,7 +2,7 @@
 
 Every other market has two scarce, patient types and three impatient ones, of which the rarest pays
 most. The rest have two to five types with any edges and brief sojourns. A gap is the ratio of
-``online_opt``'s policy less the agent's, on the same traces. The agents were designed on other
+``online_opt``'s policy minus the agent's, on the same traces. The agents were designed on other
 seeds than the default.
 """
 

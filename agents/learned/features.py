@@ -47,7 +47,7 @@ def _declare(
 
 # The weight less both prices, which is what PRICE thresholds.
 SURPLUS = _declare(_OF_PAIR, typical=1 / 3, spread=2)
-# The surplus less what the ends would get elsewhere in the pool, now and once prices have fallen.
+# The surplus minus what the ends would get elsewhere in the pool, now and once prices have fallen.
 MARGIN = _declare(_OF_PAIR, typical=1 / 4, spread=2)
 LATER_MARGIN = _declare(_OF_PAIR, typical=1 / 4, spread=2)
 # What a step's wait may lose, against what the next arrival may bring to the ends.

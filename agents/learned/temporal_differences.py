@@ -1,7 +1,7 @@
 """Learning the value of the pool on one instance, by temporal differences for the mean reward.
 
 In a round the policy plays a new training trace, and the network then takes one pass over it. An
-error is the reward and the change in value from one arrival to the next, less the luck in who
+error is the reward and the change in value from one arrival to the next, minus the luck in who
 came and who left. That luck has mean 0, and without it a rare prize adds next to no noise.
 
 The network starts as the sum of 0.8 of PRIORITY's values. To explore, every other trace has noisy

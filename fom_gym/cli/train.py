@@ -65,7 +65,7 @@ def train(
     study = evaluate_many(policies, held_out, episodes, lp=False, sweep=Sweep())
     (study[name] if instance else study).save(folder / "report.json")
     for report in study.values():
-        print(f"\n{report}\nLEARNED less PRICE: {report.compare('LEARNED', 'PRICE'):+.4f}")
+        print(f"\n{report}\nLEARNED minus PRICE: {report.compare('LEARNED', 'PRICE'):+.4f}")
     print(f"\nWrote weights.json, curve.png, curve.csv and report.json in {printable(folder)}")
 
 

@@ -27,7 +27,7 @@ from .suites import evaluate_suite
 from .tracks import TRACKS
 
 TRACKS_HEADING, AGENTS_HEADING = "## The tracks", "## Every agent on every scenario"
-_TABLES = (0, 5, 14, None)  # where the list of scenarios is cut, so that each table fits the page
+_TABLES = (0, 5, 9, 14, None)  # where the scenarios are cut, so that each table fits the page
 _SLOW, _BEST, _GENERALIST = "LOOKAHEAD", "best online", "LEARNED generalist"
 _GUARDED = "LEARNED guarded"
 _SELF_TUNING = ("THRESHOLD", "PRICE", "LEARNED")  # each candidate takes them long to set up
@@ -196,8 +196,9 @@ def _legend(board: Leaderboard) -> Iterator[str]:
     yield f'"{_GUARDED}" plays under the default [guard](guard.md), which gives it a guarantee.'
     if any(report.ceiling for report in board.main.values()):
         yield (
-            "The [ceiling](ceiling.md) bounds every policy here. Unless it is marked exact or "
-            "proven, it is estimated by sampling."
+            "The [ceiling](ceiling.md) bounds every policy's expected ratio. Unless it is marked "
+            "exact or proven, it is estimated by sampling. A ratio on these traces can pass it by "
+            "luck, most of which the paired differences below remove."
         )
     for name, report in board.main.items():
         refusals = (each for each in report.record.remarks if each.kind is RemarkKind.NO_CEILING)
@@ -316,7 +317,9 @@ def _unseen(board: Leaderboard) -> str:
         [name, r["GRD"].ratio, r[_GENERALIST].ratio, *(_lead(r, _GENERALIST, b) for b in rivals)]
         for name, r in board.unseen.items()
     )
-    return markdown_table(["Instance", "GRD", "Generalist", *(f"less {b}" for b in rivals)], rows)
+    return markdown_table(
+        ["Instance", "GRD", "Generalist", *(f"Generalist − {b}" for b in rivals)], rows
+    )
 
 
 def _agent_rows(board: Leaderboard) -> Iterator[list[str]]:
@@ -360,7 +363,7 @@ def page(board: Leaderboard, command: str, tracks: Mapping[str, Suite]) -> str:
         f"95% interval, over {len(first.opt)} traces that no agent was tuned or trained on. "
         f"{_SLOW} plays the first {slow_episodes} of them. A ratio on one instance is no "
         "worst-case bound.",
-        "![The floor, the agents and the ceiling on each scenario](img/verdict.png)",
+        "![The guarantees, the agents and the ceiling on each scenario](img/verdict.png)",
         *_ratio_tables(board, told=False),
         " ".join(_legend(board)),
         *_warnings(board),

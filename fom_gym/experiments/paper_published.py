@@ -50,7 +50,7 @@ def _add_row(published: Published, row: dict[str, str]) -> None:
 
 
 def comparison(study: Study, published: Published) -> ResultTable:
-    """Average our ratio less the published one, for each sojourn family and policy."""
+    """Average our ratio minus the published one, for each sojourn family and policy."""
     differences = defaultdict(list)
     for (point, policy), ratio in published.items():
         differences[point.sojourn, policy].append(study[point.name][policy].ecr - ratio)
@@ -64,4 +64,4 @@ def comparison(study: Study, published: Published) -> ResultTable:
         }
         for (sojourn, policy), each in differences.items()
     ]
-    return ResultTable("Our ratio less the published one", rows, 2)
+    return ResultTable("Our ratio minus the published one", rows, 2)

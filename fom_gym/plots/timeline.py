@@ -35,7 +35,7 @@ def plot_episode(
         regret.plot(episode.optimum - episode.earned, color=BLUE, linewidth=1.2)
         regret.axvspan(window.start, window.stop - 1, color=GREY, alpha=0.3, linewidth=0)
         regret.set(xlabel="step (the shaded part is shown above)", ylabel="regret", ylim=(0, None))
-        regret.set_title("Regret: the optimum of the arrivals so far, less the reward", fontsize=10)
+        regret.set_title("Regret: the optimum of the arrivals so far minus the reward", fontsize=10)
         regret.margins(x=0)
         if instance.schedule is not None and episode.trace.times is not None:
             rates = regret.twinx()

@@ -23,7 +23,7 @@ _RIDERS_A_DAY = 3000
 def pooling_weights(pickups: Floats, dropoffs: Floats) -> Floats:
     """Give the Manhattan distance that each two routes save by sharing a cab.
 
-    It is their solo distances less the shortest route that picks both up before it drops either
+    It is their solo distances minus the shortest route that picks both up before it drops either
     off, or 0 if that is below 1e-9. The arguments are [routes, 2] coordinates on a plane.
     """
     solo = np.abs(pickups - dropoffs).sum(axis=1)

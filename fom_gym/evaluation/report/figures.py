@@ -169,7 +169,7 @@ class ReportFigures:
         return OnlineBound(finite_array("the ceiling's value", [value], 1).item(), *ratio, kind)
 
     def _to_ceiling(self, policy: PolicyRecord, rewards: Floats) -> Estimate | None:
-        """A policy's reward less its charges has the same mean, and follows the bound closely."""
+        """A policy's reward minus its charges has the same mean, and follows the bound closely."""
         if (ceiling := self.record.ceiling) is None or policy.announce:
             return None
         net = rewards - self._by_episode("charges", ceiling.charges[policy.name], signed=True)

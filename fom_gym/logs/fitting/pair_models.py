@@ -68,7 +68,7 @@ class RatingModel:
 
 
 class DistanceModel:
-    """A row has a position and a worth. A close pair weighs its worth less the distance's cost."""
+    """A row has a position and a worth. A close pair weighs its worth minus the distance's cost."""
 
     noun, default_clusters = "positions", 1000
 
@@ -80,7 +80,7 @@ class DistanceModel:
         self.centre_format = "{:.6g} {:.6g}" + ", worth {:.4g}" * (not self._base)
         self.note = (
             f"A pair weighs {'1' if self._base else 'the sum of its worth'}"
-            + f", less {self._cost:g} a km" * bool(self._cost)
+            + f", minus {self._cost:g} a km" * bool(self._cost)
             + (f", within {self._radius:g} km" if self._radius < math.inf else ", at any distance")
             + (" on the globe." if self._is_globe else " on the plane of --km-per-degree.")
         )

@@ -151,7 +151,7 @@ def _closed_stretches(binned: BinCounts, window: DayBins) -> Ints:
     lengths = runs[:, 1] - runs[:, 0]
     longest = np.argsort(-lengths, kind="stable")[:2]
     runs = runs[longest[lengths[longest] * window.width > max(HOUR, 2 * window.width)]]
-    return np.where(runs % window.bins == 0, runs, runs + np.array([1, -1]))  # less the end bins
+    return np.where(runs % window.bins == 0, runs, runs + np.array([1, -1]))  # no end bins
 
 
 def _with_closed(cuts: Ints, closed: Ints) -> Ints:

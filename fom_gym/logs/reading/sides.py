@@ -115,7 +115,7 @@ def _options_of(side: str, options: LogOptions, settings: dict[str, dict[str, An
 def _for_two_files(
     sources: list[InputFile], owns: list[LogOptions], has_settings: bool, notes: LogNotes
 ) -> list[LogOptions]:
-    """Give each file's options, less those that name a column of the other file alone."""
+    """Give each file's options, except those that name a column of the other file alone."""
 
     def having(column: Any) -> list[bool]:
         pairs = zip(sources, owns, strict=True)

@@ -1,6 +1,6 @@
 """What the pool would add to each member's price, if each type were the next to arrive.
 
-A member's *offer* from a partner is their weight, less both prices, less what the partner gains
+A member's *offer* from a partner is their weight minus both prices, minus what the partner gains
 elsewhere. Its *gain* is the root of the sum of its offers' squares: a soft maximum with no scale
 of its own. Each round of messages carries an arrival's effect one partner further. Nothing here
 reads a trace. Unlike ``pricing.messages``, these are soft and cover every newcomer at once.

@@ -88,9 +88,9 @@ class _NextStep(NamedTuple):
     """What the next step brought to one member."""
 
     newcomer: int  # its type
-    gap: float  # the time until it came, in mean gaps, less 1
+    gap: float  # the time until it came, in mean gaps, minus 1
     stayed: float  # 1 or 0
-    surprise: float  # that, less its chance
+    surprise: float  # that, minus its chance
 
 
 class _StepPool(NamedTuple):
