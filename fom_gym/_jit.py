@@ -16,7 +16,7 @@ import numpy as np
 from ._kernel_cache import attach_cache, is_cacheable
 
 F = TypeVar("F", bound=Callable[..., Any])
-QUICK_NUMBAS = (0, 62), (0, 68)  # the first and last on which the tests pass with ``_dispatchers``
+QUICK_NUMBAS = (0, 62), (0, 68)  # the first and last that ``_dispatchers`` was tested with
 
 
 @cache
