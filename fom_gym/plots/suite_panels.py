@@ -35,7 +35,7 @@ def plot_suite(path: PathLike, panels: Sequence[Panel], measure: str) -> None:
                 _draw_curves(column[1], panel)
         drawn = [column[1] for column, panel in zip(grid.T, panels, strict=True) if panel.curves]
         if drawn:
-            drawn[0].set_ylabel("validation ratio")
+            drawn[0].set_ylabel("validation ratio to OPT")
         if drawn == [grid[-1, -1]]:  # the runs play all the scenarios, so their curves span them
             drawn[0].set_subplotspec(drawn[0].get_gridspec()[1, :])
         caption = f"{measure}. A tick is a training run, and a bar a 95% interval."

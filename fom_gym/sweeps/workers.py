@@ -77,6 +77,8 @@ class Workers:
         calls = (joblib.delayed(run_order)(*arguments) for arguments in tasks)
         with warnings.catch_warnings(), suppress(BrokenProcessPool):
             warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
+            # joblib replaces a worker that has grown, between two jobs, and nothing is lost.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
             with closing(parallel(calls)) as results:
                 for place, result in filter(None, results):
                     del self._left[place]

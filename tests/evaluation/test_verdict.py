@@ -103,11 +103,12 @@ def test_warnings_stand_apart_and_idle_notes_are_left_out():
     remarks = [Remark("thin.", RemarkKind.THIN_MARKET), Remark("plans.", RemarkKind.SCHEDULE)]
     plain = made({"GRD": 9 + NOISE, "mine": 50 + NOISE}, guarantee=Guarantee(None, "no theorem"))
     assert not re.search("Warnings|uarantee|SAM|LP|announce|eiling", str(plain))
-    assert "plans." not in str(Report(replace(plain.record, remarks=remarks)))
+    assert "over the day" not in str(Report(replace(plain.record, remarks=remarks)))
     report = made({"SAM": 9 + NOISE}, floors={"SAM": 0.2}, remarks=remarks)
     warned, noted = str(report).partition("\nWarnings\n")[2].split("\nNotes\n")
-    assert "thin." in warned and "SAM is BELOW its guarantee" in warned and "plans." not in warned
-    assert "plans." in noted and "leaves out the unmatched" in noted and "thin." not in noted
+    assert "thin." in warned and "SAM is BELOW its guarantee" in warned and "day" not in warned
+    assert "but SAM plans for its mean" in noted and "plans." in report.text(details=True)
+    assert "leaves out the unmatched" in noted and "thin." not in noted
 
 
 def test_policies_that_lacked_slots_share_one_warning():

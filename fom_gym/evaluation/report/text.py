@@ -88,9 +88,16 @@ def report_notes(figures: ReportFigures, details: bool) -> Iterator[str]:
                 "by the ratio to OPT."
             )
     yield from _guards(figures)
-    is_idle = {RemarkKind.NO_LP: True, RemarkKind.UNIT: True}
-    is_idle[RemarkKind.SCHEDULE] = not any(_MEAN_PLANNERS.search(r.description) for r in results)
-    remarks = [each for each in record.remarks if details or not is_idle.get(each.kind)]
+    planners = [name for name, r in figures.results.items() if _MEAN_PLANNERS.search(r.description)]
+    if (
+        planners
+        and not details
+        and any(each.kind is RemarkKind.SCHEDULE for each in record.remarks)
+    ):
+        plan = "plan" if planners[1:] else "plans"
+        yield f"Demand varies over the day, but {listed(planners)} {plan} for its mean."
+    in_details = RemarkKind.NO_LP, RemarkKind.UNIT, RemarkKind.SCHEDULE
+    remarks = [each for each in record.remarks if details or each.kind not in in_details]
     yield from (str(remark) for remark in remarks if not _warns(remark))
     if details:
         said = {remark.detail for remark in remarks}

@@ -85,7 +85,7 @@ def _on_market(results: PlanResults) -> Iterator[Remark]:
     plan = results.plan
     if not plan.is_steady:
         yield Remark(
-            "The paper's agents (SAM, BAT, RCP and COLLINA) plan for the day's mean rate and mix.",
+            "SAM, BAT, RCP and COLLINA plan for the day's mean rate and mix.",
             RemarkKind.SCHEDULE,
         )
         if plan.options.lp:
