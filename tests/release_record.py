@@ -7,6 +7,7 @@ import inspect
 import json
 from importlib.metadata import entry_points
 from importlib.util import find_spec
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -15,6 +16,7 @@ import typer
 import fom_gym
 from fom_gym.cli import app
 from fom_gym.evaluation.report import OnlineBound
+from fom_gym.logs.options import LogOptions, ReplayOptions
 from fom_gym.scenarios import RECIPES
 
 MODULES = ["fom_gym", "fom_gym.wrappers", "fom_gym.theory", "fom_gym.logs", "fom_agents"]
@@ -30,6 +32,11 @@ def parameters(function):
 
 def _shown(default):
     return default.__name__ if inspect.isfunction(default) else repr(default)
+
+
+def _keywords(options):
+    """Give the fields of a dataclass that a function takes as ``**options``."""
+    return [[name, "KEYWORD_ONLY", default] for name, _, default in parameters(options)]
 
 
 def _members(name, kind):
@@ -67,6 +74,8 @@ def public_names():
             names[name] = parameters(value) if callable(value) else None
             names |= dict(_members(name, value)) if inspect.isclass(value) else {}
     names |= dict(_members("fom_gym.kit.Policy", fom_gym.kit.Policy))
+    for function, options in (("fit", LogOptions), ("replay", ReplayOptions)):
+        names |= {f"fom_gym.logs.{function}({each[0]})": [each] for each in _keywords(options)}
     for value in _results():
         name = f"a {type(value).__name__}"
         names |= dict(_members(name, type(value)))
@@ -128,7 +137,8 @@ if __name__ == "__main__":
     ids = [name for name in gym.registry if name.startswith("fom_gym/")]
     modes = ["newcomer full unannounced", "any full announced", "newcomer basic announced"]
     modes += ["any basic unannounced"]
-    cases = [f"{name} {mode}" for name in ids for mode in modes]
+    earlier = "".join(path.read_text() for path in Path(__file__).parent.glob("formats/release-*"))
+    cases = [case for name in ids for mode in modes if (case := f"{name} {mode}") not in earlier]
     records = {
         "names": public_names(),
         "summed rollouts": {case: summed_rollout(*case.split()) for case in cases},

@@ -15,7 +15,11 @@ from sb3_contrib import MaskablePPO
 from fom_gym.sb3 import PairPolicy, TunedPPO, load_policy, make_vec_env
 
 STORED = ROOT / "tests" / "formats"
-PLAYED = json.loads((STORED / "model-tuned-ppo.json").read_text())
+PLAYED = {
+    name: then
+    for path in sorted(STORED.glob("model-tuned-ppo*.json"))
+    for name, then in json.loads(path.read_text()).items()
+}
 each_model = pytest.mark.parametrize(("name", "then"), PLAYED.items(), ids=list(PLAYED))
 
 
