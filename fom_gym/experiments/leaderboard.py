@@ -30,8 +30,8 @@ TRACKS_HEADING, AGENTS_HEADING = "## The tracks", "## Every agent on every scena
 _TABLES = (0, 5, 9, 14, None)  # where the scenarios are cut, so that each table fits the page
 _SLOW, _BEST, _GENERALIST = "LOOKAHEAD", "best online", "LEARNED generalist"
 _GUARDED = "LEARNED guarded"
-_SELF_TUNING = ("THRESHOLD", "PRICE", "LEARNED")  # each candidate takes them long to set up
-_FEWER = 8  # so their searches are this many times shorter
+_SELF_TUNING = ("THRESHOLD", "PRICE", "LEARNED", _GENERALIST, _GUARDED)
+_FEWER = 8  # each candidate takes those long to set up, so their searches are this much shorter
 _LARGE_POOL, _LARGE_EPISODES = 200, 10  # a larger mean pool gets no LOOKAHEAD and no ceiling
 _FRESH_TRACES = 4  # times the episodes, for a worst case
 
@@ -63,14 +63,13 @@ def search_all(board: Leaderboard, candidates: int, sweep: Sweep) -> Leaderboard
     """Add the worst cases. A short search also starts from where the earlier ones ended."""
     episodes, worst = _FRESH_TRACES * len(next(iter(board.main.values())).opt), {}
     hard: list[Point] = []
-    for name in sorted(board.agents.keys() - {_SLOW, _GENERALIST, _GUARDED, *_SELF_TUNING}):
+    for name in sorted(board.agents.keys() - {_SLOW, *_SELF_TUNING}):
         search = Search(Player(board.agents[name]), 0, sweep)
         worst[name] = search.run(name, candidates, episodes)
         hard += search.hard
     for name in _SELF_TUNING:
         search = Search(Player(board.agents[name]), 0, sweep, hard=hard)
         worst[name] = search.run(name, candidates // _FEWER, episodes)
-    worst[_GENERALIST] = worst["LEARNED"]  # no specialist plays there
     return board._replace(worst=worst)
 
 
@@ -214,7 +213,8 @@ def _legend(board: Leaderboard) -> Iterator[str]:
             f"and never prove one. Each tried {board.worst['SAM'].candidates:,} instances. "
             f"{', '.join(_SELF_TUNING)} tune themselves to every instance, so theirs tried "
             f"{board.worst['PRICE'].candidates:,}, with the others' worst among them. {_SLOW} is "
-            "too slow to search."
+            "too slow to search. The search keeps to small instances in discrete time, with mean "
+            "sojourns of 1 or more, so an agent may do worse on a scenario above."
         )
 
 

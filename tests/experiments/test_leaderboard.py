@@ -57,12 +57,14 @@ def test_each_worst_case_is_a_real_ratio_on_the_instance_found(board, short_sear
     starts = search.hard_points()[:2]  # a real search, cut down to seconds
     monkeypatch.setattr(search, "hard_points", lambda: starts)
     monkeypatch.setattr("fom_agents.common.simulation._TRACES", (4, 4))
-    monkeypatch.setattr(leaderboard, "_SELF_TUNING", ("PRICE", "LEARNED"))
-    board = board._replace(agents={n: board.agents[n] for n in ("SAM", "GRD", "PRICE", "LEARNED")})
+    tuning = ("PRICE", "LEARNED", "LEARNED generalist")
+    monkeypatch.setattr(leaderboard, "_SELF_TUNING", tuning)
+    board = board._replace(agents={n: board.agents[n] for n in ("SAM", "GRD", *tuning)})
     board = leaderboard.search_all(board, 24, Sweep())
     rows = leaderboard.page(board, "", {}).splitlines()
-    for name in board.agents:
-        again = fom_gym.evaluate(name, board.worst[name].instance, 48, lp=False)[name]
+    for name, agent in board.agents.items():
+        assert board.worst[name].policy == name
+        again = fom_gym.evaluate({name: agent}, board.worst[name].instance, 48, lp=False)[name]
         row = next(row for row in rows if row.startswith(f"| {name} |"))
         assert row.endswith(f"| {again.ratio:.4f} |")
     # A short search has only the two starts, and the points at which earlier ones ended.
