@@ -43,6 +43,10 @@ def is_cacheable(function: Any) -> bool:
     return module.partition(".")[0] in OUR_PACKAGES and "<" not in function.__code__.co_qualname
 
 
+def _is_installed(function: Any) -> bool:
+    return bool({"site-packages", "dist-packages"} & {*Path(function.__code__.co_filename).parts})
+
+
 def attach_cache(compiled: Any, options: Mapping[str, Any]) -> None:
     """Give a Numba dispatcher its cache, if its function can be stamped."""
     if is_cacheable(compiled.py_func):
@@ -61,10 +65,20 @@ class KernelCache:
 
     @cached_property
     def _storage(self) -> Any:
-        """Give Numba's object that chooses a folder, and turns compiled code into data and back."""
+        """Give Numba's object that chooses a folder, and turns compiled code into data and back.
+
+        An installed copy prefers the user's cache folder. pip would leave our files in its own
+        folder when it uninstalls, and that folder would then hide an editable install.
+        """
         from numba.core.caching import CompileResultCacheImpl
 
-        return CompileResultCacheImpl(self._function)
+        class Storage(CompileResultCacheImpl):  # type: ignore[misc]
+            _locator_classes = sorted(
+                CompileResultCacheImpl._locator_classes,
+                key=lambda each: "InTree" in each.__name__ and _is_installed(self._function),
+            )
+
+        return Storage(self._function)
 
     @property
     def cache_path(self) -> str | None:
@@ -95,9 +109,8 @@ class KernelCache:
         with _or_without_cache():
             from numba.core.serialize import dumps
 
-            _delete_stale(
-                self._function.__module__.partition(".")[0], self._storage.locator.__class__
-            )
+            package = self._function.__module__.partition(".")[0]
+            _delete_stale(package, self._storage.locator.__class__, _is_installed(self._function))
             if self._storage.check_cachable(result):
                 content = dumps(self._storage.reduce(result))
                 with atomic_path(self._file(signature, result.codegen)) as scratch:
@@ -206,13 +219,15 @@ def _stamp(module: str) -> str:
 
 
 @cache
-def _delete_stale(package: str, locator: type) -> None:
-    """Delete the files of a package's outdated kernels."""
+def _delete_stale(package: str, locator: type, is_installed: bool) -> None:
+    """Delete a package's outdated kernels, with any that a release left in an installed copy."""
     root = Path(sys.modules[package].__path__[0])
     anywhere = SimpleNamespace(__code__=SimpleNamespace(co_firstlineno=0))
     for folder in (root, *root.rglob("*/")):
         names = [package, *folder.relative_to(root).parts]
-        for file in Path(locator(anywhere, str(folder / "_")).get_cache_path()).glob("*.nb[ic]"):
+        places = [Path(locator(anywhere, str(folder / "_")).get_cache_path())]
+        places += [folder / "__pycache__"] if is_installed else []
+        for file in (file for place in places for file in place.glob("*.nb[ic]")):
             module = ".".join([*names, file.name.partition(".")[0]]).removesuffix(".__init__")
             stamp = _STAMPED.search(file.name)
             with suppress(OSError):

@@ -95,21 +95,22 @@ with_quick_compiling = pytest.mark.skipif(
 
 
 @pytest.fixture
-def load(tmp_path, monkeypatch):
+def load(tmp_path, monkeypatch, request):
     """Give a function that runs a small module of ours afresh, as a new process would."""
-    package = ModuleType("ours")
-    package.__file__, package.__path__ = str(tmp_path / "__init__.py"), [str(tmp_path)]
-    (tmp_path / "kernels.py").write_text(SOURCE)
+    package, home = ModuleType("ours"), tmp_path / getattr(request, "param", "")
+    package.__file__, package.__path__ = str(home / "__init__.py"), [str(home)]
+    home.mkdir(parents=True, exist_ok=True)
+    (home / "kernels.py").write_text(SOURCE)
     monkeypatch.setitem(sys.modules, "ours", package)
     monkeypatch.setattr(_kernel_cache, "OUR_PACKAGES", ("ours",))
-    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(os, "environ", {"HOME": str(tmp_path)})
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     _kernel_cache._file_of.cache_clear()
 
     def load():
         monkeypatch.setattr(_kernel_cache, "_first_seen", {})
         module = ModuleType("ours.kernels")
-        exec(compile(SOURCE, tmp_path / "kernels.py", "exec"), vars(module))
+        exec(compile(SOURCE, home / "kernels.py", "exec"), vars(module))
         return module
 
     return load
@@ -178,6 +179,16 @@ def test_kernels_run_on_a_numba_that_is_not_known(load, monkeypatch, caplog):
     monkeypatch.undo()
     assert module.outer(INTS) == 3 and not hasattr(module.outer, "_callee")
     assert "compiles more slowly" in caplog.text
+
+
+@pytest.mark.parametrize("load", ["site-packages/ours"], indirect=True)
+def test_an_installed_copy_leaves_nothing_that_pip_would_not_remove(load, tmp_path):
+    left_by_a_release = tmp_path / "site-packages/ours/__pycache__/kernels.inner-4.py311.nbi"
+    left_by_a_release.parent.mkdir()
+    left_by_a_release.touch()
+    first, second = load().inner, load().inner
+    assert first(INTS) == second(INTS) == 3 and second.stats.cache_hits
+    assert not list((tmp_path / "site-packages").rglob("*.nb[ic]"))
 
 
 def test_a_factorys_kernels_are_not_cached(load):
