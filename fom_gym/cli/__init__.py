@@ -36,7 +36,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "list": listing,
 }
 for _name, _command in COMMANDS.items():
-    app.command(_name, cls=GroupedCommand)(friendly(_command))
+    # Without a short help, the list of commands would cut each sentence to one line.
+    app.command(_name, cls=GroupedCommand, short_help=_command.__doc__)(friendly(_command))
 
 
 def _show_version(asked: bool) -> None:
