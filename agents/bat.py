@@ -9,6 +9,8 @@ from fom_gym.kit import Agent, Info, Instance, Ints, Pinned, Seen, kernel, max_w
 
 from .common.pending import PendingPairs, blank_pending, needs_plan, next_action, plan_matching
 
+_AT_ONCE = 512  # members in one graph, rounded up to whole batches, so that its memory is bounded
+
 
 class Batches(NamedTuple):
     """The members of the batches that have just ended, env after env, as one graph."""
@@ -41,6 +43,18 @@ def _gather(
             batches.last_members[member] = end - 1
         batches.starts[row + 1] = end
     return batches.starts[-1]  # type: ignore[no-any-return]
+
+
+def _mates(instance: Instance, types: Ints, last_members: Ints) -> Ints:
+    """Match the members. This is no kernel, since one would compile the solver a second time."""
+    if len(types) <= _AT_ONCE:
+        return max_weight_matching(instance, types, last_members)[0]
+    mates, start = np.empty_like(types), 0
+    while start < len(types):
+        end = last_members[min(start + _AT_ONCE, len(types)) - 1] + 1
+        found, _ = max_weight_matching(instance, types[start:end], last_members[start:end] - start)
+        mates[start:end], start = np.where(found < 0, -1, found + start), end
+    return mates
 
 
 @kernel
@@ -100,9 +114,7 @@ class BAT(Agent):
         rule = (self._batch, instance.horizon, bool(self.carry_over))
         batches, pending = self._batches, self._pending
         if size := self._gather.call(rule, seen, pending, batches, actions):
-            # Called from a kernel, the solver would be compiled a second time.
-            types, last_members = batches.types[:size], batches.last_members[:size]
-            mates, _ = max_weight_matching(instance, types, last_members)
+            mates = _mates(instance, batches.types[:size], batches.last_members[:size])
             self._plan.call(batches, mates, seen.types.shape[1], pending, actions)
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 from support import ID, run_agent, small_instance, total
 
 import fom_gym
-from fom_agents import BAT, COLLINA, GRD, RCP, SAM
+from fom_agents import BAT, COLLINA, GRD, RCP, SAM, bat
 from fom_gym import Instance, Trace
 from fom_gym.evaluation.policies import REFERENCE_AGENTS, agent_names, as_player
 
@@ -155,6 +155,23 @@ def test_bat_matches_each_batch_and_the_horizons_rest():
 
     assert matches(BAT()) == [(2, 5), (7, 1)]
     assert matches(BAT(carry_over=True)) == [(2, 5), (5, 5), (7, 5), (7, 5)]
+
+
+@pytest.mark.parametrize("at_once", [1, 25, 10**6])
+def test_bat_breaks_ties_alike_however_many_envs_it_solves_at_once(at_once, monkeypatch):
+    rides = fom_gym.scenario("RidePooling", horizon=300)
+    tied, sizes, solve = (
+        rides.replace(weights=1.0 * (rides.weights > 0)),
+        [],
+        bat.max_weight_matching,
+    )
+    alone = fom_gym.evaluate("BAT-carry", tied, 8, lp=False, batch_size=1)["BAT-carry"]
+    monkeypatch.setattr(bat, "_AT_ONCE", at_once)
+    monkeypatch.setattr(bat, "max_weight_matching", lambda *a: sizes.append(len(a[1])) or solve(*a))
+    together = fom_gym.evaluate("BAT-carry", tied, 8, lp=False)["BAT-carry"]
+    assert together.rewards.tolist() == alone.rewards.tolist()
+    assert together.mean_wait == alone.mean_wait
+    assert (max(sizes) > 80) == (at_once > 80)
 
 
 def test_rcp_matches_only_a_passive_arrival_with_an_active_one():

@@ -89,11 +89,8 @@ def report_notes(figures: ReportFigures, details: bool) -> Iterator[str]:
             )
     yield from _guards(figures)
     planners = [name for name, r in figures.results.items() if _MEAN_PLANNERS.search(r.description)]
-    if (
-        planners
-        and not details
-        and any(each.kind is RemarkKind.SCHEDULE for each in record.remarks)
-    ):
+    is_scheduled = any(each.kind is RemarkKind.SCHEDULE for each in record.remarks)
+    if planners and is_scheduled and not details:
         plan = "plan" if planners[1:] else "plans"
         yield f"Demand varies over the day, but {listed(planners)} {plan} for its mean."
     in_details = RemarkKind.NO_LP, RemarkKind.UNIT, RemarkKind.SCHEDULE
