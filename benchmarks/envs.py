@@ -145,7 +145,8 @@ def main() -> None:
         for work, target, peer in peers:
             compare(work, target, markets(work, clock), peer)
             if other:
-                compare(work, 1, markets(work, clock), partial(other, work), options.against)
+                gain = 1 if work == SINGLE else 4 / 3
+                compare(work, gain, markets(work, clock), partial(other, work), options.against)
     for name in () if options.basic else ("FullyOnlineMatching", "RidePooling"):
         for pairs in ("newcomer", "any"):
             full_against_basic(name, pairs, clock)

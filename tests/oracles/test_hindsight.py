@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import rustworkx as rx
 
-from fom_gym._jit import jit
+from fom_gym._jit import _quick_dispatcher, jit
 from fom_gym.model.instance import Instance
 from fom_gym.model.trace import Trace
 from fom_gym.oracles.blossom import match_edges, max_weight_matching, solver
@@ -236,6 +236,8 @@ def test_the_solver_gives_the_same_in_python_and_in_a_kernel():
             assert duals[i] + duals[j] >= weight * (1 - 1e-12)
     from_python = [each for each in solver._solve.signatures if each[1] == numba.int64]
     assert len(from_python) == 1
+    if _quick_dispatcher():  # Numba's own dispatchers compile it again for a kernel's constant
+        assert len(solver._solve.signatures) == 1
 
 
 def test_a_blossom_shares_its_dual_among_its_vertices():
